@@ -1,0 +1,1 @@
+"""What the product talks about: sites, cases, events, days and plans. No I/O."""

@@ -1,0 +1,98 @@
+"""A case: one patient's operation, as it is booked."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from domain.values import ELECTIVE, Count, Date, Duration, Id, Minutes, Model, Text, When
+
+
+class DeviceNeed(Model):
+    """Short uses of a shared device inside the surgery. Other rooms may have it in the gaps."""
+
+    id: Id
+    uses: Annotated[int, Field(ge=1, le=30)] = 1
+    use_min: Duration
+    surgeon_use_min: dict[Id, Duration] = {}
+    """The length of a use for surgeons who differ from `use_min`."""
+    min_gap_min: Minutes = 0
+    max_gap_min: Minutes | None = None
+
+    @model_validator(mode="after")
+    def _gaps_in_order(self) -> Self:
+        if self.max_gap_min is not None and self.max_gap_min < self.min_gap_min:
+            raise ValueError("max_gap_min must be at least min_gap_min")
+        return self
+
+
+class Case(Model):
+    id: Id
+    duration_min: Duration | None = None
+    """Patient in room to out of room. Required unless `surgery_min` is given."""
+    prep_min: Minutes = 0
+    wake_min: Minutes = 0
+    surgery_min: dict[Id, Duration] = {}
+    """Who may operate, and how long each takes between prep and wake."""
+    date: Date | None = None
+    booked_start: When | None = None
+    room: Id | None = None
+    surgeon: Id | None = None
+    rooms: tuple[Id, ...] = ()
+    """Default: any room with the case's `features`."""
+    surgeons: tuple[Id, ...] = ()
+    """Default: those in `surgery_min`, or else the booked surgeon alone."""
+    earliest: When | None = None
+    latest: When | None = None
+    """The case should be in a room by this time."""
+    go_early: bool = False
+    cleanup_min: Minutes | None = None
+    holding_min: Minutes = 0
+    recovery_min: Minutes = 0
+    destination: Literal["home", "ward", "icu"] = "home"
+    stay_days: Annotated[float, Field(ge=0, le=365)] | None = None
+    """Default: one day."""
+    equipment: tuple[Id, ...] = ()
+    """Held while the patient is in the room. An id given twice takes two items."""
+    device: DeviceNeed | None = None
+    features: tuple[Id, ...] = ()
+    infected: bool = False
+    assistants: tuple[Id, ...] = ()
+    """One of these, other than the surgeon, must assist throughout the surgery."""
+    min_seniority: Count = 0
+    attendings: Count = 0
+    """How many attendings must be in the suite if a trainee leads the case."""
+    priority: Annotated[int, Field(ge=1, le=10)] = 1
+    urgency: Id = ELECTIVE
+    procedure: Text | None = None
+    service: Text | None = None
+    tags: tuple[Id, ...] = ()
+    """Labels for a site's own rules."""
+
+    @model_validator(mode="after")
+    def _has_time_for_surgery(self) -> Self:
+        if self.surgery_min:
+            untimed = [name for name in self.surgeons if name not in self.surgery_min]
+            if untimed and self.duration_min is None:
+                raise ValueError(f'surgery_min has no time for the surgeon "{untimed[0]}"')
+        elif self.duration_min is None and not self.is_emergency:
+            raise ValueError("duration_min is required unless surgery_min is given")
+        if self.duration_min is not None and self.prep_min + self.wake_min >= self.duration_min:
+            raise ValueError("prep_min and wake_min must add up to less than duration_min")
+        return self
+
+    @property
+    def is_emergency(self) -> bool:
+        return self.urgency != ELECTIVE
+
+    @property
+    def allowed_surgeons(self) -> tuple[str, ...]:
+        """Empty if the case names no surgeon at all."""
+        return self.surgeons or tuple(self.surgery_min) or ((self.surgeon,) if self.surgeon else ())
+
+    def surgery_length(self, surgeon: str | None) -> int:
+        """Booked minutes between prep and wake. An unlisted surgeon gets the slowest time."""
+        if surgeon in self.surgery_min:
+            return self.surgery_min[surgeon]
+        if self.duration_min is None:
+            return max(self.surgery_min.values())
+        return self.duration_min - self.prep_min - self.wake_min

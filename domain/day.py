@@ -1,0 +1,160 @@
+"""The day as it stands at one moment: everything that the planner is told."""
+
+import datetime as dt
+from collections import Counter
+from collections.abc import Iterable
+from typing import Self
+
+from domain.alert import Alert
+from domain.case import Case
+from domain.errors import InputError
+from domain.site import Site
+from domain.values import BedUnit, Instant, Milestone, Model, ResourceKind, Status, minutes
+
+
+class Pin(Model):
+    room: str | None = None
+    surgeon: str | None = None
+    start: Instant | None = None
+
+
+class CaseState(Model):
+    """A booking with its times made definite, and what has been reported about it since.
+
+    Milestones are filled from the first on: where one is set, so is every earlier one, in order.
+    """
+
+    case: Case
+    """Always has a date, a duration and, unless it is elective, a class that the site knows."""
+    booked_start: Instant | None = None
+    earliest: Instant | None = None
+    """As the booking states it. The default from `max_early_min` is the planner's to apply."""
+    latest: Instant | None = None
+    arrived: Instant | None = None
+    """Set, with `target`, for emergencies and for them alone."""
+    target: Instant | None = None
+
+    ready: Instant | None = None
+    """When the patient was reported ready. That lifts `earliest` and any delay before it."""
+    not_before: Instant | None = None
+    expected_end: Instant | None = None
+    pin: Pin | None = None
+
+    room: str | None = None
+    """Where the case took place, once it has started. It may be a room unknown to the site."""
+    surgeon: str | None = None
+    in_room: Instant | None = None
+    surgery_start: Instant | None = None
+    surgery_end: Instant | None = None
+    out_of_room: Instant | None = None
+    room_free: Instant | None = None
+    """Set where a report settles it. Otherwise the planner goes by the clean-up time."""
+    inferred: tuple[Milestone, ...] = ()
+
+    @classmethod
+    def booked(cls, site: Site, case: Case, at: dt.datetime) -> tuple[Self, list[Alert]]:
+        """A booking made, or an emergency arriving, at that moment, and what had to be assumed."""
+        case, alerts = _with_defaults(site, case)
+        date = case.date or _date_of_times(site, case) or site.local_date(at)
+        times = {
+            key: site.instant(when, date)
+            for key in ("booked_start", "earliest", "latest")
+            if (when := getattr(case, key)) is not None
+        }
+        if case.go_early:
+            times.setdefault("latest", site.at(date, site.day.go_early_by))
+        if case.is_emergency:
+            times |= {"arrived": at, "target": at + minutes(site.urgency[case.urgency])}
+        return cls.model_validate({"case": case.model_copy(update={"date": date}), **times}), alerts
+
+    @property
+    def id(self) -> str:
+        return self.case.id
+
+    @property
+    def status(self) -> Status:
+        if self.in_room is None:
+            return "scheduled"
+        return "in_progress" if self.out_of_room is None else "done"
+
+
+class Outage(Model):
+    kind: ResourceKind
+    id: str
+    start: Instant
+    until: Instant | None = None
+    """Open-ended where it is not given."""
+    count: int | None = None
+    """Items of equipment lost. Default: all of them."""
+    reason: str | None = None
+
+
+class BedStay(Model):
+    """A bed that is occupied now."""
+
+    unit: BedUnit
+    case: str | None = None
+    since: Instant
+    until: Instant | None = None
+    """The expected release, always ahead of now. None if it is not expected in the near future."""
+    elective: bool = False
+
+
+class Day(Model):
+    site: Site
+    date: dt.date
+    now: Instant
+    cases: tuple[CaseState, ...] = ()
+    """The date's cases less the cancelled, and earlier ones that ran or waited into it."""
+    outages: tuple[Outage, ...] = ()
+    """Those that have not ended."""
+    beds: tuple[BedStay, ...] = ()
+    training_min: dict[str, int] = {}
+    """Surgery minutes that each surgeon led this month before this date, as the log has them."""
+    alerts: tuple[Alert, ...] = ()
+
+    @classmethod
+    def ahead(cls, site: Site, date: dt.date, cases: Iterable[Case]) -> Self:
+        """The day before anything has happened, with those of the cases that belong to it.
+
+        An emergency counts as arriving at its `earliest`, its booked start or the day's opening.
+        """
+        states, alerts = [], []
+        for case in cases:
+            if (case.date or _date_of_times(site, case) or date) != date:
+                continue
+            when = case.earliest or case.booked_start
+            arrival = site.instant(when, date) if when else site.at(date, site.day.open)
+            state, assumed = CaseState.booked(site, case.model_copy(update={"date": date}), arrival)
+            states.append(state)
+            alerts += assumed
+        for case_id, count in Counter(state.id for state in states).items():
+            if count > 1:
+                raise InputError(f'The case id "{case_id}" is used {count} times on {date}.')
+        return cls(
+            site=site, date=date, now=site.at(date, 0), cases=tuple(states), alerts=tuple(alerts)
+        )
+
+
+def _date_of_times(site: Site, case: Case) -> dt.date | None:
+    for when in (case.booked_start, case.earliest):
+        if isinstance(when, dt.datetime):
+            return site.local_date(site.instant(when))
+    return None
+
+
+def _with_defaults(site: Site, case: Case) -> tuple[Case, list[Alert]]:
+    alerts = []
+    if case.is_emergency and case.urgency not in site.urgency:
+        known = {name.lower(): name for name in site.urgency}.get(case.urgency.lower())
+        urgency = known or site.urgency_classes[0]
+        if known is None:
+            message = f'{case.id} has unknown urgency "{case.urgency}", so it counts as {urgency}.'
+            alerts.append(Alert(kind="unknown_urgency", message=message, case=case.id))
+        case = case.model_copy(update={"urgency": urgency})
+    if case.duration_min is None and not case.surgery_min:
+        duration = max(site.day.emergency_duration_min, case.prep_min + case.wake_min + 1)
+        message = f"{case.id} came with no duration, so {duration} min is assumed."
+        alerts.append(Alert(kind="assumed_duration", message=message, case=case.id))
+        case = case.model_copy(update={"duration_min": duration})
+    return case, alerts

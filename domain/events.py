@@ -1,0 +1,285 @@
+"""Events: what hospital systems and staff report, as CloudEvents 1.0."""
+
+import typing
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import ConfigDict, Field, ValidationError, field_validator, model_validator
+
+from domain.case import Case
+from domain.errors import Fault, InputError, did_you_mean, faults
+from domain.values import (
+    DAY_MIN,
+    ELECTIVE,
+    BedUnit,
+    Count,
+    Id,
+    Model,
+    ResourceKind,
+    Text,
+    Timestamp,
+    When,
+)
+
+DEFAULT_SOURCE = "unspecified"
+UNCLASSIFIED = "unclassified"
+
+
+class Note(Model):
+    reason: Text | None = None
+
+
+class Place(Note):
+    room: Id | None = None
+    surgeon: Id | None = None
+
+
+class Delay(Note):
+    not_before: When | None = None
+    """For a case yet to start."""
+    expected_end: When | None = None
+    """Out of room, for a running case."""
+    minutes: Annotated[int, Field(ge=0, le=2 * DAY_MIN)] | None = None
+    """Later than the plan now says, for either."""
+
+    @model_validator(mode="after")
+    def _says_how_late(self) -> Self:
+        if self.not_before is None and self.expected_end is None and self.minutes is None:
+            raise ValueError("needs not_before, expected_end or minutes")
+        return self
+
+
+class RoomRef(Note):
+    room: Id
+
+
+class BedRef(Note):
+    unit: BedUnit
+
+
+class Census(BedRef):
+    occupied: Count
+
+
+class ResourceRef(Note):
+    kind: ResourceKind
+    id: Id
+    until: When | None = None
+    count: Annotated[int, Field(ge=1, le=100_000)] | None = None
+    """How many items of equipment. Default: all of them."""
+
+
+class PinRequest(Place):
+    start: When | None = None
+
+
+class EventRef(Note):
+    id: Id
+    source: Id | None = None
+    """Default: the retraction's own source."""
+
+
+class Envelope(Model):
+    # CloudEvents allows any extension attribute. They are dropped, not stored.
+    model_config = ConfigDict(extra="ignore")
+
+    specversion: Literal["1.0"] = "1.0"
+    id: Id
+    source: Id = DEFAULT_SOURCE
+    time: Timestamp
+    subject: Id | None = None
+    actor: Id | None = None
+    """The member of staff who entered the event."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _null_data_is_no_data(cls, raw: Any) -> Any:
+        if isinstance(raw, dict) and raw.get("data", {}) is None:
+            return {key: value for key, value in raw.items() if key != "data"}
+        return raw
+
+
+class CaseEvent(Envelope):
+    subject: Id
+    """The case's id."""
+
+
+class _Booking(CaseEvent):
+    data: Case
+
+    @model_validator(mode="before")
+    @classmethod
+    def _id_given_once_is_enough(cls, raw: Any) -> Any:
+        if not isinstance(raw, dict):
+            return raw
+        data = raw.get("data") or {}
+        if isinstance(data, Case):
+            return {**raw, "subject": raw.get("subject") or data.id}
+        if isinstance(data, dict) and (case_id := raw.get("subject") or data.get("id")):
+            return {**raw, "subject": case_id, "data": {"id": case_id, **data}}
+        return raw
+
+    @model_validator(mode="after")
+    def _one_case(self) -> Self:
+        if self.subject != self.data.id:
+            raise ValueError("subject and data.id name different cases")
+        return self
+
+
+class CaseBooked(_Booking):
+    type: Literal["case.booked"] = "case.booked"
+
+
+class EmergencyArrived(_Booking):
+    type: Literal["emergency.arrived"] = "emergency.arrived"
+
+    @field_validator("data", mode="before")
+    @classmethod
+    def _never_elective(cls, data: Any) -> Any:
+        if isinstance(data, Case) and not data.is_emergency:
+            return data.model_copy(update={"urgency": UNCLASSIFIED})
+        if isinstance(data, dict) and data.get("urgency") in (None, "", ELECTIVE):
+            return {**data, "urgency": UNCLASSIFIED}
+        return data
+
+
+class CaseCancelled(CaseEvent):
+    type: Literal["case.cancelled"] = "case.cancelled"
+    data: Note = Note()
+
+
+class PatientReady(CaseEvent):
+    type: Literal["patient.ready"] = "patient.ready"
+    data: Note = Note()
+
+
+class MilestoneEvent(CaseEvent):
+    data: Place = Place()
+
+
+class CaseInRoom(MilestoneEvent):
+    type: Literal["case.in_room"] = "case.in_room"
+
+
+class SurgeryStarted(MilestoneEvent):
+    type: Literal["surgery.started"] = "surgery.started"
+
+
+class SurgeryEnded(MilestoneEvent):
+    type: Literal["surgery.ended"] = "surgery.ended"
+
+
+class CaseOutOfRoom(MilestoneEvent):
+    type: Literal["case.out_of_room"] = "case.out_of_room"
+
+
+class CaseDelayed(CaseEvent):
+    type: Literal["case.delayed"] = "case.delayed"
+    data: Delay
+
+
+class RoomReady(Envelope):
+    type: Literal["room.ready"] = "room.ready"
+    data: RoomRef
+
+
+class BedOccupied(Envelope):
+    type: Literal["bed.occupied"] = "bed.occupied"
+    data: BedRef
+
+
+class BedReleased(Envelope):
+    type: Literal["bed.released"] = "bed.released"
+    data: BedRef
+
+
+class BedsCounted(Envelope):
+    type: Literal["beds.counted"] = "beds.counted"
+    data: Census
+
+
+class ResourceUnavailable(Envelope):
+    type: Literal["resource.unavailable"] = "resource.unavailable"
+    data: ResourceRef
+
+
+class ResourceAvailable(Envelope):
+    type: Literal["resource.available"] = "resource.available"
+    data: ResourceRef
+
+
+class CasePinned(CaseEvent):
+    """With no room, surgeon or start, the case is pinned to its planned room."""
+
+    type: Literal["case.pinned"] = "case.pinned"
+    data: PinRequest = PinRequest()
+
+
+class CaseUnpinned(CaseEvent):
+    """Lifts the parts that it names, or the whole pin if it names none."""
+
+    type: Literal["case.unpinned"] = "case.unpinned"
+    data: PinRequest = PinRequest()
+
+
+class EventRetracted(Envelope):
+    type: Literal["event.retracted"] = "event.retracted"
+    data: EventRef
+
+
+class ClockTicked(Envelope):
+    type: Literal["clock.ticked"] = "clock.ticked"
+    data: Note = Note()
+
+
+Event = (
+    CaseBooked
+    | EmergencyArrived
+    | CaseCancelled
+    | PatientReady
+    | CaseInRoom
+    | SurgeryStarted
+    | SurgeryEnded
+    | CaseOutOfRoom
+    | CaseDelayed
+    | RoomReady
+    | BedOccupied
+    | BedReleased
+    | BedsCounted
+    | ResourceUnavailable
+    | ResourceAvailable
+    | CasePinned
+    | CaseUnpinned
+    | EventRetracted
+    | ClockTicked
+)
+EVENT_TYPES: dict[str, type[Event]] = {
+    model.model_fields["type"].default: model for model in typing.get_args(Event)
+}
+
+
+class MalformedEventError(InputError):
+    def __init__(self, found: list[Fault]) -> None:
+        super().__init__("; ".join(map(str, found)))
+        self.faults = found
+
+
+def parse_event(raw: object) -> Event:
+    """The event that a decoded JSON value holds."""
+    if not isinstance(raw, dict):
+        raise MalformedEventError([Fault("", "an event must be a JSON object")])
+    name = raw.get("type")
+    if name is None:
+        raise MalformedEventError([Fault("type", "is required")])
+    if not isinstance(name, str) or name not in EVENT_TYPES:
+        hint = did_you_mean(str(name)[:100], EVENT_TYPES)
+        raise MalformedEventError([Fault("type", f"unknown event type.{hint}")])
+    try:
+        return EVENT_TYPES[name].model_validate(raw)
+    except ValidationError as error:
+        raise MalformedEventError(faults(error, EVENT_TYPES[name])) from None
+
+
+def dump_event(event: Event) -> dict[str, Any]:
+    """The event as JSON values, without the data keys that hold their defaults."""
+    envelope = event.model_dump(mode="json", exclude={"data"}, exclude_none=True)
+    return {**envelope, "data": event.data.model_dump(mode="json", exclude_defaults=True)}

@@ -1,0 +1,139 @@
+"""The plan: the one document that the API, Kafka, the command line and the board all share."""
+
+import datetime as dt
+from typing import Literal
+
+from domain.alert import Alert
+from domain.day import Pin
+from domain.values import ELECTIVE, BedUnit, Instant, Milestone, Model, Status
+
+COST_TERMS = (
+    "overtime",
+    "room_idle",
+    "surgeon_wait",
+    "patient_delay",
+    "emergency_wait",
+    "room_change",
+    "order_change",
+    "surgeon_change",
+)
+
+
+class Span(Model):
+    start: Instant
+    end: Instant
+
+
+class Told(Model):
+    """Where and when staff were last firmly told that a case would be."""
+
+    room: str | None = None
+    surgeon: str | None = None
+    in_room: Instant | None = None
+    frozen_for: Instant | None = None
+    """The time that the case was due when it froze, from which its slip is measured."""
+
+
+class ListedCase(Model):
+    """What a plan repeats of the booking, so that a screen needs nothing else."""
+
+    id: str
+    procedure: str | None = None
+    service: str | None = None
+    urgency: str = ELECTIVE
+    priority: int = 1
+    infected: bool = False
+    booked_start: Instant | None = None
+    booked_room: str | None = None
+    booked_min: int | None = None
+    """In room to out of room."""
+    arrived: Instant | None = None
+    target: Instant | None = None
+    ready: bool = False
+    pin: Pin | None = None
+    told: Told | None = None
+
+
+class PlannedCase(ListedCase):
+    status: Status = "scheduled"
+    room: str
+    surgeon: str | None = None
+    assistant: str | None = None
+    tentative: bool = False
+    """The move away from `told` is not firm yet."""
+    in_room: Instant
+    surgery_start: Instant
+    surgery_end: Instant
+    out_of_room: Instant
+    room_free: Instant
+    reported: tuple[Milestone, ...] = ()
+    """The milestones that a feed or a person reported."""
+    inferred: tuple[Milestone, ...] = ()
+    """The milestones that have passed unreported, with times taken from their neighbours."""
+    device_uses: tuple[Span, ...] = ()
+    overrides: tuple[str, ...] = ()
+    """Rules set aside for this case, each with an alert."""
+
+
+class UnplacedCase(ListedCase):
+    reason: str
+    rule: str | None = None
+    resource: str | None = None
+    remedy: str | None = None
+    """The smallest change found that would let the case in."""
+
+
+class Change(Model):
+    case: str
+    reason: str
+    kind: Literal["added", "room", "order", "surgeon", "time", "unplaced", "returned"] = "time"
+    at: Instant | None = None
+
+
+class Cost(Model):
+    total: float = 0.0
+    terms: dict[str, float] = {}
+
+
+class RoomOutlook(Model):
+    id: str
+    name: str | None = None
+    open: Instant | None = None
+    """None, as is `close`, on a day when the room takes no electives."""
+    close: Instant | None = None
+    finish: Instant | None = None
+    """The end of its last clean-up."""
+    overtime_min: int = 0
+    unavailable: tuple[Span, ...] = ()
+
+
+class BedOutlook(Model):
+    unit: BedUnit
+    capacity: int | None = None
+    occupied: int = 0
+    cases: tuple[str, ...] = ()
+    """The occupants that are cases of this suite."""
+
+
+class Plan(Model):
+    site: str
+    version: int = 0
+    through: int = 0
+    """The sequence of the last event that the plan reflects."""
+    settled: bool = False
+    """Whether the search has finished with it."""
+    as_of: Instant
+    date: dt.date | None = None
+    cases: tuple[PlannedCase, ...] = ()
+    unplaced: tuple[UnplacedCase, ...] = ()
+    changes: tuple[Change, ...] = ()
+    """What this re-plan changed."""
+    recent_changes: tuple[Change, ...] = ()
+    """The day's latest changes, newest first."""
+    alerts: tuple[Alert, ...] = ()
+    cost: Cost = Cost()
+    rooms: tuple[RoomOutlook, ...] = ()
+    beds: tuple[BedOutlook, ...] = ()
+
+    def case(self, case_id: str) -> PlannedCase | None:
+        return next((case for case in self.cases if case.id == case_id), None)

@@ -1,0 +1,126 @@
+"""What a site has to work with: rooms, surgeons, teams, equipment and beds."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from domain.values import (
+    WEEKDAYS,
+    BedUnit,
+    Count,
+    Id,
+    Minutes,
+    Model,
+    Money,
+    Text,
+    TimeOfDay,
+    Timestamp,
+    Weekday,
+)
+
+
+class Hours(Model):
+    """Opening hours and rates that replace the more general ones where they are given."""
+
+    closed: bool | None = None
+    open: TimeOfDay | None = None
+    close: TimeOfDay | None = None
+    max_overtime_min: Minutes | None = None
+    overtime_per_hour: Money | None = None
+    room_idle_per_hour: Money | None = None
+
+
+class Closure(Model):
+    """A known time out of use, such as maintenance."""
+
+    start: Timestamp
+    end: Timestamp
+    reason: Text | None = None
+
+    @model_validator(mode="after")
+    def _ends_after_start(self) -> Self:
+        if self.end.replace(tzinfo=None) <= self.start.replace(tzinfo=None):
+            raise ValueError("end must be after start")
+        return self
+
+
+class Block(Model):
+    """Room time held for one service."""
+
+    service: Id
+    start: TimeOfDay
+    end: TimeOfDay
+    days: tuple[Weekday, ...] = WEEKDAYS
+
+    @model_validator(mode="after")
+    def _ends_after_start(self) -> Self:
+        if self.end <= self.start:
+            raise ValueError("end must be after start")
+        return self
+
+
+class Room(Hours):
+    id: Id
+    name: Text | None = None
+    features: tuple[Id, ...] = ()
+    weekdays: dict[Weekday, Hours] = {}
+    closures: tuple[Closure, ...] = ()
+    blocks: tuple[Block, ...] = ()
+    emergencies_only: bool = False
+    out_of_hours: bool = True
+    """Whether the room is staffed for emergencies outside its opening hours."""
+
+
+class Surgeon(Model):
+    id: Id
+    available: tuple[tuple[TimeOfDay, TimeOfDay], ...] | None = None
+    """Spans of the day. One that ends before it starts runs past midnight."""
+    days: tuple[Weekday, ...] = WEEKDAYS
+    services: tuple[Id, ...] | None = None
+    """The services that they are qualified for. Default: all."""
+    max_cases: Count | None = None
+    max_operating_min: Minutes | None = None
+    grade: Literal["attending", "fellow", "resident"] = "attending"
+    seniority: Count = 1
+    """A trainee leads only cases whose `min_seniority` is at most this."""
+    month_training_min: Count = 0
+    """Minutes led earlier this month that the event log does not hold."""
+
+    @property
+    def is_trainee(self) -> bool:
+        return self.grade != "attending"
+
+
+class Shift(Model):
+    """Teams on duty. Shifts of one kind add up where they overlap."""
+
+    kind: Literal["nursing", "anaesthesia"]
+    count: Count
+    start: TimeOfDay
+    end: TimeOfDay
+    """A shift that ends at or before its start runs past midnight."""
+    days: tuple[Weekday, ...] = WEEKDAYS
+
+
+class Equipment(Model):
+    id: Id
+    count: Count = 1
+    reprocess_min: Minutes = 0
+
+
+class Beds(Model):
+    """Beds per unit. A unit that is left out is unlimited."""
+
+    holding: Count | None = None
+    recovery: Count | None = None
+    icu: Count | None = None
+    ward: Count | None = None
+    elective_icu_share: Annotated[float, Field(ge=0, le=1)] = 1.0
+    usual_stay_min: Minutes = 60
+    """How long a holding or recovery bed is expected to be held when nothing says."""
+    overstay_min: Minutes = 30
+    """A bed held this long past its expected release raises an alert."""
+
+    def capacity(self, unit: BedUnit) -> int | None:
+        count: int | None = getattr(self, unit)
+        return count

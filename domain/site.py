@@ -1,0 +1,198 @@
+"""A site: one suite of operating theatres, as its TOML file describes it."""
+
+import datetime as dt
+from collections import Counter
+from dataclasses import dataclass
+from typing import Annotated, Literal, Self
+from zoneinfo import ZoneInfo, available_timezones
+
+from pydantic import Field, JsonValue, StringConstraints, field_validator, model_validator
+
+from domain.errors import did_you_mean
+from domain.resources import Beds, Equipment, Hours, Room, Shift, Surgeon
+from domain.values import (
+    DAY_MIN,
+    ELECTIVE,
+    WEEKDAYS,
+    Duration,
+    Id,
+    Minutes,
+    Model,
+    Money,
+    Text,
+    TimeOfDay,
+    Weekday,
+    minutes,
+)
+
+DEFAULT_URGENCY = {"immediate": 15, "urgent": 120, "expedited": 360}
+
+
+class DaySettings(Model):
+    open: TimeOfDay = 8 * 60
+    close: TimeOfDay = 16 * 60 + 30
+    max_overtime_min: Minutes = 120
+    weekdays: dict[Weekday, Hours] = {}
+    cleanup_min: Minutes = 20
+    infected_cleanup_min: Minutes = 30
+    """On top of the clean-up, unless the room's next patient is infected too."""
+    surgeon_pause_min: Minutes = 0
+    max_early_min: Minutes = 0
+    """How far ahead of the booking a patient can be sent for."""
+    freeze_min: Minutes = 20
+    """A case due this soon keeps its room and its place."""
+    max_slip_min: Minutes = 60
+    """A frozen case that slips by more than this may be moved again."""
+    notice_min: Minutes = 45
+    """A move is firm at the latest this long before the case is due."""
+    slide_min: Annotated[int, Field(ge=1, le=60)] = 5
+    """The step in which whatever is overdue slides with the clock."""
+    grace_min: Minutes = 20
+    """How long a milestone may be overdue before it raises an alert or is inferred."""
+    go_early_by: TimeOfDay = 11 * 60
+    """The latest start of a `go_early` case that has no `latest` of its own."""
+    emergency_duration_min: Duration = 90
+    """For an emergency, or a case with no booking, that comes without a duration."""
+    transfer_limit_min: Minutes | None = None
+    """An emergency that must wait longer than this raises an alert to consider transfer."""
+    fair_training_min: Minutes | None = None
+    """How far a trainee may go past an even share of their group's training minutes."""
+    rank_by: Literal["cost", "finish"] = "cost"
+    """`finish` ranks plans by earliest last finish, then least room idle time, then cost."""
+
+
+class Costs(Model):
+    overtime_per_hour: Money = 1500
+    room_idle_per_hour: Money = 0
+    surgeon_wait_per_hour: Money = 0
+    patient_delay_per_hour: Money = 120
+    emergency_wait_per_hour: Money = 300
+    room_change: Money = 300
+    order_change: Money = 100
+    surgeon_change: Money = 1000
+
+
+@dataclass(frozen=True)
+class Opening:
+    """One room's hours and rates on one date. On a closed day it opens and closes at midnight."""
+
+    open: dt.datetime
+    close: dt.datetime
+    max_overtime_min: int
+    overtime_per_hour: float
+    room_idle_per_hour: float
+
+    @property
+    def closed(self) -> bool:
+        return self.close <= self.open
+
+
+class Site(Model):
+    id: Annotated[str, StringConstraints(pattern=r"^[A-Za-z0-9][A-Za-z0-9_.-]*$", max_length=64)]
+    name: Text | None = None
+    timezone: str
+    day: DaySettings = DaySettings()
+    rooms: tuple[Room, ...]
+    surgeons: tuple[Surgeon, ...] = ()
+    teams: tuple[Shift, ...] = ()
+    equipment: tuple[Equipment, ...] = ()
+    beds: Beds = Beds()
+    urgency: dict[Id, Minutes] = DEFAULT_URGENCY
+    """Minutes from arrival to being in a room, by class."""
+    costs: Costs = Costs()
+    rules: dict[Id, dict[str, JsonValue]] = {}
+    """Settings of rules that define their own, by the rule's name."""
+
+    @field_validator("timezone")
+    @classmethod
+    def _known_zone(cls, name: str) -> str:
+        try:
+            ZoneInfo(name)
+        except (KeyError, ValueError, OSError):
+            hint = did_you_mean(name, available_timezones()) or ' Use one like "Europe/London".'
+            raise ValueError(f'"{name}" is not a time zone.{hint}') from None
+        return name
+
+    @field_validator("urgency")
+    @classmethod
+    def _with_default_classes(cls, classes: dict[str, int]) -> dict[str, int]:
+        if ELECTIVE in classes:
+            raise ValueError(f'"{ELECTIVE}" cannot be an emergency class')
+        has_own_scheme = classes and classes.keys().isdisjoint(DEFAULT_URGENCY)
+        return classes if has_own_scheme else DEFAULT_URGENCY | classes
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if not self.rooms:
+            raise ValueError("rooms: at least one room is required")
+        for key in ("rooms", "surgeons", "equipment"):
+            for name, count in Counter(item.id for item in getattr(self, key)).items():
+                if count > 1:
+                    raise ValueError(f'{key}: the id "{name}" is used {count} times')
+        for room in self.rooms:
+            for weekday in WEEKDAYS:
+                hours = self._hours(room, weekday)
+                if not hours.get("closed") and hours["close"] <= hours["open"]:
+                    raise ValueError(f'room "{room.id}": close must be after open ({weekday})')
+        return self
+
+    @property
+    def zone(self) -> ZoneInfo:
+        return ZoneInfo(self.timezone)
+
+    @property
+    def urgency_classes(self) -> list[str]:
+        """Most urgent first."""
+        return sorted(self.urgency, key=self.urgency.__getitem__)
+
+    def instant(self, when: dt.datetime | dt.time, date: dt.date | None = None) -> dt.datetime:
+        """The moment in UTC. A bare time of day needs its date; no offset means local time."""
+        if isinstance(when, dt.time):
+            if date is None:
+                raise ValueError("a time of day needs a date")
+            when = dt.datetime.combine(date, when)
+        return (when if when.tzinfo else when.replace(tzinfo=self.zone)).astimezone(dt.UTC)
+
+    def at(self, date: dt.date, minute_of_day: int) -> dt.datetime:
+        """The moment in UTC at which the wall clock shows that minute of that date."""
+        return self.instant(dt.datetime.combine(date, dt.time()) + minutes(minute_of_day))
+
+    def span(self, date: dt.date, start: int, end: int) -> tuple[dt.datetime, dt.datetime]:
+        """Two times of day as moments. An end at or before the start is on the next day."""
+        return self.at(date, start), self.at(date, end if end > start else end + DAY_MIN)
+
+    def local(self, moment: dt.datetime) -> dt.datetime:
+        """The same moment with the site's offset, fixed so that subtraction stays right."""
+        there = moment.astimezone(self.zone)
+        return there.replace(tzinfo=dt.timezone(there.utcoffset() or dt.timedelta()), fold=0)
+
+    def local_date(self, moment: dt.datetime) -> dt.date:
+        return moment.astimezone(self.zone).date()
+
+    def clock(self, moment: dt.datetime) -> str:
+        return moment.astimezone(self.zone).strftime("%H:%M")
+
+    def opening(self, room: Room, date: dt.date) -> Opening:
+        hours = self._hours(room, WEEKDAYS[date.weekday()])
+        if hours.get("closed"):
+            hours |= {"open": 0, "close": 0, "max_overtime_min": 0}
+        return Opening(
+            open=self.at(date, int(hours["open"])),
+            close=self.at(date, int(hours["close"])),
+            max_overtime_min=int(hours["max_overtime_min"]),
+            overtime_per_hour=hours["overtime_per_hour"],
+            room_idle_per_hour=hours["room_idle_per_hour"],
+        )
+
+    def _hours(self, room: Room, weekday: Weekday) -> dict[str, float]:
+        layers = (self.costs, self.day, room, self.day.weekdays.get(weekday))
+        return {
+            key: value
+            for layer in (*layers, room.weekdays.get(weekday))
+            if layer is not None
+            for key in _HOURS_KEYS
+            if (value := vars(layer).get(key)) is not None
+        }
+
+
+_HOURS_KEYS = tuple(Hours.model_fields)
