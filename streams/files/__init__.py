@@ -1,0 +1,1 @@
+"""Readers for the files that people keep: site settings, lists, logs, events and plans."""

@@ -1,0 +1,83 @@
+"""The site file: TOML to a `Site`, or one message that says what to mend and where."""
+
+import bisect
+import re
+import tomllib
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from domain.errors import InputError, faults
+from domain.site import Site
+from scheduler import validate_site
+from streams.files.text import decode, read_bytes
+
+_POSITION = re.compile(r"(.*) \(at (line \d+), column \d+\)", re.DOTALL)
+_QUOTES_HINT = ' Text and times go in straight quotes, as in open = "08:00".'
+
+
+def read_site(path: Path | str) -> Site:
+    return parse_site(read_bytes(Path(path)), str(path))
+
+
+def parse_site(data: bytes, name: str) -> Site:
+    text = decode(data, name).text
+    try:
+        site = Site.model_validate(_load(text, name))
+    except ValidationError as error:
+        raise InputError(_describe(error, text, name)) from None
+    try:
+        validate_site(site)
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from None
+    return site
+
+
+def _load(text: str, name: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except RecursionError:
+        raise InputError(f"{name}: not valid TOML: it is nested too deeply.") from None
+    except ValueError as error:
+        found = _POSITION.fullmatch(str(error))
+        place, cause = (f"{name}, {found[2]}", found[1]) if found else (name, str(error))
+        hint = _QUOTES_HINT if cause.startswith(("Invalid value", "Expected newline")) else ""
+        raise InputError(f"{place}: not valid TOML: {cause}.{hint}") from None
+
+
+def _describe(error: ValidationError, text: str, name: str) -> str:
+    lines = text.split("\n")
+    found = []
+    for detail, fault in zip(error.errors(), faults(error, Site), strict=True):
+        path = detail["loc"]
+        line = _line_of(lines, path) or _line_of(lines, path[:-1])
+        found.append(f"{name}, line {line}: {fault}" if line else f"{name}: {fault}")
+    if len(found) == 1:
+        return found[0]
+    return "\n  ".join([f"{name} has {len(found)} faults:", *found])
+
+
+def _line_of(lines: list[str], path: Sequence[int | str]) -> int | None:
+    """The line that sets the key. The parser keeps no positions, so it is asked about prefixes."""
+
+    def is_set_by(last: int) -> bool:
+        for end in range(last, len(lines) + 1):
+            try:
+                return _holds(tomllib.loads("\n".join(lines[:end])), path)
+            except tomllib.TOMLDecodeError:
+                continue  # The prefix ends inside a value of several lines.
+        return False
+
+    line = bisect.bisect_left(range(len(lines) + 1), True, key=is_set_by)
+    return line if 0 < line <= len(lines) else None
+
+
+def _holds(document: Any, path: Sequence[int | str]) -> bool:
+    try:
+        for step in path:
+            document = document[step]
+    except (LookupError, TypeError):
+        return False
+    return True

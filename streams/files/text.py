@@ -1,0 +1,83 @@
+"""From a path to bytes, and from bytes to text, however the file was saved."""
+
+import codecs
+import unicodedata
+from dataclasses import dataclass
+from pathlib import Path
+
+from domain.errors import InputError, did_you_mean
+
+# UTF-32 comes first: its little-endian mark begins with that of UTF-16.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+_WESTERN = "cp1252"
+_CODE_PAGES = [_WESTERN, "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257"]
+_CODE_PAGES += ["cp932", "gbk", "cp949", "cp950"]
+
+
+@dataclass(frozen=True)
+class Decoded:
+    text: str
+    """In composed form, with no byte-order mark, and with every line ended by a line feed."""
+    guessed: str | None = None
+    """The code page, where nothing in the file settled it."""
+
+
+def read_bytes(path: Path) -> bytes:
+    try:
+        return path.read_bytes()
+    except FileNotFoundError:
+        neighbours = (entry.name for entry in path.parent.glob("*"))
+        raise InputError(f"{path}: no such file.{did_you_mean(path.name, neighbours)}") from None
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}.") from None
+
+
+def decode(data: bytes, name: str, encoding: str | None = None) -> Decoded:
+    guessed = None
+    if encoding is None and (encoding := _evident_encoding(data)) is None:
+        encoding = guessed = _likely_code_page(data)
+    try:
+        text = data.decode(encoding)
+    except LookupError:
+        raise InputError(f'--encoding: "{encoding}" is not an encoding, as cp1252 is.') from None
+    except UnicodeError as error:
+        line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
+        raise InputError(f"{name}, line {line}: not {encoding} text. Save it as UTF-8.") from None
+    if "\0" in text.rstrip("\0"):
+        raise InputError(f"{name}: this is neither text nor a spreadsheet.")
+    # Files joined end to end have marks in the middle, and old DOS tools add an end-of-file byte.
+    text = text.replace("\ufeff", "").rstrip("\0\x1a").replace("\r\n", "\n").replace("\r", "\n")
+    return Decoded(unicodedata.normalize("NFC", text), guessed)
+
+
+def _evident_encoding(data: bytes) -> str | None:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    head = data[:400]
+    even, odd = head[::2].count(0), head[1::2].count(0)
+    if max(even, odd) > len(head) / 4 > 4 * min(even, odd):
+        return "utf-16-le" if odd > even else "utf-16-be"
+    try:
+        data.decode("utf-8")
+    except UnicodeDecodeError:
+        return None
+    return "utf-8"
+
+
+def _likely_code_page(data: bytes) -> str:
+    from charset_normalizer import from_bytes
+
+    matches = from_bytes(data, cp_isolation=_CODE_PAGES)
+    best = matches.best()
+    # A few accents fit many code pages equally, and then the commonest is the best guess.
+    western_fits = best is None or any(
+        _WESTERN in match.could_be_from_charset and match.chaos <= best.chaos for match in matches
+    )
+    return _WESTERN if best is None or western_fits else best.encoding

@@ -1,0 +1,69 @@
+"""The command line: finds the commands, and turns bad input into one message and exit status 2."""
+
+import importlib
+import io
+import pkgutil
+import re
+import sys
+from typing import Annotated
+
+import typer
+
+from domain.errors import InputError
+from theatreflow import commands
+
+HELP_ORDER = ("demo", "serve", "plan", "replay", "week", "simulate", "learn", "check", "send")
+BAD_INPUT = 2
+INTERRUPTED = 130
+_TERMINAL_CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
+
+
+def command_names() -> list[str]:
+    modules = {module.name for module in pkgutil.iter_modules(commands.__path__)}
+    others = sorted(name for name in modules.difference(HELP_ORDER) if not name.startswith("_"))
+    return [name for name in HELP_ORDER if name in modules] + others
+
+
+def build_app() -> typer.Typer:
+    app = typer.Typer(
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+    )
+    app.callback()(_theatreflow)
+    for name in command_names():
+        module = importlib.import_module(f"{commands.__name__}.{name}")
+        app.command(name)(getattr(module, name))
+    return app
+
+
+def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A terminal that cannot show a character is no reason to fail.
+        sys.stdout.reconfigure(errors="replace")
+    try:
+        build_app()(prog_name="theatreflow")
+    except InputError as error:
+        print(f"Error: {_TERMINAL_CONTROL.sub(' ', str(error))}", file=sys.stderr)
+        sys.exit(BAD_INPUT)
+    except KeyboardInterrupt:
+        sys.exit(INTERRUPTED)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        typer.echo(f"theatreflow {version('theatreflow')}")
+        raise typer.Exit
+
+
+def _theatreflow(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Live operating-theatre scheduling: events in, a valid and explained plan out."""
