@@ -23,7 +23,8 @@ def read_site(path: Path | str) -> Site:
 
 
 def parse_site(data: bytes, name: str) -> Site:
-    text = decode(data, name).text
+    # Settings copied from a web page bring no-break spaces, which TOML refuses.
+    text = decode(data, name).text.replace("\xa0", " ")
     try:
         site = Site.model_validate(_load(text, name))
     except ValidationError as error:

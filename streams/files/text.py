@@ -1,6 +1,7 @@
 """From a path to bytes, and from bytes to text, however the file was saved."""
 
 import codecs
+import re
 import unicodedata
 from dataclasses import dataclass
 from pathlib import Path
@@ -18,14 +19,15 @@ _MARKS = (
 _WESTERN = "cp1252"
 _CODE_PAGES = [_WESTERN, "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257"]
 _CODE_PAGES += ["cp932", "gbk", "cp949", "cp950"]
+_BINARY = re.compile(r"[\x01-\x08\x0e-\x19]")
 
 
 @dataclass(frozen=True)
 class Decoded:
     text: str
     """In composed form, with no byte-order mark, and with every line ended by a line feed."""
-    guessed: str | None = None
-    """The code page, where nothing in the file settled it."""
+    notes: tuple[str, ...] = ()
+    """Names the code page, where nothing in the file settled it."""
 
 
 def read_bytes(path: Path) -> bytes:
@@ -39,21 +41,25 @@ def read_bytes(path: Path) -> bytes:
 
 
 def decode(data: bytes, name: str, encoding: str | None = None) -> Decoded:
-    guessed = None
+    notes = []
     if encoding is None and (encoding := _evident_encoding(data)) is None:
-        encoding = guessed = _likely_code_page(data)
+        encoding = _likely_code_page(data)
+        notes.append(f"The text is not UTF-8, so it was read as {encoding} (see --encoding).")
     try:
+        if len(_BINARY.findall(data[:2000].decode(encoding, "ignore"))) > 2:
+            raise InputError(f"{name}: this is neither text nor a spreadsheet.")
         text = data.decode(encoding)
     except LookupError:
-        raise InputError(f'--encoding: "{encoding}" is not an encoding, as cp1252 is.') from None
+        raise InputError(f'--encoding: "{encoding}" is unknown. Use one like cp1252.') from None
     except UnicodeError as error:
         line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
-        raise InputError(f"{name}, line {line}: not {encoding} text. Save it as UTF-8.") from None
-    if "\0" in text.rstrip("\0"):
-        raise InputError(f"{name}: this is neither text nor a spreadsheet.")
-    # Files joined end to end have marks in the middle, and old DOS tools add an end-of-file byte.
-    text = text.replace("\ufeff", "").rstrip("\0\x1a").replace("\r\n", "\n").replace("\r", "\n")
-    return Decoded(unicodedata.normalize("NFC", text), guessed)
+        raise InputError(
+            f"{name}, line {line}: a character is not in the encoding {encoding}. "
+            "Save the file as UTF-8."
+        ) from None
+    # Joined files have marks in the middle, and old exports pad with NUL or end with Ctrl-Z.
+    text = re.sub("[\ufeff\0\x1a]", "", text).replace("\r\n", "\n").replace("\r", "\n")
+    return Decoded(unicodedata.normalize("NFC", text), tuple(notes))
 
 
 def _evident_encoding(data: bytes) -> str | None:
@@ -64,11 +70,11 @@ def _evident_encoding(data: bytes) -> str | None:
     even, odd = head[::2].count(0), head[1::2].count(0)
     if max(even, odd) > len(head) / 4 > 4 * min(even, odd):
         return "utf-16-le" if odd > even else "utf-16-be"
-    try:
-        data.decode("utf-8")
-    except UnicodeDecodeError:
-        return None
-    return "utf-8"
+    # UTF-8 with a stray byte is still UTF-8: any code page would garble all its other accents.
+    text = data.decode("utf-8", "surrogateescape")
+    stray = len(re.findall("[\udc80-\udcff]", text))
+    beyond_ascii = len(text) - len(text.encode("ascii", "ignore"))
+    return "utf-8" if 3 * stray <= beyond_ascii else None
 
 
 def _likely_code_page(data: bytes) -> str:

@@ -1,0 +1,110 @@
+"""The text of one cell as a value. A `ValueError` says what is wrong without repeating the text."""
+
+import math
+import re
+import unicodedata
+
+from domain.values import ELECTIVE
+
+_BLANKS = frozenset(
+    {"", "-", "--", "\u2013", "\u2014", "?", "\\n", "null", "(null)", "none", "nil", "nan", "nat"}
+    | {"n/a", "n.a.", "na", "#n/a", "<na>", "tba", "tbc", "tbd"}
+)
+_YES = frozenset({"yes", "y", "true", "t", "1", "1.0", "x", "\u2713", "\u2714"})
+_NO = frozenset({"no", "n", "false", "f", "0", "0.0"})
+_ELECTIVE_WORDS = _NO | {"routine", "planned", "scheduled"}
+_DESTINATIONS = {
+    **dict.fromkeys(("day case", "daycase", "outpatient", "discharge"), "home"),
+    **dict.fromkeys(("inpatient", "floor"), "ward"),
+    **dict.fromkeys(("itu", "intensive care", "critical care"), "icu"),
+}
+_INVISIBLE = re.compile(r"\x1b\[[\d;]*m|[\u00ad\u200b\u200e\u200f]")
+_KEPT_AS_TEXT = re.compile(r'="(.*)"|\'(\d+)')
+_NUMBER = r"\d+(?:[.,]\d+)?"
+_COLON_DURATION = re.compile(r"(\d+):([0-5]\d)(?::([0-5]\d))?")
+_WORDED_DURATION = re.compile(
+    rf"(?:pt)?(?:({_NUMBER}) ?(?:h|hrs?|hours?)\.? ?)?(?:({_NUMBER}) ?(?:m|mins?|minutes?|')?\.?)?"
+)
+_LEAST_ROUNDED_MIN = 10
+"""Below this, a number with a fraction is more likely hours or days than minutes."""
+
+
+def tidy(cell: str) -> str:
+    """Without stray spaces, or the wrapping that makes a spreadsheet keep leading zeros."""
+    text = " ".join(_INVISIBLE.sub("", cell).split())
+    return match[1] or match[2] or "" if (match := _KEPT_AS_TEXT.fullmatch(text)) else text
+
+
+def is_blank(text: str) -> bool:
+    return text.lower() in _BLANKS
+
+
+def plain(text: str) -> str:
+    """In lower case, with full-width and other special forms as ordinary characters."""
+    return unicodedata.normalize("NFKC", text).lower()
+
+
+def number(text: str) -> float:
+    if re.fullmatch(rf"[+-]?{_NUMBER}(?:e[+-]?\d\d?)?", text := plain(text)) and len(text) < 30:
+        return float(text.replace(",", "."))
+    raise ValueError("is not a number")
+
+
+def whole_number(text: str) -> int:
+    if (value := number(text)).is_integer():
+        return int(value)
+    raise ValueError("is not a whole number")
+
+
+def duration(text: str, unit_min: float = 1) -> int:
+    """Whole minutes. `unit_min` is what the column's heading says that a bare number counts."""
+    text = plain(text)
+    try:
+        total = number(text) * unit_min
+    except ValueError:
+        total = _spelt_duration(text)
+    else:
+        if unit_min == 1 and total % 1 and 0 < total < _LEAST_ROUNDED_MIN:
+            raise ValueError("is not whole minutes: write hours as 1.5h or 1:30")
+    return math.floor(total + 0.5)
+
+
+def _spelt_duration(text: str) -> float:
+    if match := _COLON_DURATION.fullmatch(text):
+        return number(match[1]) * 60 + int(match[2]) + int(match[3] or 0) / 60
+    if (match := _WORDED_DURATION.fullmatch(text)) and any(match.groups()):
+        return number(match[1] or "0") * 60 + number(match[2] or "0")
+    raise ValueError("is not a duration such as 90, 1:30 or 1h30")
+
+
+def flag(text: str) -> bool:
+    if (word := plain(text)) in _YES | _NO:
+        return word in _YES
+    raise ValueError("is not yes or no")
+
+
+def cancelled(text: str) -> bool:
+    """From a yes-or-no column, or from a status in words."""
+    return (word := plain(text)) in _YES or word.startswith(("cancel", "postpone"))
+
+
+def items(text: str) -> list[str]:
+    return [item for part in text.split("|") if (item := part.strip())]
+
+
+def durations_by_name(text: str, unit_min: float = 1) -> dict[str, int]:
+    pairs = [re.fullmatch(r"(.+?) ?[:=] ?(.+)", item) for item in items(text)]
+    if not all(pairs):
+        raise ValueError("is not minutes by surgeon such as S1:35|S2:53")
+    return {pair[1]: duration(pair[2], unit_min) for pair in pairs if pair}
+
+
+def urgency(text: str) -> str:
+    word = plain(text)
+    if word in _ELECTIVE_WORDS or word == ELECTIVE:
+        return ELECTIVE
+    return word if word.isalpha() else text
+
+
+def destination(text: str) -> str:
+    return _DESTINATIONS.get(plain(text), plain(text))

@@ -1,0 +1,164 @@
+"""Which column holds which key. A column that identifies a patient is never one of them."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cache
+
+from domain.errors import InputError, did_you_mean
+from streams.files.cells import plain
+from streams.files.headings import HEADINGS, HEADINGS_WITH_UNIT, KEYS, VAGUE_HEADINGS
+
+_IDENTITY = re.compile(
+    r"(patients?|pt|pat)(|id|no|num|number|ref|details|initials|identifier)"
+    r"|(patients?|pt|pat)?(full|first|last|given|family|middle|fore|sur)?name"
+    r"|(hospital|hosp|unit|record|chart|nhs|chi|insurance)(no|num|number|id)"
+    r"|.*(mrn|birth|medicalrecord|address|postcode|zipcode|phone|email|nextofkin|socialsec).*"
+    r"|(patient|pt)?(dob|ssn|nhi|urn|mobile)"
+)
+_UNIT = re.compile(r"(.*?)(?:in)?(?:minutes|mins?|hours|hrs?|h|seconds|secs?)")
+_BRACKETS = re.compile(r"[(\[].*?[)\]]")
+_ENDS = {"booked_start": "booked_end", "in_room": "out_of_room", "surgery_start": "surgery_end"}
+
+
+@dataclass(frozen=True)
+class Column:
+    index: int
+    heading: str
+    unit_min: float = 1
+    """The minutes that a bare number counts."""
+
+
+@dataclass(frozen=True)
+class Layout:
+    headings: Sequence[str]
+    columns: dict[str, Column]
+    assumptions: tuple[str, ...]
+
+    @property
+    def has_identity(self) -> bool:
+        return any(map(is_identity, self.headings))
+
+
+def squash(heading: str) -> str:
+    return re.sub(r"[\W_]", "", plain(heading).replace("#", "no"))
+
+
+def is_identity(heading: str) -> bool:
+    return bool(_IDENTITY.fullmatch(squash(_BRACKETS.sub("", heading))))
+
+
+def check_mapping(mapping: Mapping[str, str]) -> None:
+    for key, heading in mapping.items():
+        if key not in KEYS:
+            raise InputError(f'--column: "{key}" is not a key.{did_you_mean(key, KEYS)}')
+        if is_identity(heading):
+            raise InputError(f'--column: "{heading}" identifies patients, so it is never read.')
+
+
+def keys_named(cells: Sequence[str], mapping: Mapping[str, str]) -> set[str]:
+    """What a row would provide if it were the header."""
+    mapped = {squash(heading): key for key, heading in mapping.items() if heading}
+    short = [cell for cell in cells if 0 < len(cell) < 100]
+    return {mapped[name] for cell in short if (name := squash(cell)) in mapped} | {
+        found[0] for cell in short if (found := _meaning(cell))
+    }
+
+
+def lay_out(headings: Sequence[str], mapping: Mapping[str, str], place: str) -> Layout:
+    names = [squash(heading) for heading in headings]
+    chosen = {}
+    for key, heading in mapping.items():
+        if heading and squash(heading) not in names:
+            hint = did_you_mean(heading, headings)
+            raise InputError(f'{place}: --column names "{heading}", but no column does.{hint}')
+        if heading:
+            chosen[key] = names.index(squash(heading))
+
+    taken = set(chosen.values())
+    meanings = [
+        (found[1], index, found[0])
+        for index, heading in enumerate(headings)
+        if index not in taken and (found := _meaning(heading))
+    ]
+    for _, index, key in sorted(meanings):
+        if key not in mapping:
+            chosen.setdefault(key, index)
+    for index in chosen.values():
+        if names.count(names[index]) > 1:
+            raise InputError(f'{place}: two columns are headed "{headings[index]}". Rename one.')
+
+    settled = _settle_vague(chosen, mapping)
+    assumptions = tuple(
+        f'The column "{headings[chosen[key]]}" was read as {key} (see --column).'
+        for key in settled
+        if not key.startswith("booked")
+    )
+    columns = {
+        key: Column(index, headings[index], _unit_min(headings[index]))
+        for key, index in sorted(chosen.items(), key=lambda item: item[1])
+    }
+    return Layout(headings, columns, assumptions)
+
+
+def _settle_vague(chosen: dict[str, int], mapping: Mapping[str, str]) -> list[str]:
+    """Gives each vague start and end the first meaning that no plainer heading has claimed."""
+    settled = []
+    for prefix in ("actual ", ""):
+        start, end = chosen.pop(f"{prefix}start", None), chosen.pop(f"{prefix}end", None)
+        free = [key for key in _ENDS if key not in chosen and key not in mapping]
+        if prefix or _inside_room_times(chosen, start):
+            free = [key for key in free if key != "booked_start"]
+        if start is not None and free:
+            chosen[free[0]] = start
+            settled.append(free[0])
+            ends = [_ENDS[free[0]]]
+        else:
+            ends = [_ENDS[key] for key in reversed(_ENDS) if key in chosen]
+            ends = [key for key in ends if not (prefix and key == "booked_end")]
+        ends = [key for key in ends if key not in chosen and key not in mapping]
+        if end is not None and ends:
+            chosen[ends[0]] = end
+            settled.append(ends[0])
+    return settled
+
+
+def _inside_room_times(chosen: Mapping[str, int], index: int | None) -> bool:
+    sides = [chosen[key] for key in ("in_room", "out_of_room") if key in chosen]
+    return index is not None and len(sides) == 2 and min(sides) < index < max(sides)
+
+
+def _meaning(heading: str) -> tuple[str, int] | None:
+    """The key that a heading stands for, and its rank among that key's headings."""
+    usual, with_unit = _vocabulary()
+    name = squash(heading)
+    if name in usual:
+        return usual[name]
+    if unit := _UNIT.fullmatch(name):
+        found = with_unit.get(unit[1]) or usual.get(unit[1]) or usual.get(f"{unit[1]}min")
+        if found and found[0].endswith("_min"):
+            return found
+    # A remark in brackets may be a format, but "(actual)" or "(patient)" changes the meaning.
+    bare = _BRACKETS.sub("", plain(heading))
+    remark = "".join(_BRACKETS.findall(plain(heading)))
+    if squash(remark) in ("actual", "patient", "booked", "planned", "scheduled"):
+        return usual.get(squash(remark + bare))
+    return usual.get(squash(bare))
+
+
+def _unit_min(heading: str) -> float:
+    if re.search(r"(hours|hrs|[\W_]hr?)\W*$", plain(heading)):
+        return 60
+    return 1 / 60 if re.search(r"(seconds|secs?)\W*$", plain(heading)) else 1
+
+
+@cache
+def _vocabulary() -> tuple[dict[str, tuple[str, int]], dict[str, tuple[str, int]]]:
+    def index(*tables: Mapping[str, Sequence[str]]) -> dict[str, tuple[str, int]]:
+        pairs = [(key, name) for table in tables for key in table for name in table[key]]
+        ranked = reversed(list(enumerate(pairs)))
+        return {squash(name): (key, rank) for rank, (key, name) in ranked if name.strip()}
+
+    # A bare "ID" may be anyone's, so it yields to a heading that says whose.
+    own = {key: [key] for key in KEYS if key != "id"}
+    return index(own, HEADINGS, VAGUE_HEADINGS, {"id": ["id"]}), index(HEADINGS_WITH_UNIT)

@@ -1,0 +1,145 @@
+"""Dates and times as people and spreadsheets write them."""
+
+import datetime as dt
+import re
+from collections import Counter
+from collections.abc import Iterable
+from contextlib import suppress
+from typing import NamedTuple
+
+_MONTHS = (
+    *("january", "february", "march", "april", "may", "june"),
+    *("july", "august", "september", "october", "november", "december"),
+)
+_WEEKDAY = re.compile(r"(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*[.,]* ")
+_YEAR = r"(?P<year>\d{4}|\d\d)(?![\d:])"
+_DAY = r"(?P<day>\d\d?)(?:st|nd|rd|th|\.)?"
+_MONTH_NAME = r"(?P<month>[a-z]{3,9})\.?"
+_EITHER_WAY = re.compile(rf"(?P<first>\d\d?)(?P<mark>[-/.])(?P<second>\d\d?)(?P=mark){_YEAR}")
+_ONE_WAY = (
+    re.compile(r"(?P<year>\d{4})[-/.](?P<month>\d\d?)[-/.](?P<day>\d\d?)(?!\d)"),
+    re.compile(r"(?P<year>(?:19|20)\d\d)(?P<month>\d\d)(?P<day>\d\d)"),
+    re.compile(rf"{_DAY}[-/ ]?{_MONTH_NAME},?[-/ ]?{_YEAR}"),
+    re.compile(rf"{_MONTH_NAME}[-/ ]{_DAY},?[-/ ]{_YEAR}"),
+)
+_CLOCK = re.compile(
+    r"(?P<hour>\d\d?)(?:[:.h]?(?P<minute>\d\d)(?::(?P<second>\d\d)(?:[.,]\d+)?)?)?"
+    r" ?(?:(?P<half>[ap])\.? ?m?\.?|h|hrs?)? ?(?P<offset>z|utc|gmt|[+-]\d\d(?::?\d\d)?)?"
+)
+_SERIAL = re.compile(r"(?:0|[3-7]\d{4})(?:[.,]\d+)?")
+_SERIAL_EPOCH = dt.datetime(1899, 12, 30)
+_LAST_DUMMY_YEAR = 1970
+"""Spreadsheets and databases give a bare time a date in 1899, 1900, 1904 or 1970."""
+
+
+class Written(NamedTuple):
+    """A date, a time of day, or both."""
+
+    date: dt.date | None
+    time: dt.time | None
+
+
+class UnclearOrderError(ValueError):
+    def __init__(self, text: str) -> None:
+        super().__init__(text)
+        self.text = text
+
+
+def parse_written(text: str, day_first: bool) -> Written:
+    text = _plain(text)
+    if _SERIAL.fullmatch(text) and text != "0":
+        seconds = round(float(text.replace(",", ".")) * 86_400)
+        moment = _SERIAL_EPOCH + dt.timedelta(seconds=seconds)
+        date, time = moment.date(), moment.time() if seconds % 86_400 else None
+    elif found := _leading_date(text, day_first):
+        date, rest = found[0], found[1].removeprefix("t").lstrip(", ").removeprefix("at ")
+        time = _clock(rest) if rest else None
+        if time and re.match(r"24\D?00", rest):
+            date += dt.timedelta(days=1)
+    else:
+        return Written(None, _clock(text))
+    if date.year <= _LAST_DUMMY_YEAR and time:
+        return Written(None, time)
+    if not _LAST_DUMMY_YEAR < date.year <= 2200:
+        raise ValueError("is not in the years 1971 to 2200")
+    return Written(date, time)
+
+
+def decide_order(texts: Iterable[str], asked: dt.date | None) -> tuple[bool, str | None]:
+    """Whether the day comes first, and what to tell the user where that was not proven."""
+    votes: Counter[bool] = Counter()
+    unclear: dict[str, re.Match[str]] = {}
+    others = set()
+    for text in texts:
+        if match := _EITHER_WAY.match(_plain(text)):
+            first, second = int(match["first"]), int(match["second"])
+            if (first > 12) != (second > 12):
+                votes[first > 12] += 1
+            elif first != second and first <= 12 and first and second:
+                unclear.setdefault(text, match)
+        else:
+            others.add(text)
+    if votes or not unclear:
+        return votes[True] >= votes[False], None
+
+    certain = _dates(others, True) | ({asked} if asked else set())
+    fitting = [order for order in (True, False) if _dates(unclear, order) & certain]
+    if all(match["mark"] == "." for match in unclear.values()):
+        fitting = [True]  # No country puts the month first between dots.
+    example = next(iter(unclear))
+    if len(fitting) != 1:
+        raise UnclearOrderError(example)
+    order, other = ("day", "month") if fitting[0] else ("month", "day")
+    return fitting[0], (
+        f'Dates such as "{unclear[example][0]}" were read {order} first (see --{other}-first).'
+    )
+
+
+def _dates(texts: Iterable[str], day_first: bool) -> set[dt.date]:
+    dates = set()
+    for text in texts:
+        with suppress(ValueError):
+            dates.add(parse_written(text, day_first).date)
+    return {date for date in dates if date}
+
+
+def _plain(text: str) -> str:
+    text = text.lower()
+    return text[match.end() :] if (match := _WEEKDAY.match(text)) else text
+
+
+def _leading_date(text: str, day_first: bool) -> tuple[dt.date, str] | None:
+    """The date that the text starts with, and the rest of the text."""
+    if match := _EITHER_WAY.match(text):
+        day, month = match.group("first", "second") if day_first else match.group("second", "first")
+        fault = f"is not a date with the {'day' if day_first else 'month'} first"
+    elif match := next(filter(None, (pattern.match(text) for pattern in _ONE_WAY)), None):
+        day, month = match.group("day", "month")
+        fault = "is not a date in the calendar"
+    else:
+        return None
+    year = int(match["year"]) + (2000 if len(match["year"]) == 2 else 0)
+    named = (number for number, name in enumerate(_MONTHS, 1) if name.startswith(month))
+    try:
+        date = dt.date(year, int(month) if month.isdecimal() else next(named, 0), int(day))
+    except ValueError:
+        raise ValueError(fault) from None
+    if date.year > 2200:
+        raise ValueError(fault)
+    return date, text[match.end() :]
+
+
+def _clock(text: str) -> dt.time:
+    match = _CLOCK.fullmatch(text)
+    if match and (match["minute"] or match["half"]):
+        hour, minute, second = (int(part or 0) for part in match.group("hour", "minute", "second"))
+        if match["half"] and hour <= 12:
+            hour = hour % 12 + (12 if match["half"] == "p" else 0)
+        elif match["half"] == "a":
+            raise ValueError("is not a time of the morning")
+        if (hour, minute, second) == (24, 0, 0):
+            hour = 0
+        offset = "Z" if (match["offset"] or "").isalpha() else match["offset"] or ""
+        with suppress(ValueError):
+            return dt.time.fromisoformat(f"{hour:02}:{minute:02}:{second:02}{offset}")
+    raise ValueError("is not a date or time such as 2027-03-02, 08:30 or 2:15 pm")

@@ -1,0 +1,142 @@
+"""Delimited text and spreadsheets, as rows of text under a header."""
+
+import csv
+import datetime as dt
+import io
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from itertools import islice
+
+from domain.errors import InputError, did_you_mean
+from streams.files.cells import tidy
+from streams.files.columns import keys_named
+from streams.files.options import ReadOptions
+
+_WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_DELIMITERS = ",;\t|"
+_HEADER_WITHIN_ROWS = 50
+
+
+@dataclass(frozen=True)
+class Grid:
+    place: str
+    """The file, and the sheet if it has sheets."""
+    rows: list[list[str]]
+    """From the top of the file, so that an index is a row number less one."""
+    header: int
+    assumptions: tuple[str, ...] = ()
+
+
+def is_workbook(data: bytes) -> bool:
+    return data.startswith(_WORKBOOK_MARKS)
+
+
+def text_grid(text: str, name: str, options: ReadOptions) -> Grid:
+    lines = [f"{line}\n" for line in text.split("\n")]
+
+    def fit(delimiter: str) -> tuple[int, int]:
+        top = [next(_reader([line[:10_000]], delimiter)) for line in lines[:_HEADER_WITHIN_ROWS]]
+        return _best_header(top, options.columns)[0]
+
+    rows = list(_text_rows(lines, max(_DELIMITERS, key=fit), name))
+    return Grid(name, rows, _header(rows, options.columns, name))
+
+
+def workbook_grid(data: bytes, name: str, options: ReadOptions) -> Grid:
+    sheets = _sheets(data, name, options.sheet)
+    fits = {title: _best_header(rows, options.columns)[0] for title, rows in sheets.items()}
+    tables = [title for title, (has_id, known) in fits.items() if has_id and known > 1]
+    title = tables[0] if tables else max(fits, key=fits.__getitem__)
+    others = ", ".join(f'"{other}"' for other in tables[1:])
+    notes = (f'Only the sheet "{title}" was read, not {others} (see --sheet).',) if others else ()
+    place = f'{name}, sheet "{title}"'
+    return Grid(place, sheets[title], _header(sheets[title], options.columns, place), notes)
+
+
+def _reader(lines: list[str], delimiter: str, strict: bool = False) -> Iterator[list[str]]:
+    return csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=strict)
+
+
+def _text_rows(lines: list[str], delimiter: str, name: str) -> Iterator[list[str]]:
+    start = 0
+    try:
+        for row in _reader(lines, delimiter):
+            end = start + 1 + sum(cell.count("\n") for cell in row)
+            if end > start + 1:
+                # A stray quote would swallow the rows below it without a word.
+                next(_reader(lines[start:end], delimiter, strict=True))
+            yield [tidy(cell) for cell in row]
+            start = end
+    except csv.Error:
+        raise InputError(f'{name}, line {start + 1}: a quote (") is never closed.') from None
+
+
+def _best_header(rows: list[list[str]], mapping: Mapping[str, str]) -> tuple[tuple[int, int], int]:
+    """How well the likeliest row fits (whether it has an id, and how many keys), and its index."""
+    named = (keys_named(row, mapping) for row in islice(rows, _HEADER_WITHIN_ROWS))
+    fits = [(int("id" in keys and len(keys) > 1), len(keys)) for keys in named] or [(0, 0)]
+    return max(fits), fits.index(max(fits))
+
+
+def _header(rows: list[list[str]], mapping: Mapping[str, str], place: str) -> int:
+    if not any(map(any, rows)):
+        raise InputError(f"{place} is empty.")
+    (_, known), index = _best_header(rows, mapping)
+    # One familiar word may be chance, and a patient's row must never be quoted as a header.
+    if known < 2 and (not known or "id" not in keys_named(rows[index], mapping)):
+        raise InputError(
+            f"{place}: no header row was found. It needs columns such as id and duration_min; "
+            'name your own with --column id="HEADING" --column duration_min="HEADING".'
+        )
+    return index
+
+
+def _sheets(data: bytes, name: str, wanted: str | None) -> dict[str, list[list[str]]]:
+    from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+
+    try:
+        book = CalamineWorkbook.from_filelike(io.BytesIO(data))
+        sheets = [sheet for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
+        if wanted is None:
+            titles = [sheet.name for sheet in sheets if sheet.visible == SheetVisibleEnum.Visible]
+        else:
+            titles = [_sheet_named(wanted, [sheet.name for sheet in sheets], name)]
+        grids = {}
+        for title in titles:
+            sheet = book.get_sheet_by_name(title)
+            rows = [list(map(_cell_text, row)) for row in sheet.to_python(skip_empty_area=False)]
+            # A room or a date merged down the page belongs to every row that it spans.
+            for (top, left), (bottom, _) in sheet.merged_cell_ranges or ():
+                for row in rows[top + 1 : bottom + 1]:
+                    if any(row) and left < len(row):
+                        row[left] = rows[top][left]
+            grids[title] = rows
+    except CalamineError:
+        raise InputError(
+            f"{name}: not a spreadsheet that can be opened. It may be damaged or have a password."
+        ) from None
+    return grids or {"": []}
+
+
+def _sheet_named(wanted: str, titles: list[str], name: str) -> str:
+    numbered = {str(number): title for number, title in enumerate(titles, 1)}
+    named = {title.strip().lower(): title for title in titles}
+    if title := (numbered | named).get(wanted.strip().lower()):
+        return title
+    hint = did_you_mean(wanted, titles) or f" It has: {', '.join(titles)}."
+    raise InputError(f'{name} has no sheet "{wanted}".{hint}')
+
+
+def _cell_text(value: object) -> str:
+    if isinstance(value, float):
+        return f"{value:.15g}"
+    if isinstance(value, dt.time):
+        value = dt.datetime.combine(dt.date.min, value) - dt.datetime.min
+    if isinstance(value, dt.timedelta):
+        minutes, seconds = divmod(round(value.total_seconds()), 60)
+        return f"{minutes // 60:02}:{minutes % 60:02}:{seconds:02}"
+    if isinstance(value, dt.datetime) and value.year < dt.MAXYEAR:
+        # Times are stored as fractions of a day, so 08:00 can come back as 07:59:59.999.
+        return re.sub(r"\.\d+$", "", str(value + dt.timedelta(seconds=0.5)))
+    return tidy(str(value))

@@ -1,0 +1,106 @@
+"""The keys that a column can hold, and the headings that hospitals give them."""
+
+from domain.case import Case, DeviceNeed
+from streams.files.records import MILESTONES, Actual
+
+DEVICE_KEYS = {
+    "device" if field == "id" else f"device_{field}": field for field in DeviceNeed.model_fields
+}
+ACTUAL_KEYS = tuple(Actual.model_fields)
+KEYS = (*(Case.model_fields | DEVICE_KEYS), "booked_end", "arrived", "cancelled", *ACTUAL_KEYS)
+TIME_KEYS = ("date", "booked_start", "booked_end", "earliest", "latest", "arrived", *MILESTONES)
+
+_BOOKED = "booked,scheduled,sched,planned,estimated,est,expected"
+_ROOM = "theatre,theater,room,or,or suite,or room,operating room,operating theatre,ot,suite"
+_NUMBERED = "id,no,number,num,nr,ref,reference"
+
+
+def _each(*parts: str) -> list[str]:
+    """Every phrase that takes one of the comma-separated choices from each part."""
+    phrases = [""]
+    for part in parts:
+        phrases = [f"{phrase} {choice}" for phrase in phrases for choice in part.split(",")]
+    return phrases
+
+
+# Where two columns could hold a key, the heading that comes first here has it.
+HEADINGS: dict[str, list[str]] = {
+    "id": [
+        *_each("case,booking,surgery,operation,op,log,encounter,episode", _NUMBERED),
+        *_each("case,ref,reference,booking,encounter"),
+    ],
+    "date": [
+        *_each(f"surgery,operation,op,procedure,case,list,session,theatre,or,{_BOOKED}", "date"),
+        *_each("date of", "surgery,operation,procedure,service"),
+        *_each("start date,date time,date and time,dos"),
+    ],
+    "booked_start": [
+        *_each(_BOOKED, "start,start time,start date time,in,in room,time,date time"),
+        *_each("or schedule,or sched,schedule,scheduled,list time,slot,appointment time"),
+    ],
+    "booked_end": _each(_BOOKED, "end,finish,out", ",time"),
+    "room": [*_each(f",{_BOOKED}", _ROOM, f",name,{_NUMBERED}"), "location"],
+    "surgeon": [
+        *_each(",primary,lead,operating,booked", "surgeon", ",id,code,name"),
+        *_each("consultant,operator,physician,doctor,provider", ",id,code,name,surgeon"),
+    ],
+    "rooms": _each("allowed", "rooms,theatres"),
+    "surgeons": ["allowed surgeons"],
+    "procedure": [
+        *_each(",planned,primary", "procedure,operation", ",name,description,desc"),
+        *_each("cpt description,cpt desc,surgery,description"),
+    ],
+    "service": _each(",surgical", "service,specialty,speciality,department,dept,service line"),
+    "urgency": _each("urgency class,ncepod,cepod,ncepod class,emergency"),
+    "earliest": _each("earliest start,not before"),
+    "latest": ["latest start"],
+    "arrived": _each("arrival,arrival time,arrived at"),
+    "infected": _each("infection,infectious,infection risk,isolation"),
+    "destination": _each("post op destination,post op bed,disposition"),
+    "stay_days": _each("length of stay,los,stay", ",days"),
+    "equipment": _each("special equipment,equipment needed,kit"),
+    "cancelled": _each("canceled,status,case status"),
+    "in_room": [
+        *_each(",actual", "wheels in,in room,patient in room,patient in,room in", ",time"),
+        *_each(",time", "in theatre,into theatre,in or,in"),
+    ],
+    "surgery_start": [
+        *_each(",actual", "surgery,procedure,operation,op,surgical", "start,started", ",time"),
+        *_each("incision,knife to skin,cut", ",time"),
+    ],
+    "surgery_end": [
+        *_each(",actual", "surgery,procedure,operation,op,surgical", "end,ended,finish", ",time"),
+        *_each("closure,close,skin closure", ",time"),
+    ],
+    "out_of_room": [
+        *_each(",actual", "wheels out,out of room,out room,patient out,room out", ",time"),
+        *_each(",time", "patient out of room,out of theatre,left theatre,out of or,out"),
+    ],
+    "actual_room": _each("actual", _ROOM),
+    "duration_min": [
+        *_each(f"{_BOOKED},,case,procedure,op", "duration,dur,length"),
+        *_each(f"{_BOOKED},", "minutes,mins,min,hours,hrs"),
+        *_each("estimated time,est time,estimate,time needed,time required"),
+    ],
+    "prep_min": _each("prep,preparation,setup", ",time"),
+    "wake_min": _each("wake,wake up,emergence", ",time"),
+    "cleanup_min": _each("cleanup,cleaning,turnover,turnaround", ",time"),
+    "holding_min": ["holding"],
+    "recovery_min": _each("recovery,pacu"),
+}
+
+# Followed by a unit, as in "Booked Time (min)", these are lengths and not times of day.
+HEADINGS_WITH_UNIT: dict[str, list[str]] = {
+    "duration_min": _each(f"{_BOOKED},,case,or,procedure,op", "time,"),
+    "surgery_min": _each("surgery", ",time"),
+    "holding_min": ["holding time"],
+    "recovery_min": _each("recovery,pacu", "time"),
+}
+
+# These mean the booking in a list, and what happened in a log.
+VAGUE_HEADINGS: dict[str, list[str]] = {
+    "start": _each("start,start time,start date time,begin,time,from"),
+    "end": _each("end,end time,end date time,finish,finish time,to"),
+    "actual start": _each("actual start", ",time"),
+    "actual end": _each("actual", "end,finish", ",time"),
+}

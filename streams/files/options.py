@@ -1,0 +1,22 @@
+"""What a person can say about a file that the file does not say itself."""
+
+import datetime as dt
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    day_first: bool | None = None
+    """How to read 02/03/2027. Default: as the file's other dates show."""
+    columns: Mapping[str, str] = field(default_factory=dict)
+    """Key to column heading. An empty heading means that no column holds the key."""
+    sheet: str | None = None
+    encoding: str | None = None
+    skip_bad_rows: bool = False
+    booked_only: bool = False
+    """Leave recorded times unread, so that they can neither inform nor spoil the result."""
+    date: dt.date | None = None
+    """The day that was asked for, which can settle the order of day and month."""
+    spellings: Mapping[str, Collection[str]] = field(default_factory=dict)
+    """The site's own ids by key (`room`, `surgeon`...), for cells typed in another case."""

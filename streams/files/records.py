@@ -1,0 +1,129 @@
+"""What reading a list or a log gives: cases, what was recorded of them, and what was assumed."""
+
+import datetime as dt
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+from domain.case import Case
+from domain.errors import InputError
+from domain.site import Site
+from domain.values import Id, Model, When
+
+MILESTONES = ("in_room", "surgery_start", "surgery_end", "out_of_room")
+_DAY = dt.timedelta(days=1)
+_LONGEST_WAIT = 7 * _DAY
+
+
+class Actual(Model):
+    """What a log records of how a case really went."""
+
+    in_room: When | None = None
+    surgery_start: When | None = None
+    surgery_end: When | None = None
+    out_of_room: When | None = None
+    actual_room: Id | None = None
+    actual_surgeon: Id | None = None
+
+
+@dataclass(frozen=True)
+class Record:
+    case: Case
+    actual: Actual
+    cancelled: bool = False
+
+    def date(self, site: Site | None = None) -> dt.date | None:
+        """The case's own date, if any. The site places times that carry an offset."""
+        if self.case.date:
+            return self.case.date
+        for when in (self.case.booked_start, self.case.earliest, *self._recorded().values()):
+            if isinstance(when, dt.datetime):
+                return site.local_date(when) if site and when.tzinfo else when.date()
+        return None
+
+    def milestones(self, date: dt.date) -> dict[str, dt.datetime]:
+        """The recorded times in order. A bare time far before the last one is past midnight."""
+        moments = {}
+        previous = self.case.booked_start or self.case.earliest
+        if isinstance(previous, dt.time):
+            previous = dt.datetime.combine(date, previous)
+        for name, when in self._recorded().items():
+            if isinstance(when, dt.time):
+                when = dt.datetime.combine(previous.date() if previous else date, when)
+                if previous and elapsed(when, previous) > _DAY / 2:
+                    when += _DAY
+            moments[name] = previous = when
+        return moments
+
+    def impossible_time(self) -> tuple[str, str] | None:
+        """The first recorded time that cannot be right, and why."""
+        date = self.date() or dt.date(2000, 1, 1)
+        previous: tuple[str, dt.datetime] | None = None
+        for name, moment in self.milestones(date).items():
+            if abs(moment.date() - date) > _LONGEST_WAIT:
+                return name, f"is more than a week from the case's date, {date}"
+            if previous and elapsed(previous[1], moment) < dt.timedelta():
+                return name, f"is before {previous[0]} at {previous[1]:%H:%M}"
+            previous = name, moment
+        return None
+
+    def _recorded(self) -> dict[str, dt.datetime | dt.time]:
+        return {name: when for name in MILESTONES if (when := getattr(self.actual, name))}
+
+
+@dataclass(frozen=True)
+class CaseFile:
+    records: tuple[Record, ...]
+    ignored_columns: tuple[str, ...] = ()
+    assumptions: tuple[str, ...] = ()
+    skipped: tuple[str, ...] = ()
+    """The faults of the rows that were left out on request."""
+
+    @property
+    def cases(self) -> list[Case]:
+        """Those that are not cancelled."""
+        return [record.case for record in self.records if not record.cancelled]
+
+    def by_date(self, site: Site) -> dict[dt.date | None, list[Record]]:
+        days: dict[dt.date | None, list[Record]] = {}
+        for record in self.records:
+            days.setdefault(record.date(site), []).append(record)
+        return days
+
+
+class BadRowError(ValueError):
+    """Each argument is one fault of a row, with its place."""
+
+
+def elapsed(start: dt.datetime, end: dt.datetime) -> dt.timedelta:
+    """Goes by the wall clock unless both times carry an offset."""
+    if start.tzinfo and end.tzinfo:
+        return end - start
+    return end.replace(tzinfo=None) - start.replace(tzinfo=None)
+
+
+def without_repeats(placed: Iterable[tuple[str, Record]], bad: list[BadRowError]) -> list[Record]:
+    """The records, less those that repeat an id on a date. These are added to `bad`."""
+    first: dict[tuple[str, dt.date | None, bool], str] = {}
+    records = []
+    for place, record in placed:
+        key = record.case.id, record.date(), record.cancelled
+        if key in first:
+            bad.append(BadRowError(f'{place}: the id "{key[0]}" is already used by {first[key]}'))
+        else:
+            first[key] = place
+            records.append(record)
+    return records
+
+
+def skip_or_refuse(
+    name: str, good: Sequence[object], bad: Sequence[BadRowError], skip: bool
+) -> tuple[str, ...]:
+    """The faults of the bad rows if the reading may go on without them, or else all in an error."""
+    found = tuple(fault for row in bad for fault in row.args)
+    if not bad or (skip and good):
+        return found
+    rows = "1 bad row" if len(bad) == 1 else f"{len(bad)} bad rows"
+    lines = [f"{name} has {rows}:", *(f"  {fault}" for fault in found)]
+    if good:
+        lines.append(f"Mend the file, or add --skip-bad-rows to go on with the other {len(good)}.")
+    raise InputError("\n".join(lines))

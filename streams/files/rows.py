@@ -1,0 +1,157 @@
+"""One row of a table as a record, or every fault that it has."""
+
+import datetime as dt
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from pydantic import ValidationError
+
+from domain.case import Case
+from domain.errors import faults
+from domain.values import DAY_MIN, ELECTIVE
+from streams.files import cells
+from streams.files.columns import Column
+from streams.files.dates import Written, parse_written
+from streams.files.headings import ACTUAL_KEYS, DEVICE_KEYS, TIME_KEYS
+from streams.files.records import MILESTONES, Actual, BadRowError, Record, elapsed
+
+_PARSERS: dict[str, Callable[[str], object]] = {
+    **dict.fromkeys(("rooms", "surgeons", "equipment", "features"), cells.items),
+    **dict.fromkeys(("assistants", "tags"), cells.items),
+    **dict.fromkeys(("priority", "min_seniority", "attendings", "device_uses"), cells.whole_number),
+    **dict.fromkeys(("infected", "go_early"), cells.flag),
+    "stay_days": cells.number,
+    "urgency": cells.urgency,
+    "destination": cells.destination,
+    "cancelled": cells.cancelled,
+}
+_LONGEST_QUOTE = 60
+
+
+class _KeyFaultError(ValueError):
+    """The arguments are pairs of a key, or nothing for the whole row, and a cause."""
+
+
+@dataclass(frozen=True)
+class RowReader:
+    columns: Mapping[str, Column]
+    day_first: bool
+
+    def read(self, place: str, texts: Mapping[str, str], quote: bool) -> Record:
+        """`texts` has the cells that are not blank, by key. Faults repeat them only if `quote`."""
+        try:
+            return _record(self._values(texts))
+        except _KeyFaultError as error:
+            found = (self._say(place, *fault, texts if quote else {}) for fault in error.args)
+            raise BadRowError(*found) from None
+
+    def _values(self, texts: Mapping[str, str]) -> dict[str, Any]:
+        values, found = {}, []
+        for key, text in texts.items():
+            try:
+                values[key] = self._value(key, text)
+            except ValueError as error:
+                found.append((key, str(error)))
+        if found:
+            raise _KeyFaultError(*found)
+        return values
+
+    def _value(self, key: str, text: str) -> object:
+        if key in TIME_KEYS:
+            return parse_written(cells.plain(text), self.day_first)
+        if key.endswith("_min"):
+            by_surgeon = key == "device_surgeon_use_min" or (
+                key == "surgery_min" and not _is_duration(text)
+            )
+            parse = cells.durations_by_name if by_surgeon else cells.duration
+            return parse(text, self.columns[key].unit_min)
+        return _PARSERS.get(key, str)(text)
+
+    def _say(self, place: str, key: str, cause: str, texts: Mapping[str, str]) -> str:
+        if key not in self.columns:
+            return f"{place}: {key} {cause}" if key else f"{place}: {cause}"
+        text = texts.get(key, "")
+        shown = text if len(text) <= _LONGEST_QUOTE else f"{text[:_LONGEST_QUOTE]}..."
+        value = f'"{shown}"' if text else "the value"
+        return f'{place}, column "{self.columns[key].heading}": {value} {cause}'
+
+
+def _is_duration(text: str) -> bool:
+    """One length for the surgery, as against a list by surgeon. "12:35" is surgeon 12."""
+    return not any(mark in text for mark in ":=|")
+
+
+def _record(values: dict[str, Any]) -> Record:
+    _place_times(values)
+    _complete_lengths(values)
+    if (arrived := values.pop("arrived", None)) and values.get("urgency", ELECTIVE) != ELECTIVE:
+        values.setdefault("earliest", arrived)
+    if device := {field: values.pop(key) for key, field in DEVICE_KEYS.items() if key in values}:
+        values["device"] = device
+    cancelled = values.pop("cancelled", False)
+    actual = {key: values.pop(key) for key in ACTUAL_KEYS if key in values}
+    try:
+        record = Record(Case.model_validate(values), Actual.model_validate(actual), cancelled)
+    except ValidationError as error:
+        found = faults(error, Case)
+        raise _KeyFaultError(*(_by_key(fault.field, fault.message) for fault in found)) from None
+    if impossible := record.impossible_time():
+        raise _KeyFaultError(impossible)
+    return record
+
+
+def _by_key(field: str, message: str) -> tuple[str, str]:
+    if message.startswith("duration_min is required"):
+        return "duration_min", "is required"
+    key = field.replace("device.id", "device").replace("device.", "device_")
+    return key.split(".")[0].split("[")[0], message.removeprefix("String ")
+
+
+def _place_times(values: dict[str, Any]) -> None:
+    """Joins dates and times, so that one column or two give the same case."""
+    written: dict[str, Written] = {key: values.pop(key) for key in TIME_KEYS if key in values}
+    day, start = written.pop("date", None), written.pop("booked_start", Written(None, None))
+    if day and day.date is None:
+        raise _KeyFaultError(("date", "is not a date such as 2027-03-02"))
+    if day and day.time not in (None, dt.time()) and start.time is None:
+        start = day
+    # The date of a time with an offset depends on the site's zone.
+    local = start.time is None or start.time.tzinfo is None
+    date = day.date if day else start.date if local else None
+    if date and start.date and abs(start.date - date).days > 1:
+        raise _KeyFaultError(("booked_start", f"is not on the case's date, {date}"))
+    values["date"] = date
+    if start.time is not None:
+        written["booked_start"] = start
+
+    for key, (own_date, time) in written.items():
+        if time is None:
+            # A spreadsheet holds midnight as a bare date.
+            if key in MILESTONES and not (date and own_date and own_date > date):
+                raise _KeyFaultError((key, "has no time of day"))
+            time = dt.time()
+        on = own_date or (None if key in (*MILESTONES, "booked_end") else date)
+        values[key] = dt.datetime.combine(on, time) if on else time
+
+
+def _complete_lengths(values: dict[str, Any]) -> None:
+    surgery = values.get("surgery_min")
+    if isinstance(surgery, int):
+        del values["surgery_min"]
+        around = values.get("prep_min", 0) + values.get("wake_min", 0)
+        values.setdefault("duration_min", surgery + around)
+    start, end = values.get("booked_start"), values.pop("booked_end", None)
+    if start and end and "duration_min" not in values:
+        first, last = (_on_any_date(when) for when in (start, end))
+        length = round(elapsed(first, last).total_seconds() / 60)
+        if isinstance(start, dt.time) or isinstance(end, dt.time):
+            length %= DAY_MIN
+            length = length if last.time() > first.time() or length < DAY_MIN / 2 else 0
+        if length <= 0:
+            raise _KeyFaultError(("booked_end", "is not after the booked start"))
+        values["duration_min"] = length
+
+
+def _on_any_date(when: dt.datetime | dt.time) -> dt.datetime:
+    return when if isinstance(when, dt.datetime) else dt.datetime.combine(dt.date(2000, 1, 1), when)
