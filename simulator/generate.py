@@ -1,0 +1,167 @@
+"""Seeded, believable hospitals and operating lists of any size."""
+
+import datetime as dt
+import math
+import random
+from collections import Counter
+from collections.abc import Iterator
+from typing import Any
+
+from domain.case import Case
+from domain.resources import Room
+from domain.site import Site
+from domain.values import minutes, minutes_between
+from simulator.catalogue import C_ARM, SERVICES, Procedure, Service
+
+SHORTEST_MIN, LONGEST_MIN = 40, 240
+LEAST_FILL = 0.75
+ROOMS_PER_CASE = 4
+SPLIT_LIST_SHARE = 0.5
+"""The share of rooms in which a second surgeon takes over for the afternoon."""
+_GRID_MIN = 5
+
+
+def generate_site(rooms: int) -> Site:
+    """A suite open 08:00 to 16:30, with beds and C-arms in proportion to its rooms."""
+    return Site.model_validate(
+        {
+            "id": "simulated",
+            "name": "Simulated Hospital",
+            "timezone": "Europe/London",
+            "day": {"cleanup_min": 25, "max_early_min": 60},
+            "rooms": [{"id": f"OR{number}"} for number in range(1, rooms + 1)],
+            "equipment": [{"id": C_ARM, "count": math.ceil(rooms / 4)}],
+            "beds": {
+                "recovery": max(2, math.ceil(rooms * 0.75)),
+                "icu": max(2, math.ceil(rooms / 2)),
+                "ward": max(8, rooms * 4),
+            },
+            "costs": {"order_change": 0},
+        }
+    )
+
+
+def generate_list(site: Site, date: dt.date, seed: int, first_number: int = 1) -> list[Case]:
+    """Electives that fill 75 to 100% of each open room, and that can all run as they are booked.
+
+    Ids count up from `first_number`. The seed alone decides the cases, whatever the date.
+    """
+    rng = random.Random(f"list/{seed}")
+    diary = _Diary(site)
+    surgeons: Counter[str] = Counter()
+    cases: list[Case] = []
+    for index, room in enumerate(site.rooms):
+        opening = site.opening(room, date)
+        if opening.closed or room.emergencies_only:
+            continue
+        service = SERVICES[index % len(SERVICES)]
+        is_split = rng.random() < SPLIT_LIST_SHARE
+        midday = opening.open + (opening.close - opening.open) * 0.45
+        first_surgeon = surgeons[service.code] + 1
+        surgeons[service.code] += 1 + is_split
+        for start, length, procedure in _fill(rng, diary, service, opening.open, opening.close):
+            surgeon = first_surgeon + (is_split and start >= midday)
+            cases.append(
+                case_of(
+                    site,
+                    procedure,
+                    length,
+                    id=f"C{first_number + len(cases)}",
+                    date=date,
+                    booked_start=site.local(start),
+                    room=room.id,
+                    rooms=_neighbours(site.rooms, index),
+                    surgeon=f"{service.code}-{surgeon}",
+                    service=service.name,
+                )
+            )
+    return cases
+
+
+def case_of(site: Site, procedure: Procedure, duration_min: int, **booking: Any) -> Case:
+    """A case of that procedure, with prep and wake to suit its length."""
+    has_c_arm = any(item.id == C_ARM for item in site.equipment)
+    return Case(
+        procedure=procedure.name,
+        duration_min=duration_min,
+        prep_min=min(30, _on_grid(duration_min * 0.2)),
+        wake_min=min(15, _on_grid(duration_min * 0.12)),
+        recovery_min=procedure.recovery_min,
+        destination=procedure.destination,
+        equipment=(C_ARM,) if procedure.needs_c_arm and has_c_arm else (),
+        **booking,
+    )
+
+
+class _Diary:
+    """What the bookings so far take of the resources that rooms share."""
+
+    def __init__(self, site: Site) -> None:
+        self.cleanup_min = site.day.cleanup_min
+        self._limits: dict[str, int | None] = {
+            "recovery": site.beds.recovery,
+            "icu": site.beds.icu and site.beds.icu // 2,  # the rest are left for emergencies
+            "ward": site.beds.ward,
+            **{item.id: item.count for item in site.equipment},
+        }
+        self._taken: Counter[tuple[str, dt.datetime | None]] = Counter()
+
+    def has_room_for(self, procedure: Procedure, start: dt.datetime, length: int) -> bool:
+        return all(
+            (limit := self._limits.get(resource)) is None or self._taken[resource, slot] < limit
+            for resource, slot in self._needs(procedure, start, length)
+        )
+
+    def book(self, procedure: Procedure, start: dt.datetime, length: int) -> None:
+        self._taken.update(self._needs(procedure, start, length))
+
+    @staticmethod
+    def _needs(
+        procedure: Procedure, start: dt.datetime, length: int
+    ) -> Iterator[tuple[str, dt.datetime | None]]:
+        yield procedure.destination, None
+        for minute in range(length if procedure.needs_c_arm else 0):
+            yield C_ARM, start + minutes(minute)
+        for minute in range(length, length + procedure.recovery_min):
+            yield "recovery", start + minutes(minute)
+
+
+def _fill(
+    rng: random.Random, diary: _Diary, service: Service, start: dt.datetime, close: dt.datetime
+) -> Iterator[tuple[dt.datetime, int, Procedure]]:
+    # A list ends within one short case of its goal, so the goal is kept that far above the least.
+    open_min = minutes_between(start, close)
+    least_goal = min(open_min, open_min * LEAST_FILL + SHORTEST_MIN + diary.cleanup_min)
+    to_fill = rng.uniform(least_goal, open_min)
+    while (longest := min(to_fill, minutes_between(start, close)) - diary.cleanup_min) >= (
+        SHORTEST_MIN
+    ):
+        shortest = min(service.procedures, key=lambda procedure: procedure.duration_min)
+        drawn = [(procedure, _booked_length(rng, procedure)) for procedure in service.procedures]
+        fitting = [
+            (procedure, length)
+            for procedure, length in [*drawn, (shortest, SHORTEST_MIN)]
+            if length <= longest and diary.has_room_for(procedure, start, length)
+        ]
+        if not fitting:
+            start += minutes(_GRID_MIN)
+            continue
+        procedure, length = rng.choice(fitting[:-1] or fitting)
+        diary.book(procedure, start, length)
+        yield start, length, procedure
+        start += minutes(length + diary.cleanup_min)
+        to_fill -= length + diary.cleanup_min
+
+
+def _booked_length(rng: random.Random, procedure: Procedure) -> int:
+    length = _on_grid(procedure.duration_min * rng.uniform(0.85, 1.15))
+    return max(SHORTEST_MIN, min(LONGEST_MIN, length))
+
+
+def _neighbours(rooms: tuple[Room, ...], index: int) -> tuple[str, ...]:
+    first = max(0, min(index - index % ROOMS_PER_CASE, len(rooms) - ROOMS_PER_CASE))
+    return tuple(room.id for room in rooms[first : first + ROOMS_PER_CASE])
+
+
+def _on_grid(length: float) -> int:
+    return _GRID_MIN * round(length / _GRID_MIN)

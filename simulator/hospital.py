@@ -1,0 +1,244 @@
+"""A virtual hospital: it follows the plan that it was last given, as far as reality allows.
+
+It does no I/O and keeps its own clock, in whole minutes. A driver takes turns with it:
+
+    hospital.expect(truth)
+    while hospital.now < end:
+        events = hospital.step(until=end)
+        hospital.follow(plan_after(events))
+"""
+
+import datetime as dt
+import math
+from collections import Counter, defaultdict
+from collections.abc import Generator
+from typing import Any
+
+import simpy
+
+from domain.case import Case
+from domain.day import CaseState
+from domain.events import Event, parse_event
+from domain.plan import Plan, PlannedCase
+from domain.site import Site
+from domain.values import BED_UNITS, DAY_MIN, BedUnit, minutes, minutes_between
+from simulator.truth import Arrival, Cancellation, Outsider, Truth
+
+SOURCE = "simulator"
+OUT_OF_TIME = "Out of theatre time"
+_UNLIMITED = 10**9
+
+Process = Generator[simpy.Event, Any, None]
+
+
+class Hospital:
+    def __init__(self, site: Site, start: dt.datetime) -> None:
+        self.site = site
+        self._start = start.astimezone(dt.UTC)
+        self._env = simpy.Environment()
+        self._reports: list[Event] = []
+        self._reported = 0
+        self._to_come = 0
+        self._waiting: dict[str, tuple[CaseState, Truth]] = {}
+        self._lists: dict[str, list[PlannedCase]] = {}
+        self._rooms_taken: set[str] = set()
+        self._surgeons: defaultdict[str, simpy.Container] = defaultdict(lambda: self._stock(1))
+        self._equipment = {item.id: self._stock(item.count) for item in site.equipment}
+        self._beds = {unit: self._stock(site.beds.capacity(unit)) for unit in BED_UNITS}
+
+    @property
+    def now(self) -> dt.datetime:
+        return self.site.local(self._start + minutes(self._env.now))
+
+    @property
+    def has_work(self) -> bool:
+        """Whether a patient is waiting, in a room or still to arrive, or a room is not clean."""
+        return bool(self._to_come or self._waiting or self._rooms_taken)
+
+    def expect(self, truth: Truth) -> None:
+        """Books that day's list now, and lets the rest of it happen in its time."""
+        for case in truth.bookings:
+            self._admit("case.booked", case, truth)
+        for arrival in truth.emergencies:
+            self._to_come += 1
+            self._env.process(self._arrive(arrival, truth))
+        for cancellation in truth.cancellations:
+            self._env.process(self._cancel(cancellation))
+        for outsider in truth.outsiders:
+            self._env.process(self._lodge(outsider))
+        self._env.process(self._close_lists(truth))
+
+    def follow(self, plan: Plan) -> None:
+        self._lists = defaultdict(list)
+        for case in sorted(plan.cases, key=lambda case: case.in_room):
+            self._lists[case.room].append(case)
+
+    def step(self, until: dt.datetime) -> list[Event]:
+        """Runs to the next moment with something to report. Empty only once `until` is reached.
+
+        Patients are sent for last in each minute, so a new plan can still use that minute.
+        """
+        while True:
+            self._finish_minute()
+            if not self._reports:
+                self._send_for_patients()
+                self._finish_minute()
+            if self._reports or self.now >= until:
+                reports, self._reports = self._reports, []
+                return reports
+            self._env.run(until=self._env.now + 1)
+
+    def advance(self, until: dt.datetime) -> list[Event]:
+        """Everything up to that moment, under the present plan."""
+        events = []
+        while batch := self.step(until):
+            events += batch
+        return events
+
+    def tick(self) -> Event:
+        """An event that tells the time, for a listener that has no clock of its own."""
+        return self._event("clock.ticked", None, {})
+
+    def _finish_minute(self) -> None:
+        while self._env.peek() <= self._env.now:
+            self._env.step()
+
+    def _send_for_patients(self) -> None:
+        now = self.now
+        for room in self._lists:
+            planned = None if room in self._rooms_taken else self._next_in(room)
+            if planned is None or planned.in_room > now:
+                continue
+            state, truth = self._waiting[planned.id]
+            items = Counter(item for item in state.case.equipment if item in self._equipment)
+            is_equipped = all(self._equipment[item].level >= n for item, n in items.items())
+            if is_equipped and self._is_here(state, now):
+                del self._waiting[planned.id]
+                self._rooms_taken.add(room)
+                for item, count in items.items():
+                    self._equipment[item].get(count)
+                self._env.process(self._treat(state.case, planned, truth))
+
+    def _next_in(self, room: str) -> PlannedCase | None:
+        return next((case for case in self._lists.get(room, ()) if case.id in self._waiting), None)
+
+    def _is_here(self, state: CaseState, now: dt.datetime) -> bool:
+        if state.earliest or state.arrived or not state.booked_start:
+            return (state.earliest or now) <= now
+        return state.booked_start - minutes(self.site.day.max_early_min) <= now
+
+    def _treat(self, case: Case, planned: PlannedCase, truth: Truth) -> Process:
+        ratio = truth.ratios.get(case.id, 1.0)
+        wake_min = round(case.wake_min * ratio)
+        self._report("case.in_room", case.id, room=planned.room, surgeon=planned.surgeon)
+        yield self._env.timeout(round(case.prep_min * ratio))
+        yield from self._operate(case, planned, ratio, case.id in truth.forewarned)
+        yield self._env.timeout(wake_min)
+
+        stays = _stays(case, truth)
+        if stays:
+            yield self._beds[stays[0][0]].get(1)
+        self._report("case.out_of_room", case.id, room=planned.room)
+        self._env.process(self._recover(case, stays))
+        for item in self.site.equipment:
+            for _ in range(case.equipment.count(item.id)):
+                self._env.process(self._give_back(self._equipment[item.id], item.reprocess_min))
+
+        yield self._env.timeout(self._cleanup_min(case, planned.room))
+        self._rooms_taken.remove(planned.room)
+        self._report("room.ready", None, room=planned.room)
+
+    def _operate(self, case: Case, planned: PlannedCase, ratio: float, warns: bool) -> Process:
+        # Always taken in the same order, so that two teams cannot wait for each other.
+        team = sorted({name for name in (planned.surgeon, planned.assistant) if name})
+        for name in team:
+            yield self._surgeons[name].get(1)
+        self._report("surgery.started", case.id, room=planned.room)
+        booked_min = case.surgery_length(planned.surgeon)
+        true_min = max(1, round(booked_min * ratio))
+        yield self._env.timeout(min(booked_min, true_min))
+        if (over_min := true_min - booked_min) > 0:
+            if warns:
+                end = self.now + minutes(over_min + round(case.wake_min * ratio))
+                self._report("case.delayed", case.id, expected_end=end)
+            yield self._env.timeout(over_min)
+        self._report("surgery.ended", case.id, room=planned.room)
+        for name in team:
+            pause_min = self.site.day.surgeon_pause_min
+            self._env.process(self._give_back(self._surgeons[name], pause_min))
+
+    def _recover(self, case: Case, stays: list[tuple[BedUnit, int]]) -> Process:
+        """The patient holds the first bed already, and leaves each only when the next is theirs."""
+        for index, (unit, stay_min) in enumerate(stays):
+            self._report("bed.occupied", case.id, unit=unit)
+            yield self._env.timeout(stay_min)
+            if index + 1 < len(stays):
+                yield self._beds[stays[index + 1][0]].get(1)
+            self._report("bed.released", case.id, unit=unit)
+            self._beds[unit].put(1)
+
+    def _cleanup_min(self, case: Case, room: str) -> int:
+        usual = self.site.day.cleanup_min if case.cleanup_min is None else case.cleanup_min
+        following = self._next_in(room)
+        if not case.infected or (following and self._waiting[following.id][0].case.infected):
+            return usual
+        return usual + self.site.day.infected_cleanup_min
+
+    def _arrive(self, arrival: Arrival, truth: Truth) -> Process:
+        yield self._wait_until(arrival.at)
+        self._to_come -= 1
+        self._admit("emergency.arrived", arrival.case, truth)
+
+    def _admit(self, event_type: str, case: Case, truth: Truth) -> None:
+        case = case.model_copy(update={"date": truth.date})
+        self._waiting[case.id] = CaseState.booked(self.site, case, self.now)[0], truth
+        self._reports.append(self._event(event_type, case.id, case))
+
+    def _cancel(self, cancellation: Cancellation) -> Process:
+        yield self._wait_until(cancellation.at)
+        if self._waiting.pop(cancellation.case, None):
+            self._report("case.cancelled", cancellation.case, reason=cancellation.reason)
+
+    def _close_lists(self, truth: Truth) -> Process:
+        """Sends home the electives that are still waiting when no room may run any longer."""
+        openings = [self.site.opening(room, truth.date) for room in self.site.rooms]
+        end = max(opening.close + minutes(opening.max_overtime_min) for opening in openings)
+        for case in truth.bookings:
+            yield from self._cancel(Cancellation(end, case.id, OUT_OF_TIME))
+
+    def _lodge(self, outsider: Outsider) -> Process:
+        yield self._wait_until(outsider.at)
+        yield self._beds[outsider.unit].get(1)
+        self._report("bed.occupied", None, unit=outsider.unit)
+        yield self._env.timeout(outsider.stay_min)
+        self._report("bed.released", None, unit=outsider.unit)
+        self._beds[outsider.unit].put(1)
+
+    def _give_back(self, stock: simpy.Container, after_min: int) -> Process:
+        yield self._env.timeout(after_min)
+        stock.put(1)
+
+    def _stock(self, count: int | None) -> simpy.Container:
+        # Unlike a simpy Resource, a Container can have none at all. Its capacity is left open.
+        return simpy.Container(self._env, init=_UNLIMITED if count is None else count)
+
+    def _wait_until(self, moment: dt.datetime) -> simpy.Event:
+        return self._env.timeout(max(0, math.ceil(minutes_between(self.now, moment))))
+
+    def _report(self, event_type: str, subject: str | None, **data: object) -> None:
+        self._reports.append(self._event(event_type, subject, data))
+
+    def _event(self, event_type: str, subject: str | None, data: object) -> Event:
+        self._reported += 1
+        envelope = {"id": str(self._reported), "source": SOURCE, "time": self.now}
+        return parse_event({**envelope, "type": event_type, "subject": subject, "data": data})
+
+
+def _stays(case: Case, truth: Truth) -> list[tuple[BedUnit, int]]:
+    stays: list[tuple[BedUnit, int]] = []
+    if case.recovery_min:
+        stays.append(("recovery", case.recovery_min + truth.blocked_min.get(case.id, 0)))
+    if case.destination != "home":
+        days = 1 if case.stay_days is None else case.stay_days
+        stays.append((case.destination, round(days * DAY_MIN)))
+    return stays

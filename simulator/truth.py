@@ -1,0 +1,150 @@
+"""What will really happen on a day. The hospital knows it; whoever plans the day does not.
+
+It is all drawn before the day starts, so that any two policies can be given the very same day.
+"""
+
+import datetime as dt
+import math
+import random
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from domain.case import Case
+from domain.day import CaseState, Day
+from domain.site import Site
+from domain.values import BedUnit, minutes
+from simulator.catalogue import EMERGENCY_PROCEDURES
+from simulator.generate import case_of
+
+# Actual over planned minutes, by percentile, for 2,261 cases in the public log of a Dutch
+# cardiothoracic centre. The two ends are extrapolated.
+_PERCENTILES = (0, 1, 5, 10, 20, 30, 40, 50, 60, 70, 80, 90, 95, 99, 100)
+_RATIOS = (0.45, 0.5, 0.69, 0.79, 0.89, 0.96, 1.02, 1.08, 1.15, 1.22, 1.32, 1.53, 1.75, 2.37, 2.6)
+_URGENCY_WEIGHTS = (0.15, 0.5, 0.35)
+_ROOMS_PER_ON_CALL_SURGEON = 4
+_CANCELLATION_REASONS = ("Patient unwell", "Patient did not attend", "Patient not fasted")
+
+
+@dataclass(frozen=True)
+class Rates:
+    emergencies_per_room: float = 3 / 8
+    cancelled_share: float = 0.03
+    blocked_share: float = 0.1
+    """The share of patients who stay on in recovery for want of somewhere to go."""
+
+
+@dataclass(frozen=True)
+class Arrival:
+    at: dt.datetime
+    case: Case
+
+
+@dataclass(frozen=True)
+class Cancellation:
+    """It comes to nothing if the patient is in a room by then."""
+
+    at: dt.datetime
+    case: str
+    reason: str
+
+
+@dataclass(frozen=True)
+class Outsider:
+    """A patient from elsewhere in the hospital, who takes the first bed that is free."""
+
+    at: dt.datetime
+    unit: BedUnit
+    stay_min: int
+
+
+@dataclass(frozen=True)
+class Truth:
+    date: dt.date
+    bookings: tuple[Case, ...]
+    emergencies: tuple[Arrival, ...] = ()
+    cancellations: tuple[Cancellation, ...] = ()
+    outsiders: tuple[Outsider, ...] = ()
+    ratios: Mapping[str, float] = field(default_factory=dict)
+    """Actual over booked time in the room, by case. Default: 1."""
+    blocked_min: Mapping[str, int] = field(default_factory=dict)
+    """Minutes in recovery beyond the booked ones, by case."""
+    forewarned: frozenset[str] = frozenset()
+    """Cases whose team reports the true end when the booked surgery time is up."""
+
+
+def draw_truth(
+    site: Site,
+    date: dt.date,
+    cases: Iterable[Case],
+    seed: int,
+    rates: Rates | None = None,
+    first_emergency: int = 1,
+) -> Truth:
+    """One way in which that list could turn out. A case's luck depends on its id and the seed."""
+    rates = rates or Rates()
+    listed = Day.ahead(site, date, cases).cases
+    electives = [state for state in listed if state.arrived is None]
+    emergencies = [Arrival(state.arrived, state.case) for state in listed if state.arrived]
+    emergencies += _emergencies(site, date, listed, seed, rates, first_emergency)
+    ids = [state.id for state in electives] + [arrival.case.id for arrival in emergencies]
+    return Truth(
+        date=date,
+        bookings=tuple(state.case for state in electives),
+        emergencies=tuple(emergencies),
+        cancellations=tuple(_cancellations(site, date, electives, seed, rates)),
+        ratios={id: duration_ratio(_luck(seed, "duration", id).random()) for id in ids},
+        blocked_min={
+            id: luck.randint(30, 120)
+            for id in ids
+            if (luck := _luck(seed, "recovery", id)).random() < rates.blocked_share
+        },
+    )
+
+
+def duration_ratio(quantile: float) -> float:
+    return float(np.interp(quantile * 100, _PERCENTILES, _RATIOS))
+
+
+def _luck(seed: int, *about: str) -> random.Random:
+    return random.Random("/".join((str(seed), *about)))
+
+
+def _cancellations(
+    site: Site, date: dt.date, electives: Iterable[CaseState], seed: int, rates: Rates
+) -> Iterator[Cancellation]:
+    for state in electives:
+        luck = _luck(seed, "cancellation", state.id)
+        if luck.random() < rates.cancelled_share:
+            due = state.booked_start or site.at(date, site.day.open)
+            at = due - minutes(luck.randint(15, 120))
+            yield Cancellation(at, state.id, luck.choice(_CANCELLATION_REASONS))
+
+
+def _emergencies(
+    site: Site, date: dt.date, listed: Sequence[CaseState], seed: int, rates: Rates, number: int
+) -> Iterator[Arrival]:
+    luck = _luck(seed, "emergencies")
+    count = math.floor(rates.emergencies_per_room * len(site.rooms) + luck.random())
+    on_call = math.ceil(len(site.rooms) / _ROOMS_PER_ON_CALL_SURGEON)
+    classes = site.urgency_classes
+    taken = {state.id for state in listed}
+    times = sorted(round(luck.uniform(site.day.open, site.day.close)) for _ in range(count))
+    for index, minute in enumerate(times):
+        while f"E{number}" in taken:
+            number += 1
+        taken.add(f"E{number}")
+        [rank] = luck.choices(range(len(_URGENCY_WEIGHTS)), _URGENCY_WEIGHTS)
+        procedure = luck.choice(EMERGENCY_PROCEDURES[rank])
+        case = case_of(
+            site,
+            procedure,
+            procedure.duration_min,
+            id=f"E{number}",
+            urgency=classes[min(rank, len(classes) - 1)],
+            surgeon=f"CALL-{index % on_call + 1}",
+            # As free to move as one of the site's own cases is.
+            rooms=luck.choice(listed).case.rooms if listed else (),
+        )
+        yield Arrival(site.at(date, minute), case)
