@@ -104,6 +104,8 @@ class Day(Model):
     site: Site
     date: dt.date
     now: Instant
+    live: bool = True
+    """False for a day planned once, ahead: nothing is frozen, and every move is firm."""
     cases: tuple[CaseState, ...] = ()
     """The date's cases less the cancelled, and earlier ones that ran or waited into it."""
     outages: tuple[Outage, ...] = ()
@@ -132,7 +134,12 @@ class Day(Model):
             if count > 1:
                 raise InputError(f'The case id "{case_id}" is used {count} times on {date}.')
         return cls(
-            site=site, date=date, now=site.at(date, 0), cases=tuple(states), alerts=tuple(alerts)
+            site=site,
+            date=date,
+            now=site.at(date, 0),
+            live=False,
+            cases=tuple(states),
+            alerts=tuple(alerts),
         )
 
 

@@ -30,6 +30,8 @@ class Told(Model):
     room: str | None = None
     surgeon: str | None = None
     in_room: Instant | None = None
+    position: int | None = None
+    """Orders the room's list: lower goes first."""
     frozen_for: Instant | None = None
     """The time that the case was due when it froze, from which its slip is measured."""
 
@@ -45,6 +47,7 @@ class ListedCase(Model):
     infected: bool = False
     booked_start: Instant | None = None
     booked_room: str | None = None
+    booked_surgeon: str | None = None
     booked_min: int | None = None
     """In room to out of room."""
     arrived: Instant | None = None
@@ -70,6 +73,8 @@ class PlannedCase(ListedCase):
     """The milestones that a feed or a person reported."""
     inferred: tuple[Milestone, ...] = ()
     """The milestones that have passed unreported, with times taken from their neighbours."""
+    overdue_since: Instant | None = None
+    """When the case could have started, if no start has been reported since."""
     device_uses: tuple[Span, ...] = ()
     overrides: tuple[str, ...] = ()
     """Rules set aside for this case, each with an alert."""
@@ -127,9 +132,9 @@ class Plan(Model):
     cases: tuple[PlannedCase, ...] = ()
     unplaced: tuple[UnplacedCase, ...] = ()
     changes: tuple[Change, ...] = ()
-    """What this re-plan changed."""
+    """The firm moves of this re-plan. Slipping in the same order is not one."""
     recent_changes: tuple[Change, ...] = ()
-    """The day's latest changes, newest first."""
+    """The day's latest changes and notable slips, newest first."""
     alerts: tuple[Alert, ...] = ()
     cost: Cost = Cost()
     rooms: tuple[RoomOutlook, ...] = ()

@@ -1,0 +1,19 @@
+"""Planning a theatre day: repair, search, explain and check. No I/O."""
+
+from scheduler.checker.audit import Breach
+from scheduler.checker.verdict import check
+from scheduler.planner import InvalidPlanError, Planner
+from scheduler.rules import validate_site
+from scheduler.searching import SearchResult, SearchTask, search, warm_up
+
+__all__ = [
+    "Breach",
+    "InvalidPlanError",
+    "Planner",
+    "SearchResult",
+    "SearchTask",
+    "check",
+    "search",
+    "validate_site",
+    "warm_up",
+]

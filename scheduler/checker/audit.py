@@ -1,0 +1,131 @@
+"""What a rule's check is handed: the day and the published plan, with no solver type in sight."""
+
+import datetime as dt
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from domain.case import Case
+from domain.day import CaseState, Day
+from domain.plan import Plan, PlannedCase
+from domain.values import ResourceKind
+
+END_OF_TIME = dt.datetime(9000, 1, 1, tzinfo=dt.UTC)
+Period = tuple[dt.datetime, dt.datetime]
+
+
+@dataclass(frozen=True)
+class Breach:
+    rule: str
+    case: str | None
+    message: str
+
+    def __str__(self) -> str:
+        return f"{self.rule}: {self.message}"
+
+
+class Entry(NamedTuple):
+    """A case as the plan has it and as the day has it."""
+
+    planned: PlannedCase
+    state: CaseState
+
+    @property
+    def case(self) -> Case:
+        return self.state.case
+
+    @property
+    def is_scheduled(self) -> bool:
+        return self.state.in_room is None
+
+    @property
+    def people(self) -> list[str]:
+        return [name for name in (self.planned.surgeon, self.planned.assistant) if name]
+
+    def breach(self, rule: str, complaint: str) -> Breach:
+        return Breach(rule, self.planned.id, f"{self.planned.id} {complaint}.")
+
+
+class Claim(NamedTuple):
+    """Units of something held for a period, by a case or, with no entry, by anything else."""
+
+    start: dt.datetime
+    end: dt.datetime
+    entry: Entry | None = None
+    amount: int = 1
+
+
+class Audit:
+    def __init__(self, day: Day, plan: Plan, previous: Plan | None) -> None:
+        self.day = day
+        self.site = day.site
+        self.plan = plan
+        self.previous = previous
+        self.rooms = {room.id: room for room in day.site.rooms}
+        self.surgeons = {surgeon.id: surgeon for surgeon in day.site.surgeons}
+        states = {state.id: state for state in day.cases}
+        in_order = sorted(plan.cases, key=lambda planned: planned.in_room)
+        self.entries = [Entry(case, states[case.id]) for case in in_order if case.id in states]
+        self.scheduled = [entry for entry in self.entries if entry.is_scheduled]
+        """Only these can break a rule. What has happened is fact."""
+        self.lists: dict[str, list[Entry]] = defaultdict(list)
+        for entry in self.entries:
+            self.lists[entry.planned.room].append(entry)
+
+    def dates_around(self, moment: dt.datetime) -> list[dt.date]:
+        date = self.site.local_date(moment)
+        return [date + dt.timedelta(days) for days in (-1, 0, 1, 2)]
+
+    def outages(self, kind: ResourceKind, resource: str) -> list[Period]:
+        return [
+            (outage.start, outage.until or END_OF_TIME)
+            for outage in self.day.outages
+            if (outage.kind, outage.id) == (kind, resource)
+        ]
+
+    def over_capacity(self, rule: str, claims: Iterable[Claim], capacity: int) -> list[Entry]:
+        """The scheduled cases that hold a unit at a moment, from now on, when too many are held.
+
+        A case that openly overrides the rule is left out of the count.
+        """
+        edges = []
+        for number, claim in enumerate(claims):
+            start = max(claim.start, self.day.now)
+            overrides = claim.entry is not None and rule in claim.entry.planned.overrides
+            if claim.end > start and not overrides:
+                edges += [(start, 1, number, claim), (claim.end, -1, number, claim)]
+        edges.sort(key=lambda edge: edge[:3])
+        held = 0
+        holders: dict[int, Entry] = {}
+        culprits: dict[str, Entry] = {}
+        for place, (moment, sign, number, claim) in enumerate(edges):
+            held += sign * claim.amount
+            if sign < 0:
+                holders.pop(number, None)
+            elif claim.entry is not None and claim.entry.is_scheduled:
+                holders[number] = claim.entry
+            lasts = place + 1 < len(edges) and edges[place + 1][0] > moment
+            if held > capacity and lasts:
+                culprits |= {entry.planned.id: entry for entry in holders.values()}
+        return list(culprits.values())
+
+    def over_limit(
+        self, rule: str, amounts: list[tuple[Entry, float]], limit: float
+    ) -> Iterator[Entry]:
+        """The scheduled cases that add to a total which is over its limit."""
+        counted = [item for item in amounts if rule not in item[0].planned.overrides]
+        # Reported times have seconds, and limits are in whole minutes.
+        if sum(int(amount) for _, amount in counted) > limit:
+            yield from (entry for entry, _ in counted if entry.is_scheduled)
+
+
+def overlaps(start: dt.datetime, end: dt.datetime, periods: Iterable[Period]) -> bool:
+    return any(start < other_end and other_start < end for other_start, other_end in periods)
+
+
+def covered(start: dt.datetime, end: dt.datetime, periods: Iterable[Period]) -> bool:
+    for other_start, other_end in sorted(periods):
+        if other_start <= start < other_end:
+            start = other_end
+    return start >= end

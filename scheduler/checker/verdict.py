@@ -1,0 +1,80 @@
+"""Every rule's check, and the checks that hold for any plan whatever its rules."""
+
+from collections import Counter
+from collections.abc import Iterator
+
+from domain.day import Day
+from domain.plan import Plan
+from domain.values import minutes
+from scheduler.checker.audit import Audit, Breach, Entry
+from scheduler.rules import RULES
+
+_MILESTONES = ("in_room", "surgery_start", "surgery_end", "out_of_room", "room_free")
+_PEOPLES_DECISIONS = ("pin", "freeze")
+
+
+def check(day: Day, plan: Plan, previous: Plan | None = None) -> list[Breach]:
+    """How the plan breaks the rules, if at all. The freeze is checked only given `previous`."""
+    audit = Audit(day, plan, previous)
+    breaches = [*_listing(audit), *_overrides(audit)]
+    for entry in audit.entries:
+        breaches += _future(audit, entry) if entry.is_scheduled else _past(audit, entry)
+    overridden = {(rule, case.id) for case in plan.cases for rule in case.overrides}
+    for rule in RULES:
+        breaches += [
+            breach for breach in rule.check(audit) if (breach.rule, breach.case) not in overridden
+        ]
+    return breaches
+
+
+def _listing(audit: Audit) -> Iterator[Breach]:
+    plan = audit.plan
+    listed = Counter(case.id for case in (*plan.cases, *plan.unplaced))
+    unplaced = {case.id for case in plan.unplaced}
+    for state in audit.day.cases:
+        if (count := listed.pop(state.id, 0)) != 1:
+            yield Breach("listing", state.id, f"{state.id} is listed {count} times, not once.")
+        if state.id in unplaced and (state.case.is_emergency or state.in_room):
+            message = f"{state.id} is unplaced, though it is an emergency or has started."
+            yield Breach("listing", state.id, message)
+    for case_id in listed:
+        yield Breach("listing", case_id, f"{case_id} is not a case of this day.")
+
+
+def _overrides(audit: Audit) -> Iterator[Breach]:
+    alerted = {alert.case for alert in audit.plan.alerts if alert.kind == "rule_overridden"}
+    for entry in audit.entries:
+        for rule in entry.planned.overrides:
+            if not entry.case.is_emergency and rule not in _PEOPLES_DECISIONS:
+                yield entry.breach("override", f"is elective, so cannot override the rule {rule}")
+            elif entry.planned.id not in alerted:
+                yield entry.breach("override", f"overrides the rule {rule} with no alert")
+
+
+def _past(audit: Audit, entry: Entry) -> Iterator[Breach]:
+    planned, state = entry
+    for key in ("status", "room", "surgeon", *_MILESTONES):
+        if getattr(state, key) not in (None, getattr(planned, key)):
+            yield entry.breach("facts", f"does not keep its reported {key}")
+    times = [getattr(planned, key) for key in _MILESTONES]
+    if any(times[place] < times[place - 1] and not getattr(state, _MILESTONES[place])
+           for place in range(1, len(times))):  # fmt: skip
+        yield entry.breach("facts", "has its expected times out of order")
+    if state.out_of_room is None and planned.out_of_room <= audit.day.now:
+        yield entry.breach("facts", "is assumed to be over, though no end was reported")
+
+
+def _future(audit: Audit, entry: Entry) -> Iterator[Breach]:
+    planned, case = entry.planned, entry.case
+    if planned.status != "scheduled":
+        yield entry.breach("facts", f"is {planned.status}, though no start was reported")
+    if planned.in_room < audit.day.now:
+        yield entry.breach("facts", "starts in the past")
+    lengths = (
+        planned.surgery_start - planned.in_room,
+        planned.surgery_end - planned.surgery_start,
+        planned.out_of_room - planned.surgery_end,
+    )
+    booked = (case.prep_min, case.surgery_length(planned.surgeon), case.wake_min)
+    if lengths != tuple(map(minutes, booked)):
+        yield entry.breach("duration", "is not planned at its length")

@@ -1,0 +1,1 @@
+"""The day as a scheduling problem, in whole minutes from now."""

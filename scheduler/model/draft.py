@@ -1,0 +1,105 @@
+"""The draft of a problem: what each rule is handed, and writes its restrictions into."""
+
+import datetime as dt
+from collections.abc import Iterator
+
+from domain.alert import Alert
+from domain.day import CaseState, Day, Outage
+from domain.plan import ListedCase, Plan, PlannedCase, Told
+from domain.values import ResourceKind
+from scheduler.model.facts import cleanup_min, project_facts
+from scheduler.model.job import Job, Way
+from scheduler.model.resources import Budget, Cause, Pool
+from scheduler.model.times import Clock, Span
+
+_DATES_AHEAD = 3
+
+
+class Draft:
+    def __init__(self, day: Day, previous: Plan | None) -> None:
+        self.day = day
+        self.site = day.site
+        self.previous = previous
+        self.clock = Clock(day.site, day.now)
+        self.openings = {room.id: day.site.opening(room, day.date) for room in day.site.rooms}
+        self.dates = [day.date + dt.timedelta(days) for days in range(-1, _DATES_AHEAD + 1)]
+        """From yesterday, whose night shift may still be on, to the furthest an emergency waits."""
+        self.pools: list[Pool] = []
+        self.budgets: list[Budget] = []
+        self.alerts: list[Alert] = []
+        self._pools_by_name: dict[tuple[str, str | None], Pool] = {}
+
+        listed = _still_relevant(day, previous)
+        planned = {key: case for key, case in listed.items() if isinstance(case, PlannedCase)}
+        self.facts = project_facts(day, self.clock, planned)
+        waiting = [state for state in day.cases if state.in_room is None]
+        self.jobs = [self._job(index, state, listed) for index, state in enumerate(waiting)]
+
+    def ways(self) -> Iterator[Way]:
+        for job in self.jobs:
+            yield from job.ways
+
+    def outages(self, kind: ResourceKind, resource: str) -> list[Outage]:
+        return [lost for lost in self.day.outages if lost.kind == kind and lost.id == resource]
+
+    def pool(self, cause: Cause, capacity: int) -> Pool:
+        """The pool of that rule and resource, made on first use."""
+        name = (cause.rule, cause.resource)
+        if name not in self._pools_by_name:
+            self._pools_by_name[name] = Pool(len(self.pools), cause, capacity)
+            self.pools.append(self._pools_by_name[name])
+        return self._pools_by_name[name]
+
+    def budget(self, cause: Cause, left: int) -> Budget:
+        self.budgets.append(Budget(len(self.budgets), cause, max(left, 0)))
+        return self.budgets[-1]
+
+    def alert(self, kind: str, message: str, case: str, resource: str | None = None) -> None:
+        self.alerts.append(Alert(kind=kind, message=message, case=case, resource=resource))
+
+    def _job(self, index: int, state: CaseState, listed: dict[str, ListedCase]) -> Job:
+        case, before = state.case, listed.get(state.id)
+        if before is not None and is_rebooked(state, before):
+            before = None
+        planned = before if isinstance(before, PlannedCase) else None
+        if planned is not None and planned.status != "scheduled":
+            planned = None
+        told = before.told if before is not None and before.told else _as_booked(state)
+        job = Job(index, state, planned, told)
+        surgeons: list[str | None] = [*case.allowed_surgeons]
+        pinned = state.pin.surgeon if state.pin else None
+        if pinned and pinned not in surgeons and not (case.surgeons or case.surgery_min):
+            surgeons.append(pinned)
+        for surgeon in dict.fromkeys(surgeons or [None]):
+            surgery = Span(case.prep_min, case.prep_min + case.surgery_length(surgeon))
+            in_room = Span(0, surgery.end + case.wake_min)
+            assistants: list[str | None] = [name for name in case.assistants if name != surgeon]
+            for assistant in dict.fromkeys(assistants or [None]):
+                cleanup = cleanup_min(self.site, case)
+                job.ways.append(Way(job, surgeon, assistant, surgery, in_room, cleanup))
+        return job
+
+
+def is_rebooked(state: CaseState, listed: ListedCase) -> bool:
+    booking = (state.booked_start, state.case.room, state.case.surgeon)
+    return booking != (listed.booked_start, listed.booked_room, listed.booked_surgeon)
+
+
+def position_at(moment: dt.datetime) -> int:
+    """A place in a room's list that sorts with other bookings by time."""
+    return int(moment.timestamp() // 60)
+
+
+def _as_booked(state: CaseState) -> Told:
+    start = state.booked_start
+    position = position_at(start) if start and state.case.room else None
+    return Told(room=state.case.room, surgeon=state.case.surgeon, in_room=start, position=position)
+
+
+def _still_relevant(day: Day, previous: Plan | None) -> dict[str, ListedCase]:
+    if previous is None:
+        return {}
+    listed: list[ListedCase] = [*previous.cases, *previous.unplaced]
+    if previous.date != day.date:
+        listed = [case for case in previous.cases if case.target or case.status != "scheduled"]
+    return {case.id: case for case in listed}

@@ -1,0 +1,138 @@
+"""Cases that have started: reported times as they are, and the rest projected."""
+
+import datetime as dt
+from dataclasses import dataclass
+
+from domain.case import Case
+from domain.day import CaseState, Day
+from domain.plan import PlannedCase, Span
+from domain.site import Site
+from domain.values import minutes, minutes_between
+from scheduler.model.forecast import expected_length
+from scheduler.model.resources import Cause, Pool
+from scheduler.model.times import Clock, after, first
+
+
+@dataclass(slots=True)
+class Fact:
+    state: CaseState
+    last_planned: PlannedCase | None
+    room: str
+    surgeon: str | None
+    in_room: dt.datetime
+    surgery_start: dt.datetime
+    surgery_end: dt.datetime
+    out_of_room: dt.datetime
+    cleanup: dt.timedelta
+    extra_cleanup: int = 0
+    waits_for_bed: bool = False
+    device_uses: tuple[Span, ...] = ()
+
+    @property
+    def id(self) -> str:
+        return self.state.case.id
+
+    @property
+    def case(self) -> Case:
+        return self.state.case
+
+    @property
+    def running(self) -> bool:
+        return self.state.out_of_room is None
+
+    @property
+    def room_free(self) -> dt.datetime:
+        return self.state.room_free or self.out_of_room + self.cleanup
+
+    @property
+    def assistant(self) -> str | None:
+        planned = self.last_planned.assistant if self.last_planned else None
+        return planned if planned != self.surgeon else None
+
+    @property
+    def people(self) -> list[str]:
+        return [person for person in (self.surgeon, self.assistant) if person is not None]
+
+    @property
+    def overrun_min(self) -> int:
+        booked = self.case.prep_min + self.case.surgery_length(self.surgeon) + self.case.wake_min
+        return round(minutes_between(self.in_room, self.out_of_room)) - booked
+
+
+def cleanup_min(site: Site, case: Case) -> int:
+    return site.day.cleanup_min if case.cleanup_min is None else case.cleanup_min
+
+
+def project_facts(day: Day, clock: Clock, last_planned: dict[str, PlannedCase]) -> list[Fact]:
+    """The day's started cases, in order of entry."""
+    started = [(state.in_room, state) for state in day.cases if state.in_room is not None]
+    # A surgeon who works two rooms reaches the second only after finishing in the first.
+    started.sort(key=lambda entry: (entry[1].surgery_start is None, entry[0]))
+    operating_until: dict[str | None, dt.datetime] = {}
+    facts = []
+    for in_room, state in started:
+        fact = _project(day, clock, state, in_room, last_planned.get(state.id), operating_until)
+        if fact.surgeon is not None and state.surgery_start is not None:
+            free = fact.surgery_end + minutes(day.site.day.surgeon_pause_min)
+            operating_until[fact.surgeon] = max(free, operating_until.get(fact.surgeon, free))
+        facts.append(fact)
+    _hold_for_recovery_beds(day, clock, facts)
+    return sorted(facts, key=lambda fact: fact.in_room)
+
+
+def _project(
+    day: Day,
+    clock: Clock,
+    state: CaseState,
+    in_room: dt.datetime,
+    planned: PlannedCase | None,
+    operating_until: dict[str | None, dt.datetime],
+) -> Fact:
+    case, step = state.case, day.site.day.slide_min
+    surgeon = state.surgeon or (planned.surgeon if planned else case.surgeon)
+    room = state.room or (planned.room if planned else case.room) or day.site.rooms[0].id
+    wake, length = minutes(case.wake_min), case.surgery_length(surgeon)
+    start = state.surgery_start or max(
+        in_room + minutes(case.prep_min), operating_until.get(surgeon, in_room)
+    )
+    end, out = state.surgery_end, state.out_of_room
+    if out is None and state.expected_end is not None and state.expected_end > day.now:
+        out = max(state.expected_end, end or state.surgery_start or in_room)
+        if state.surgery_start is None:
+            start = min(start, out)
+        elif end is None:
+            # Surgery that is reported as started is not over until it is reported as ended.
+            end = min(out, max(out - wake, start, clock.origin + minutes(1)))
+    if out is not None:
+        end = end or max(start, out - wake)
+    elif end is not None:
+        out = end + wake
+        if out <= day.now:
+            out = clock.origin + minutes(clock.next_step() or step)
+    else:
+        end = start + minutes(expected_length(length, minutes_between(start, day.now), step))
+        out = end + wake
+    cleanup = minutes(cleanup_min(day.site, case))
+    return Fact(state, planned, room, surgeon, in_room, start, end, out, cleanup)
+
+
+def _hold_for_recovery_beds(day: Day, clock: Clock, facts: list[Fact]) -> None:
+    """Keep each running patient in the room until a recovery bed is expected to be free."""
+    if not day.site.beds.recovery:
+        return
+    beds = Pool(0, Cause("recovery_bed", "recovery", ""), day.site.beds.recovery)
+    in_bed = set()
+    for stay in day.beds:
+        if stay.unit == "recovery":
+            beds.take(clock.touched(stay.since, stay.until))
+            in_bed.add(stay.case)
+    for fact in sorted(facts, key=lambda fact: fact.out_of_room):
+        if not fact.running or not fact.case.recovery_min or fact.id in in_bed:
+            continue
+        leaves = max(clock.floor(fact.out_of_room), 0)
+        free = ~beds.load[-1] & after(leaves)
+        if free and first(free) > leaves:
+            fact.out_of_room = clock.origin + minutes(first(free))
+            fact.waits_for_bed = True
+        stay_end = fact.out_of_room + minutes(fact.case.recovery_min)
+        beds.take(clock.touched(fact.out_of_room, stay_end))

@@ -1,0 +1,136 @@
+"""A case yet to start, and the vocabulary in which rules restrict it.
+
+The repair, the searches and the explanations all read these statements, so a rule states each
+restriction once. Spans are minutes from the moment that the patient enters the room.
+"""
+
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from domain.case import Case
+from domain.day import CaseState
+from domain.plan import PlannedCase, Told
+from scheduler.model.ranks import Score
+from scheduler.model.resources import Budget, Cause, Pool
+from scheduler.model.times import NEVER, Span, Times
+
+ENTRY = Span(0, 1)
+"""The minute in which the patient enters the room."""
+
+
+class Window(NamedTuple):
+    cause: Cause
+    times: Times
+
+
+class Use(NamedTuple):
+    pool: Pool
+    span: Span
+    amount: int
+
+
+class Chain(NamedTuple):
+    """Short uses of a pool, each free to move inside a span, with limits on the gaps."""
+
+    pool: Pool
+    span: Span
+    uses: int
+    length: int
+    min_gap: int
+    max_gap: int
+
+    @property
+    def shortest(self) -> int:
+        return self.uses * self.length + (self.uses - 1) * self.min_gap
+
+
+class Ramp(NamedTuple):
+    """A penalty for each minute that a case starts after a given one."""
+
+    minute: int
+    weight: Score
+
+
+@dataclass(eq=False, slots=True)
+class Job:
+    index: int
+    state: CaseState
+    last_planned: PlannedCase | None
+    told: Told
+    ways: list["Way"] = field(default_factory=list)
+    extra_cleanup: int = 0
+    """Minutes after the clean-up in which only another job with extra clean-up may enter."""
+    ramps: list[Ramp] = field(default_factory=list)
+    room_penalties: list[tuple[str, Score]] = field(default_factory=list)
+    """Each is paid if the job is placed in any room but that one."""
+    unplaced_penalty: Score = 0
+    overtakers_allowed: frozenset[int] | None = None
+    """If the job is frozen: the jobs that may go before it in its room."""
+    pinned_start: int | None = None
+    published_start: int | None = None
+    may_override: set[str] = field(default_factory=set)
+    """Rules that give way if this emergency would otherwise miss its target."""
+    dropped_if_impossible: set[str] = field(default_factory=set)
+    """Rules that give way if they leave the job no place even in an empty day."""
+
+    @property
+    def id(self) -> str:
+        return self.state.case.id
+
+    @property
+    def case(self) -> Case:
+        return self.state.case
+
+
+@dataclass(eq=False, slots=True)
+class Way:
+    """One choice of who operates, which fixes the job's lengths."""
+
+    job: Job
+    surgeon: str | None
+    assistant: str | None
+    surgery: Span
+    in_room: Span
+    cleanup: int
+    windows: list[tuple[Span, Window]] = field(default_factory=list)
+    room_windows: list[tuple[Span, Mapping[str, Window]]] = field(default_factory=list)
+    room_lists: list[tuple[Cause, frozenset[str]]] = field(default_factory=list)
+    uses: list[Use] = field(default_factory=list)
+    chain: Chain | None = None
+    spending: Counter[Budget] = field(default_factory=Counter)
+    penalty: Score = 0
+
+    @property
+    def case(self) -> Case:
+        return self.job.state.case
+
+    @property
+    def people(self) -> list[str]:
+        return [person for person in (self.surgeon, self.assistant) if person is not None]
+
+    @property
+    def room_taken(self) -> Span:
+        return Span(0, self.in_room.end + self.cleanup + self.job.extra_cleanup)
+
+    def keep_within(self, span: Span, cause: Cause, times: Times) -> None:
+        self.windows.append((span, Window(cause, times)))
+
+    def keep_within_by_room(self, span: Span, windows: Mapping[str, Window]) -> None:
+        """Like `keep_within`, with the window of whichever room the job is in, if it has one."""
+        if windows:
+            self.room_windows.append((span, windows))
+
+    def only_in(self, rooms: Iterable[str], cause: Cause) -> None:
+        self.room_lists.append((cause, frozenset(rooms)))
+
+    def forbid(self, cause: Cause) -> None:
+        self.keep_within(ENTRY, cause, NEVER)
+
+    def use(self, pool: Pool, span: Span, amount: int = 1) -> None:
+        if span.end > span.start:
+            self.uses.append(Use(pool, span, amount))
+
+    def spend(self, budget: Budget, amount: int) -> None:
+        self.spending[budget] += amount

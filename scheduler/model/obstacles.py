@@ -1,0 +1,83 @@
+"""What stands in a job's way, found by setting rules aside and seeing what then fits."""
+
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+from scheduler.model.chains import fit_chain
+from scheduler.model.job import Job, Way, Window
+from scheduler.model.option import Option, Slot
+from scheduler.model.resources import Cause, short_of
+from scheduler.model.schedule import Schedule
+from scheduler.model.times import Span, between
+
+
+class Obstacle(NamedTuple):
+    cause: Cause
+    amount: int
+    """Minutes outside a window, or units missing from a pool or a budget."""
+
+
+def rules_of(job: Job) -> list[str]:
+    """Every rule that has said something about the job."""
+    causes: list[Cause] = []
+    for way in job.ways:
+        causes += [window.cause for _, window in way.windows]
+        causes += [window.cause for _, windows in way.room_windows for window in windows.values()]
+        causes += [cause for cause, _ in way.room_lists]
+        causes += [use.pool.cause for use in way.uses] + [budget.cause for budget in way.spending]
+        causes += [way.chain.pool.cause] if way.chain else []
+    return list(dict.fromkeys(cause.rule for cause in causes))
+
+
+def earliest_slots(schedule: Schedule, options: Iterable[Option]) -> Iterator[Slot]:
+    for option in options:
+        for room in option.rooms:
+            if slot := schedule.earliest(option, room):
+                yield slot
+
+
+def slots_without(schedule: Schedule, job: Job, rules: Iterable[str]) -> Iterator[Slot]:
+    """The job's earliest slot in each room and way, with those rules set aside."""
+    return earliest_slots(schedule, schedule.problem.options_of(job, frozenset(rules)))
+
+
+def fewest_to_set_aside(schedule: Schedule, job: Job, rules: list[str], by: int) -> frozenset[str]:
+    """Of rules that together let the job start by that minute, a set with none to spare.
+
+    Rules early in the list are the first to be kept in force.
+    """
+    needed = frozenset(rules)
+    for rule in rules:
+        if any(slot.start <= by for slot in slots_without(schedule, job, needed - {rule})):
+            needed -= {rule}
+    return needed
+
+
+def obstacles_at(schedule: Schedule, way: Way, room: str, start: int) -> list[Obstacle]:
+    """The rules that a job which is not placed would break there, other cases in the room aside."""
+    found = [Obstacle(cause, 1) for cause, allowed in way.room_lists if room not in allowed]
+    in_room = [(span, windows[room]) for span, windows in way.room_windows if room in windows]
+    for span, window in (*way.windows, *in_room):
+        if outside := _minutes_outside(window, span, start):
+            found.append(Obstacle(window.cause, outside))
+    for pool, span, amount in way.uses:
+        needed = between(start + span.start, start + span.end)
+        load = schedule.loads[pool.index]
+        if missing := sum(bool(short_of(load, n + 1) & needed) for n in range(amount)):
+            found.append(Obstacle(pool.cause, missing))
+    if way.chain and not fit_chain(way.chain, schedule.loads[way.chain.pool.index][-1], start):
+        found.append(Obstacle(way.chain.pool.cause, 1))
+    for budget, amount in way.spending.items():
+        if amount > schedule.left[budget.index]:
+            found.append(Obstacle(budget.cause, amount - schedule.left[budget.index]))
+    return found
+
+
+def _minutes_outside(window: Window, span: Span, start: int) -> int:
+    needed = between(start + span.start, start + span.end)
+    if not needed & ~window.times:
+        return 0
+    if 0 < window.times < 1 << start + span.end:
+        # Past the window's end, what counts is how far the end would have to move.
+        return start + span.end - window.times.bit_length()
+    return (needed & ~window.times).bit_count()

@@ -1,0 +1,76 @@
+"""The problem that every solver is given: the draft once all the rules have had their say."""
+
+from dataclasses import dataclass, field
+
+from domain.day import Day
+from domain.plan import Plan
+from domain.values import DAY_MIN
+from scheduler.model.draft import Draft
+from scheduler.model.job import Job
+from scheduler.model.objective import Objective
+from scheduler.model.option import Option, Slot
+from scheduler.model.resources import Cause
+from scheduler.model.times import FOR_EVER, NEVER, Times, before, between
+from scheduler.rules import RULES
+
+
+@dataclass(slots=True)
+class FixedUse:
+    """What started cases take of one room from now on."""
+
+    taken: Times = NEVER
+    extra_cleanup: Times = NEVER
+
+
+@dataclass
+class Override:
+    """Rules set aside for one job, and what they would have said."""
+
+    rules: frozenset[str]
+    causes: list[Cause] = field(default_factory=list)
+    forced: bool = False
+    """Whether the job had no place at all otherwise."""
+
+
+class Problem:
+    def __init__(self, day: Day, previous: Plan | None = None) -> None:
+        self.draft = draft = Draft(day, previous)
+        for rule in RULES:
+            rule.apply(draft)
+        self.day = day
+        self.clock = draft.clock
+        self.jobs = draft.jobs
+        self.rooms = [room.id for room in day.site.rooms]
+        self.objective = Objective(draft)
+        self.fixed = {room: FixedUse() for room in self.rooms}
+        for fact in draft.facts:
+            if fixed := self.fixed.get(fact.room):
+                free = self.clock.ceil(fact.room_free)
+                # A start reported slightly ahead of the clock has still taken the room already.
+                fixed.taken |= before(free)
+                fixed.extra_cleanup |= between(free, free + fact.extra_cleanup)
+        self.has_extra_cleanup = any(job.extra_cleanup for job in self.jobs) or any(
+            fixed.extra_cleanup for fixed in self.fixed.values()
+        )
+        self.horizon = before(self._last_minute())
+        self.options = [self.options_of(job) for job in self.jobs]
+        self.overrides: dict[int, Override] = {}
+        self.emergency_slots: list[Slot] = []
+        """A placing of the emergencies alone, which shows that none need be left out."""
+
+    def options_of(
+        self, job: Job, waived: frozenset[str] = frozenset(), horizon: Times | None = None
+    ) -> list[Option]:
+        horizon = self.horizon if horizon is None else horizon
+        options = (Option(way, self.rooms, horizon, waived) for way in job.ways)
+        return [option for option in options if option.rooms]
+
+    def _last_minute(self) -> int:
+        """Late enough for every emergency to wait for a day, and then for all the others."""
+        emergencies = [job for job in self.jobs if job.case.is_emergency]
+        waits = [0, *(fixed.taken.bit_length() for fixed in self.fixed.values())]
+        for job in emergencies:
+            held = (job.state.arrived, job.state.earliest, job.state.not_before)
+            waits += [self.clock.ceil(moment) for moment in held if moment]
+        work = sum(max(way.room_taken.end for way in job.ways) for job in emergencies)
+        return min(max(waits) + DAY_MIN + DAY_MIN // 2 + work, FOR_EVER - 1)

@@ -1,0 +1,91 @@
+"""What cases compete for, and the words for not getting it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from scheduler.model.times import ALWAYS, NEVER, Times
+
+
+class Shortfall(NamedTuple):
+    """Where a case would go but for one cause, and by how much it misses."""
+
+    room: str
+    start: str
+    amount: int
+
+
+@dataclass(frozen=True)
+class Cause:
+    """Why a rule stands in the way, in a nurse's words."""
+
+    rule: str
+    resource: str | None
+    reason: str
+    """A clause with no full stop, such as "no ICU bed is free"."""
+    remedy: Callable[[Shortfall], str] | None = None
+    """What would lift it, as a phrase that follows "It needs"."""
+
+
+Load = list[int]
+"""How much of a pool is taken in each minute, as binary digits that are each a set of minutes.
+
+The count starts at an offset that makes the last digit turn on exactly when the pool is full.
+"""
+
+
+def add_load(load: Load, times: Times) -> None:
+    for digit, bits in enumerate(load):
+        load[digit] = bits ^ times
+        times &= bits
+        if not times:
+            return
+
+
+def remove_load(load: Load, times: Times) -> None:
+    for digit, bits in enumerate(load):
+        load[digit] = bits ^ times
+        times &= ~bits
+        if not times:
+            return
+
+
+def short_of(load: Load, amount: int) -> Times:
+    """The minutes in which fewer than `amount` units are free."""
+    if amount > 1:
+        load = load.copy()
+        for _ in range(amount - 1):
+            add_load(load, ~load[-1])
+    return load[-1]
+
+
+class Pool:
+    """Interchangeable units that are taken for a while and given back: beds, teams, a surgeon."""
+
+    def __init__(self, index: int, cause: Cause, capacity: int) -> None:
+        self.index = index
+        self.cause = cause
+        self.capacity = capacity
+        digits = max(capacity - 1, 0).bit_length()
+        offset = (1 << digits) - capacity
+        self.load: Load = [ALWAYS if offset >> digit & 1 else NEVER for digit in range(digits + 1)]
+
+    def take(self, times: Times, amount: int = 1) -> Times:
+        """Take units for something that cannot move. Returns the minutes when none was left.
+
+        Facts may exceed the capacity. Clipping them keeps the rest of the day feasible.
+        """
+        overflow = NEVER
+        for _ in range(min(amount, self.capacity + 1)):
+            overflow = times & self.load[-1]
+            add_load(self.load, times & ~overflow)
+        return overflow
+
+
+@dataclass(eq=False)
+class Budget:
+    """An amount for the whole day that is spent and not given back, such as a surgeon's cap."""
+
+    index: int
+    cause: Cause
+    left: int

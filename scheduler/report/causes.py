@@ -1,0 +1,110 @@
+"""Why a case moved: what stands in its old place, traced back to something that happened."""
+
+from domain.values import minutes_between
+from scheduler.model.facts import Fact
+from scheduler.model.job import Job
+from scheduler.model.obstacles import obstacles_at
+from scheduler.model.option import Slot
+from scheduler.model.schedule import Schedule
+
+_NOTABLE_MIN = 5
+
+
+class Causes:
+    def __init__(self, schedule: Schedule) -> None:
+        self._schedule = schedule
+        self._problem = problem = schedule.problem
+        self._clock = problem.clock
+        self._last_fact = {fact.room: fact for fact in problem.draft.facts}
+
+    def of(self, slot: Slot) -> str:
+        """A clause that says why the job is in this slot rather than where it was told."""
+        job = slot.option.job
+        if job.state.pin and (job.last_planned is None or job.last_planned.pin != job.state.pin):
+            return "it was pinned"
+        return self._pushed(slot, set()) or self._drawn(slot)
+
+    def _pushed(self, slot: Slot, seen: set[Job]) -> str | None:
+        job = slot.option.job
+        seen.add(job)
+        room = job.told.room or slot.room
+        if room not in self._schedule.lists:
+            return f"{room} is not a room of this site"
+        for due in dict.fromkeys((job.told.in_room, job.state.booked_start)):
+            start = None if due is None else max(self._clock.floor(due), 0)
+            is_earlier = room == slot.room and start is not None and slot.start <= start
+            if start is None or is_earlier:
+                continue
+            if cause := self._in_the_way(slot, room, start, seen):
+                return cause
+        if job.told.in_room is None and room != slot.room:
+            return self._ruled_out(slot, room, slot.start)
+        return None
+
+    def _in_the_way(self, slot: Slot, room: str, start: int, seen: set[Job]) -> str | None:
+        fact = self._last_fact.get(room)
+        free = self._problem.fixed[room].taken.bit_length()
+        ruled_out = self._ruled_out(slot, room, max(start, free))
+        if ruled_out and (room != slot.room or slot.start > max(start, free) + _NOTABLE_MIN):
+            blocked_by_list = any(
+                other is not slot and other.start <= start < other.end
+                for other in self._schedule.lists[room]
+            )
+            if not blocked_by_list or not slot.option.starts(room) >> max(start, free) & 1:
+                return ruled_out
+        if fact is not None and free > start:
+            return self._running_late(fact)
+        for other in self._schedule.lists[room]:
+            job = other.option.job
+            if other.start >= start + slot.option.length or job in seen:
+                continue
+            if other.start + other.option.way.room_taken.end > start:
+                if job.case.is_emergency:
+                    return f"the emergency {job.id} needs {room}"
+                if job.pinned_start is not None:
+                    return f"{job.id} is pinned there"
+                return self._pushed(other, seen) or f"it makes way for {job.id}"
+        return ruled_out
+
+    def _ruled_out(self, slot: Slot, room: str, start: int) -> str | None:
+        job = slot.option.job
+        way = next((way for way in job.ways if way.surgeon == job.told.surgeon), slot.option.way)
+        self._schedule.lift(slot)
+        obstacles = obstacles_at(self._schedule, way, room, start)
+        self._schedule.put(slot)
+        return obstacles[0].cause.reason if obstacles else None
+
+    def _running_late(self, fact: Fact) -> str:
+        if fact.case.is_emergency and fact.overrun_min < 3 * _NOTABLE_MIN:
+            return f"the emergency {fact.id} took {fact.room}"
+        if fact.waits_for_bed:
+            return f"{fact.id} must wait in {fact.room} for a recovery bed"
+        late = round(minutes_between(fact.state.booked_start or fact.in_room, fact.in_room))
+        if fact.overrun_min > 0 and (fact.overrun_min >= _NOTABLE_MIN or late <= 0):
+            return (
+                f"{fact.id} {'is running' if fact.running else 'ran'} {fact.overrun_min} min over"
+            )
+        if late > 0:
+            return f"{fact.id} started {late} min late"
+        free = self._problem.day.site.clock(fact.room_free)
+        return f"{fact.room} is taken by {fact.id} until {free}"
+
+    def _drawn(self, slot: Slot) -> str:
+        """Nothing pushed the job out, so something made its new place better."""
+        job, previous = slot.option.job, self._problem.draft.previous
+        today = {state.id for state in self._problem.day.cases}
+        for case in previous.cases if previous and previous.date == self._problem.day.date else ():
+            if case.room == slot.room and case.id not in today:
+                return f"{case.id} is off the list in {slot.room}"
+        if job.state.ready and job.last_planned and not job.last_planned.ready:
+            return "the patient is ready"
+        fact = self._last_fact.get(slot.room)
+        if (
+            fact
+            and fact.overrun_min <= -_NOTABLE_MIN
+            and slot is self._schedule.lists[slot.room][0]
+        ):
+            return f"{fact.id} took {-fact.overrun_min} min less than booked"
+        if job.told.in_room and (gain := self._clock.floor(job.told.in_room) - slot.start) > 0:
+            return f"it can start {gain} min sooner"
+        return "the day then has less overtime and waiting"

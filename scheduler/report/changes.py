@@ -1,0 +1,91 @@
+"""What changed since staff were last told, each change with its cause."""
+
+from collections.abc import Iterator, Mapping
+
+from domain.plan import Change
+from scheduler.model.job import Job
+from scheduler.model.option import Slot
+from scheduler.model.schedule import Schedule
+from scheduler.report.causes import Causes
+from scheduler.report.telling import Telling
+from scheduler.report.unplaced import Explanation
+
+_NOTABLE_SLIP_MIN = 10
+_RECENT = 30
+
+
+def changes_in(
+    schedule: Schedule, telling: Telling, unplaced: Mapping[Job, Explanation]
+) -> tuple[tuple[Change, ...], tuple[Change, ...]]:
+    """This plan's firm moves, and the day's recent changes with them and the slips on top."""
+    problem, previous = schedule.problem, schedule.problem.draft.previous
+    at, causes = problem.day.site.local(problem.day.now), Causes(schedule)
+    same_day = previous is not None and previous.date == problem.day.date
+    was_at_risk = {case.id for case in previous.unplaced} if previous and same_day else set()
+    found: list[Change] = []
+    for slots in schedule.lists.values():
+        firm = [slot for slot in slots if slot.option.job not in telling.tentative]
+        slip_is_told = False
+        for slot in firm:
+            moves = list(_moves(schedule, slot, telling, causes, was_at_risk))
+            if not moves and not slip_is_told and (slip := _slip(schedule, slot, causes)):
+                moves, slip_is_told = [slip], True
+            found += moves
+    for job, why in unplaced.items():
+        if job.last_planned is not None:
+            found.append(Change(case=job.id, kind="unplaced", reason=f"At risk: {why.reason}"))
+    found = [change.model_copy(update={"at": at}) for change in found]
+    superseded = {change.case for change in found}
+    older = [
+        change
+        for change in (previous.recent_changes if previous and same_day else ())
+        if change.kind != "time" or change.case not in superseded
+    ]
+    moves_first = sorted(found, key=lambda change: change.kind == "time")
+    return tuple(one for one in found if one.kind != "time"), tuple(moves_first + older)[:_RECENT]
+
+
+def _moves(
+    schedule: Schedule, slot: Slot, telling: Telling, causes: Causes, was_at_risk: set[str]
+) -> Iterator[Change]:
+    job, surgeon, clock = slot.option.job, slot.option.way.surgeon, schedule.problem.clock
+    told, place = job.told, f"{slot.room} at {clock.text(slot.start)}"
+    if job.id in was_at_risk:
+        yield Change(case=job.id, kind="returned", reason=f"Back in the plan: it fits in {place}.")
+    elif job.state.target and job.last_planned is None and schedule.problem.day.live:
+        due = clock.text(clock.floor(job.state.target))
+        reason = f"Emergency placed in {place}: it is {job.case.urgency}, with a target of {due}."
+        yield Change(case=job.id, kind="added", reason=reason)
+    elif told.room not in (None, slot.room):
+        reason = f"Moved from {told.room} to {slot.room}: {causes.of(slot)}."
+        yield Change(case=job.id, kind="room", reason=reason)
+    elif job in telling.reordered and (passed := _passed(schedule, slot)):
+        yield Change(
+            case=job.id, kind="order", reason=f"Now {passed} in {place}: {causes.of(slot)}."
+        )
+    if told.surgeon not in (None, surgeon):
+        reason = f"Surgeon changed from {told.surgeon} to {surgeon}: {causes.of(slot)}."
+        yield Change(case=job.id, kind="surgeon", reason=reason)
+
+
+def _passed(schedule: Schedule, slot: Slot) -> str | None:
+    position = slot.option.job.told.position or 0
+    for other in schedule.lists[slot.room]:
+        told = other.option.job.told
+        if told.room != slot.room or told.position is None:
+            continue
+        if (told.position - position) * (other.start - slot.start) < 0:
+            return f"{'before' if slot.start < other.start else 'after'} {other.option.job.id}"
+    return None
+
+
+def _slip(schedule: Schedule, slot: Slot, causes: Causes) -> Change | None:
+    job, clock = slot.option.job, schedule.problem.clock
+    if job.told.in_room is None:
+        return None
+    slip = slot.start - clock.floor(job.told.in_room)
+    if abs(slip) < _NOTABLE_SLIP_MIN or (slip < 0 and job.last_planned is None):
+        return None
+    shift = f"{abs(slip)} min {'later' if slip > 0 else 'earlier'}"
+    reason = f"Now {clock.text(slot.start)} in {slot.room}, {shift}: {causes.of(slot)}."
+    return Change(case=job.id, kind="time", reason=reason)

@@ -1,0 +1,73 @@
+"""A plan's cost by term, measured on the plan's own times."""
+
+import datetime as dt
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+
+from domain.plan import COST_TERMS, Cost, PlannedCase, Told
+from domain.site import Opening, Site
+from domain.values import minutes_between
+from scheduler.model.objective import out_of_order
+
+
+def overtime_min(opening: Opening, cases: Sequence[PlannedCase]) -> float:
+    """From close to the end of the list, plus only the minutes of any emergency after that."""
+    list_end = max([opening.close, *(case.room_free for case in cases if case.target is None)])
+    return minutes_between(opening.close, list_end) + _minutes_taken(cases, since=list_end)
+
+
+def idle_min(opening: Opening, cases: Sequence[PlannedCase]) -> float:
+    last_end = max([opening.open, *(case.room_free for case in cases)])
+    taken = _minutes_taken(cases, since=opening.open)
+    return 0 if opening.closed else minutes_between(opening.open, last_end) - taken
+
+
+def cost_of(
+    site: Site,
+    openings: Mapping[str, Opening],
+    cases: Iterable[PlannedCase],
+    told: Mapping[str, Told],
+) -> Cost:
+    """`told` has, for the cases yet to start, what their changes are counted against."""
+    rates, terms = site.costs, dict.fromkeys(COST_TERMS, 0.0)
+    by_room, by_surgeon = defaultdict(list), defaultdict(list)
+    for case in sorted(cases, key=lambda case: case.in_room):
+        by_room[case.room].append(case)
+        if case.surgeon is not None:
+            by_surgeon[case.surgeon].append(case)
+        for term, since, rate in (
+            ("patient_delay", case.booked_start, rates.patient_delay_per_hour),
+            ("emergency_wait", case.arrived, rates.emergency_wait_per_hour),
+        ):
+            terms[term] += max(0, minutes_between(since or case.in_room, case.in_room)) * rate / 60
+        if was := told.get(case.id):
+            terms["room_change"] += rates.room_change * (
+                was.room in openings and was.room != case.room
+            )
+            terms["surgeon_change"] += rates.surgeon_change * (
+                was.surgeon not in (None, case.surgeon)
+            )
+    for room, opening in openings.items():
+        listed = by_room[room]
+        terms["overtime"] += overtime_min(opening, listed) * opening.overtime_per_hour / 60
+        terms["room_idle"] += idle_min(opening, listed) * opening.room_idle_per_hour / 60
+        stayed = (
+            told[case.id] for case in listed if case.id in told and told[case.id].room == room
+        )
+        positions = [was.position for was in stayed if was.position is not None]
+        terms["order_change"] += rates.order_change * len(out_of_order(positions))
+    for own in by_surgeon.values():
+        span = minutes_between(min(c.surgery_start for c in own), max(c.surgery_end for c in own))
+        operating = sum(minutes_between(case.surgery_start, case.surgery_end) for case in own)
+        terms["surgeon_wait"] += max(0, span - operating) * rates.surgeon_wait_per_hour / 60
+    rounded = {term: round(amount, 2) for term, amount in terms.items()}
+    return Cost(total=round(sum(rounded.values()), 2), terms=rounded)
+
+
+def _minutes_taken(cases: Sequence[PlannedCase], since: dt.datetime) -> float:
+    """The cases are in order of entry. Where reported times overlap, a minute counts once."""
+    taken = 0.0
+    for case in cases:
+        taken += max(0, minutes_between(max(case.in_room, since), case.room_free))
+        since = max(since, case.room_free)
+    return taken

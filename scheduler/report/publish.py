@@ -1,0 +1,192 @@
+"""A schedule as the plan that goes out."""
+
+import datetime as dt
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import Any
+
+from domain.alert import Alert
+from domain.day import CaseState, Day
+from domain.plan import BedOutlook, Plan, PlannedCase, RoomOutlook, Span, UnplacedCase
+from domain.site import Site
+from domain.values import BED_UNITS, DAY_MIN, Milestone, minutes
+from scheduler.model.facts import Fact
+from scheduler.model.objective import next_shares_cleanup
+from scheduler.model.problem import Problem
+from scheduler.model.schedule import Schedule
+from scheduler.report.alerts import alerts_of, alerts_of_facts, overdue_since, overrides_of
+from scheduler.report.changes import changes_in
+from scheduler.report.costs import cost_of, overtime_min
+from scheduler.report.telling import Telling, tell
+from scheduler.report.unplaced import explain, packed
+
+_MILESTONES: tuple[Milestone, ...] = (
+    "in_room",
+    "surgery_start",
+    "surgery_end",
+    "out_of_room",
+    "room_free",
+)
+_SEVERITIES = ("critical", "warning", "info")
+
+
+def publish(schedule: Schedule, *, settled: bool) -> Plan:
+    problem = schedule.problem
+    day, site, draft = problem.day, problem.day.site, problem.draft
+    telling = tell(schedule)
+    alerts = [*day.alerts, *draft.alerts, *alerts_of_facts(schedule)]
+    cases = [_started(schedule, fact) for fact in draft.facts]
+    for room in problem.rooms:
+        cases += _scheduled(schedule, room, telling, alerts)
+    cases.sort(key=lambda case: (case.in_room, case.room))
+    tight = packed(schedule) if schedule.unplaced() else schedule
+    at_risk = {job: explain(tight, job) for job in schedule.unplaced()}
+    for job, why in at_risk.items():
+        if job.state.pin is not None:
+            message = f"The pin of {job.id} cannot be kept. {why.reason}"
+            alerts.append(Alert(kind="pin_conflict", message=message, case=job.id))
+    changes, recent = changes_in(schedule, telling, at_risk)
+    return Plan(
+        site=site.id,
+        settled=settled,
+        as_of=site.local(day.now),
+        date=day.date,
+        cases=tuple(cases),
+        unplaced=tuple(
+            UnplacedCase(
+                **_listed(site, job.state, None),
+                **why._asdict(),
+                told=job.told.model_copy(update={"in_room": _local(site, job.told.in_room)}),
+            )
+            for job, why in at_risk.items()
+        ),
+        changes=changes,
+        recent_changes=recent,
+        alerts=tuple(
+            sorted(dict.fromkeys(alerts), key=lambda one: _SEVERITIES.index(one.severity))
+        ),
+        cost=cost_of(site, draft.openings, cases, {job.id: job.told for job in problem.jobs}),
+        rooms=tuple(_rooms(problem, cases)),
+        beds=tuple(_beds(day)),
+    )
+
+
+def _local(site: Site, moment: dt.datetime | None) -> dt.datetime | None:
+    return None if moment is None else site.local(moment)
+
+
+def _listed(site: Site, state: CaseState, surgeon: str | None) -> dict[str, Any]:
+    case, pin = state.case, state.pin
+    return {
+        "id": case.id,
+        "procedure": case.procedure,
+        "service": case.service,
+        "urgency": case.urgency,
+        "priority": case.priority,
+        "infected": case.infected,
+        "booked_start": _local(site, state.booked_start),
+        "booked_room": case.room,
+        "booked_surgeon": case.surgeon,
+        "booked_min": case.prep_min + case.surgery_length(surgeon or case.surgeon) + case.wake_min,
+        "arrived": _local(site, state.arrived),
+        "target": _local(site, state.target),
+        "ready": state.ready is not None,
+        "pin": pin and pin.model_copy(update={"start": _local(site, pin.start)}),
+    }
+
+
+def _started(schedule: Schedule, fact: Fact) -> PlannedCase:
+    day, state = schedule.problem.day, fact.state
+    times = {key: getattr(fact, key) for key in _MILESTONES}
+    following = schedule.lists.get(fact.room)
+    if not (following and following[0].option.job.extra_cleanup and _is_last(schedule, fact)):
+        times["room_free"] += minutes(fact.extra_cleanup)
+    reported = [key for key in _MILESTONES if getattr(state, key) and key not in state.inferred]
+    return PlannedCase(
+        **_listed(day.site, state, fact.surgeon),
+        **{key: day.site.local(moment) for key, moment in times.items()},
+        status=state.status,
+        room=fact.room,
+        surgeon=fact.surgeon,
+        assistant=fact.assistant,
+        reported=tuple(reported),
+        inferred=tuple(
+            key
+            for key in _MILESTONES
+            if key in state.inferred or (key not in reported and times[key] <= day.now)
+        ),
+        device_uses=fact.device_uses,
+    )
+
+
+def _is_last(schedule: Schedule, fact: Fact) -> bool:
+    return fact is [one for one in schedule.problem.draft.facts if one.room == fact.room][-1]
+
+
+def _scheduled(
+    schedule: Schedule, room: str, telling: Telling, alerts: list[Alert]
+) -> Iterator[PlannedCase]:
+    """The room's cases yet to start. Their alerts are added to the list."""
+    site, moment = schedule.problem.day.site, schedule.problem.clock.moment
+    slots = schedule.lists[room]
+    for place, slot in enumerate(slots):
+        job, way, start = slot.option.job, slot.option.way, slot.start
+        extra = 0 if next_shares_cleanup(slots, place) else job.extra_cleanup
+        use_min = way.chain.length if way.chain else 0
+        overrides = overrides_of(schedule, slot)
+        alerts += [*overrides.values(), *alerts_of(schedule, slot)]
+        yield PlannedCase(
+            **_listed(site, job.state, way.surgeon),
+            told=telling.told[job],
+            tentative=job in telling.tentative,
+            room=room,
+            surgeon=way.surgeon,
+            assistant=way.assistant,
+            in_room=moment(start),
+            surgery_start=moment(start + way.surgery.start),
+            surgery_end=moment(start + way.surgery.end),
+            out_of_room=moment(start + way.in_room.end),
+            room_free=moment(slot.end + extra),
+            overdue_since=overdue_since(schedule, slot),
+            device_uses=tuple(
+                Span(start=moment(at), end=moment(at + use_min)) for at in slot.device_starts
+            ),
+            overrides=tuple(overrides),
+        )
+
+
+def _rooms(problem: Problem, cases: list[PlannedCase]) -> Iterator[RoomOutlook]:
+    site, date = problem.day.site, problem.day.date
+    midnight, next_midnight = site.at(date, 0), site.at(date, DAY_MIN)
+    lists = defaultdict(list)
+    for case in cases:
+        lists[case.room].append(case)
+    for room in site.rooms:
+        opening = problem.draft.openings[room.id]
+        lost = [
+            (one.start, one.until or next_midnight)
+            for one in problem.draft.outages("room", room.id)
+        ]
+        lost += [(site.instant(works.start), site.instant(works.end)) for works in room.closures]
+        yield RoomOutlook(
+            id=room.id,
+            name=room.name,
+            open=None if opening.closed else site.local(opening.open),
+            close=None if opening.closed else site.local(opening.close),
+            finish=max((case.room_free for case in lists[room.id]), default=None),
+            overtime_min=round(overtime_min(opening, lists[room.id])),
+            unavailable=tuple(
+                Span(start=site.local(start), end=site.local(end))
+                for start, end in sorted(lost)
+                if start < next_midnight and end > midnight
+            ),
+        )
+
+
+def _beds(day: Day) -> Iterator[BedOutlook]:
+    for unit in BED_UNITS:
+        stays = [stay for stay in day.beds if stay.unit == unit]
+        capacity = day.site.beds.capacity(unit)
+        if stays or capacity is not None:
+            cases = tuple(stay.case for stay in stays if stay.case is not None)
+            yield BedOutlook(unit=unit, capacity=capacity, occupied=len(stays), cases=cases)

@@ -1,0 +1,116 @@
+"""A case needs its holding bed before, its recovery bed on leaving, then its ICU or ward bed.
+
+Electives may fill only a share of the ICU. To meet its target any emergency overrides a full ICU or
+ward, and one of the most urgent class a full holding or recovery unit too.
+"""
+
+import math
+from collections.abc import Iterator
+
+from domain.case import Case
+from domain.values import BED_UNITS, DAY_MIN, BedUnit, minutes
+from scheduler.checker.audit import END_OF_TIME, Audit, Breach, Claim, Entry
+from scheduler.model.draft import Draft
+from scheduler.model.resources import Cause, Pool
+from scheduler.model.times import Span
+from scheduler.words import count
+
+# A stay that outlasts every start in the plan is as good as endless.
+_LONGEST_STAY_MIN = 3 * DAY_MIN
+
+
+def apply(draft: Draft) -> None:
+    beds = draft.site.beds
+    for unit in BED_UNITS:
+        if (capacity := beds.capacity(unit)) is not None:
+            name = "ICU" if unit == "icu" else unit
+            cause = Cause(
+                f"{unit}_bed",
+                unit,
+                f"no {name} bed is free",
+                lambda short, name=name: count(short.amount, f"more {name} bed"),  # type: ignore[misc]
+            )
+            _fill(draft, unit, draft.pool(cause, capacity), electives_only=False)
+    if beds.icu is not None and beds.elective_icu_share < 1:
+        share = math.floor(beds.icu * beds.elective_icu_share + 1e-9)
+        reason = f"electives may take only {share} of the {count(beds.icu, 'ICU bed')}"
+        cause = Cause("icu_share", "icu", reason, lambda _: "1 more ICU bed for electives")
+        _fill(draft, "icu", draft.pool(cause, share), electives_only=True)
+    for job in draft.jobs:
+        if job.case.is_emergency:
+            job.may_override |= {"icu_bed", "ward_bed"}
+            if job.case.urgency == draft.site.urgency_classes[0]:
+                job.may_override |= {"holding_bed", "recovery_bed"}
+
+
+def _fill(draft: Draft, unit: BedUnit, pool: Pool, electives_only: bool) -> None:
+    clock = draft.clock
+    stays = [stay for stay in draft.day.beds if stay.unit == unit]
+    in_bed = {stay.case for stay in stays}
+    for stay in stays:
+        if stay.elective or not electives_only:
+            pool.take(clock.touched(stay.since, stay.until))
+    recovering = {stay.case for stay in draft.day.beds if stay.unit == "recovery"}
+    for fact in draft.facts:
+        on_the_way = fact.running or (fact.id in recovering and unit != "recovery")
+        counts = not (electives_only and fact.case.is_emergency) and unit != "holding"
+        if on_the_way and counts and fact.id not in in_bed:
+            start, end = (fact.out_of_room + minutes(at) for at in _stay(fact.case, unit, 0))
+            if end > start:
+                pool.take(clock.touched(start, end))
+    for way in draft.ways():
+        if way.job.id not in in_bed and not (electives_only and way.case.is_emergency):
+            way.use(pool, _stay(way.case, unit, way.in_room.end))
+
+
+def _stay(case: Case, unit: BedUnit, out_of_room: int) -> Span:
+    if unit == "holding":
+        return Span(-case.holding_min, 0)
+    recovered = out_of_room + case.recovery_min
+    if unit == "recovery":
+        return Span(out_of_room, recovered)
+    days = 0 if case.destination != unit else 1 if case.stay_days is None else case.stay_days
+    return Span(recovered, recovered + min(math.ceil(days * DAY_MIN), _LONGEST_STAY_MIN))
+
+
+def check(audit: Audit) -> Iterator[Breach]:
+    beds = audit.site.beds
+    for unit in BED_UNITS:
+        if (capacity := beds.capacity(unit)) is None:
+            continue
+        claims = list(_claims(audit, unit))
+        for entry in audit.over_capacity(f"{unit}_bed", [claim for claim, _ in claims], capacity):
+            yield entry.breach(f"{unit}_bed", f"needs a {unit} bed when none is free")
+        if unit == "icu" and beds.elective_icu_share < 1:
+            share = int(round(capacity * beds.elective_icu_share, 6))
+            elective = [claim for claim, is_elective in claims if is_elective]
+            for entry in audit.over_capacity("icu_share", elective, share):
+                yield entry.breach("icu_share", "takes electives past their share of the ICU")
+
+
+def _claims(audit: Audit, unit: BedUnit) -> Iterator[tuple[Claim, bool]]:
+    """Each hold on a bed of the unit, and whether it is an elective patient's."""
+    now_in = {(stay.case, stay.unit) for stay in audit.day.beds}
+    for stay in audit.day.beds:
+        if stay.unit == unit:
+            yield Claim(stay.since, stay.until or END_OF_TIME), stay.elective
+    for entry in audit.entries:
+        has_left = entry.state.out_of_room is not None
+        if (entry.case.id, unit) in now_in or (
+            has_left and (entry.case.id, "recovery") not in now_in
+        ):
+            continue
+        if claim := _claim(entry, unit):
+            yield claim, not entry.case.is_emergency
+
+
+def _claim(entry: Entry, unit: BedUnit) -> Claim | None:
+    planned, case = entry.planned, entry.case
+    if unit == "holding":
+        start = planned.in_room - minutes(case.holding_min)
+        return Claim(start, planned.in_room, entry) if entry.is_scheduled else None
+    recovered = planned.out_of_room + minutes(case.recovery_min)
+    if unit == "recovery":
+        return Claim(planned.out_of_room, recovered, entry)
+    stay = minutes(DAY_MIN * (1 if case.stay_days is None else case.stay_days))
+    return Claim(recovered, recovered + stay, entry) if case.destination == unit else None

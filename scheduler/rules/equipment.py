@@ -1,0 +1,68 @@
+"""A site has `count` of each item. A case holds its items while in the room, then to reprocess."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+
+from domain.resources import Equipment
+from domain.values import minutes
+from scheduler.checker.audit import END_OF_TIME, Audit, Breach, Claim
+from scheduler.model.draft import Draft
+from scheduler.model.resources import Cause, Pool
+from scheduler.model.times import Span
+from scheduler.words import until
+
+
+def apply(draft: Draft) -> None:
+    items = {item.id: item for item in draft.site.equipment}
+    for job in draft.jobs:
+        for name, amount in Counter(job.case.equipment).items():
+            if name not in items:
+                message = f"{job.id} needs {name}, which is not in this site's equipment."
+                draft.alert("unknown_equipment", message, job.id, name)
+                continue
+            for way in job.ways:
+                held = Span(0, way.in_room.end + items[name].reprocess_min)
+                way.use(pool_of(draft, items[name]), held, amount)
+    in_use: Counter[str] = Counter()
+    for fact in draft.facts:
+        for name in filter(items.__contains__, fact.case.equipment):
+            item = items[name]
+            back = fact.out_of_room + minutes(item.reprocess_min)
+            if times := draft.clock.touched(fact.in_room, back):
+                pool_of(draft, item).take(times)
+            in_use[name] += fact.running
+            if fact.running and in_use[name] > item.count:
+                message = f"More running cases need {name} than the {item.count} that the site has."
+                draft.alert("equipment_overbooked", message, fact.id, name)
+    for item in items.values():
+        for outage in draft.outages("equipment", item.id):
+            lost = draft.clock.touched(outage.start, outage.until)
+            pool_of(draft, item).take(lost, outage.count or item.count)
+
+
+def pool_of(draft: Draft, item: Equipment) -> Pool:
+    reason = f"no {item.id} is free"
+    for outage in draft.outages("equipment", item.id):
+        if (outage.count or item.count) >= item.count:
+            reason = f"{item.id} is out of use{until(draft.day, outage.until)}"
+    cause = Cause("equipment", item.id, reason, lambda short: f"{short.amount} more {item.id}")
+    return draft.pool(cause, item.count)
+
+
+def check(audit: Audit) -> Iterator[Breach]:
+    items = {item.id: item for item in audit.site.equipment}
+    claims = defaultdict(list)
+    for entry in audit.entries:
+        planned, device = entry.planned, entry.case.device
+        for name in entry.case.equipment:
+            reprocess = minutes(items[name].reprocess_min if name in items else 0)
+            claims[name].append(Claim(planned.in_room, planned.out_of_room + reprocess, entry))
+        if device is not None:
+            claims[device.id] += [Claim(use.start, use.end, entry) for use in planned.device_uses]
+    for lost in audit.day.outages:
+        if lost.kind == "equipment" and lost.id in items:
+            amount = lost.count or items[lost.id].count
+            claims[lost.id].append(Claim(lost.start, lost.until or END_OF_TIME, None, amount))
+    for name, item in items.items():
+        for entry in audit.over_capacity("equipment", claims[name], item.count):
+            yield entry.breach("equipment", f"needs {name} when none is free")

@@ -1,0 +1,51 @@
+"""A case does not start before its patient can be there, and an overdue one slides in steps."""
+
+from collections.abc import Iterator
+
+from domain.values import minutes
+from scheduler.checker.audit import Audit, Breach
+from scheduler.model.draft import Draft
+from scheduler.model.job import ENTRY, Job
+from scheduler.model.resources import Cause
+from scheduler.model.times import after
+
+
+def apply(draft: Draft) -> None:
+    for job in draft.jobs:
+        for minute, reason in _waits(draft, job):
+            if minute > 0:
+                cause = Cause("patient", None, reason, lambda s: f"the patient ready by {s.start}")
+                for way in job.ways:
+                    way.keep_within(ENTRY, cause, after(minute))
+
+
+def _waits(draft: Draft, job: Job) -> Iterator[tuple[int, str]]:
+    state, clock = job.state, draft.clock
+    earliest = state.ready or state.earliest
+    # A person who pins a start has sent for the patient, however far ahead of the booking.
+    if earliest is None and state.booked_start and not (state.pin and state.pin.start):
+        earliest = state.booked_start - minutes(draft.site.day.max_early_min)
+    for moment, words in (
+        (earliest, "the patient is not available before"),
+        (state.arrived, "the patient arrives at"),
+        (state.not_before, "the patient is delayed until"),
+    ):
+        if moment is not None and moment > draft.day.now:
+            yield clock.ceil(moment), f"{words} {clock.text(clock.ceil(moment))}"
+    due = job.last_planned.in_room if job.last_planned else state.booked_start
+    if due is not None and due < draft.day.now:
+        yield clock.next_step(), "its start has not been reported"
+
+
+def check(audit: Audit) -> Iterator[Breach]:
+    for entry in audit.scheduled:
+        state = entry.state
+        bounds = [state.arrived, state.not_before]
+        if state.ready is not None:
+            bounds.append(state.ready)
+        elif state.earliest is not None:
+            bounds.append(state.earliest)
+        elif state.booked_start is not None and (state.pin is None or state.pin.start is None):
+            bounds.append(state.booked_start - minutes(audit.site.day.max_early_min))
+        if any(bound is not None and entry.planned.in_room < bound for bound in bounds):
+            yield entry.breach("patient", "starts before the patient is available")

@@ -1,0 +1,55 @@
+"""A pinned room, surgeon or start holds. A pinned start that has passed means next.
+
+A pinned start slips only for an emergency's target, a fact or another pin, and then least.
+"""
+
+from collections.abc import Iterator
+
+from domain.values import DAY_MIN
+from scheduler.checker.audit import Audit, Breach
+from scheduler.model.draft import Draft
+from scheduler.model.job import ENTRY, Ramp
+from scheduler.model.ranks import Rank, weight
+from scheduler.model.resources import Cause
+from scheduler.model.times import after
+
+# A minute on a pin counts for more than the frozen cases that could stand in its way.
+_MINUTE_LATE = weight(Rank.DECISIONS, 10)
+_LEFT_OUT = _MINUTE_LATE * 2 * DAY_MIN
+
+
+def apply(draft: Draft) -> None:
+    for job in draft.jobs:
+        if (pin := job.state.pin) is None:
+            continue
+        job.dropped_if_impossible.add("pin")
+        job.may_override.add("pin")
+        job.unplaced_penalty += _LEFT_OUT
+        if pin.start is not None:
+            job.pinned_start = max(draft.clock.ceil(pin.start), 0)
+            job.ramps.append(Ramp(job.pinned_start, _MINUTE_LATE))
+        for way in job.ways:
+            if pin.room is not None:
+                way.only_in([pin.room], _pinned_to(pin.room, pin.room))
+            if pin.surgeon not in (None, way.surgeon):
+                way.forbid(_pinned_to(f"{pin.surgeon}", pin.surgeon))
+            if job.pinned_start:
+                cause = _pinned_to(draft.clock.text(job.pinned_start), None)
+                way.keep_within(ENTRY, cause, after(job.pinned_start))
+
+
+def _pinned_to(what: str, resource: str | None) -> Cause:
+    return Cause("pin", resource, f"it is pinned to {what}", lambda _: "its pin lifted")
+
+
+def check(audit: Audit) -> Iterator[Breach]:
+    for entry in audit.scheduled:
+        planned, pin = entry.planned, entry.state.pin
+        if pin is None:
+            continue
+        if pin.room not in (None, planned.room) or pin.surgeon not in (None, planned.surgeon):
+            yield entry.breach("pin", "is not with its pinned room and surgeon")
+        if pin.start is None or pin.start < audit.day.now:
+            continue
+        if not 0 <= (planned.in_room - pin.start).total_seconds() < 60:
+            yield entry.breach("pin", "is not at its pinned start")

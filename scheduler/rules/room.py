@@ -1,0 +1,55 @@
+"""A room takes one case at a time, clean-up included, and must be allowed and equipped for it.
+
+One case at a time is built into every schedule, so only its check is here.
+"""
+
+from collections.abc import Iterator
+
+from domain.values import minutes
+from scheduler.checker.audit import Audit, Breach, Claim
+from scheduler.model.draft import Draft
+from scheduler.model.resources import Cause
+from scheduler.words import either, listing
+
+
+def apply(draft: Draft) -> None:
+    for job in draft.jobs:
+        case = job.case
+        for name in dict.fromkeys((case.room, *case.rooms)):
+            if name is not None and name not in draft.openings:
+                message = f"{case.id} is booked for {name}, which is not a room of this site."
+                draft.alert("unknown_room", message, case.id, name)
+        limits = []
+        if case.rooms:
+            cause = Cause(
+                "room",
+                case.rooms[0],
+                f"it is allowed only in {either(case.rooms)}",
+                lambda short: f"to be allowed in {short.room}",
+            )
+            limits.append((list(case.rooms), cause))
+        if case.features:
+            suited = [room.id for room in draft.site.rooms if {*case.features} <= {*room.features}]
+            which = f"only {listing(suited)} can offer" if suited else "no room has"
+            cause = Cause("room_feature", case.features[0], f"{which} {listing(case.features)}")
+            limits.append((suited, cause))
+        for way in job.ways:
+            for rooms, cause in limits:
+                way.only_in(rooms, cause)
+
+
+def check(audit: Audit) -> Iterator[Breach]:
+    for entry in audit.scheduled:
+        planned, case = entry.planned, entry.case
+        room = audit.rooms.get(planned.room)
+        if room is None or (case.rooms and planned.room not in case.rooms):
+            yield entry.breach("room", f"is not allowed in {planned.room}")
+        elif any(feature not in room.features for feature in case.features):
+            yield entry.breach("room_feature", f"needs a feature that {planned.room} lacks")
+        cleanup = audit.site.day.cleanup_min if case.cleanup_min is None else case.cleanup_min
+        if planned.room_free < planned.out_of_room + minutes(cleanup):
+            yield entry.breach("cleanup", "has too little time for its clean-up")
+    for name, entries in audit.lists.items():
+        claims = [Claim(one.planned.in_room, one.planned.room_free, one) for one in entries]
+        for entry in audit.over_capacity("room_taken", claims, 1):
+            yield entry.breach("room_taken", f"overlaps another case in {name}")

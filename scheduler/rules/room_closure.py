@@ -1,0 +1,41 @@
+"""Nothing is planned in a room while it is closed for works or reported out of use."""
+
+from collections.abc import Iterator
+
+from scheduler.checker.audit import Audit, Breach, overlaps
+from scheduler.model.draft import Draft
+from scheduler.model.job import Window
+from scheduler.model.resources import Cause
+from scheduler.model.times import union
+from scheduler.words import until
+
+
+def apply(draft: Draft) -> None:
+    site, clock = draft.site, draft.clock
+    windows = {}
+    for room in site.rooms:
+        periods = [(lost.start, lost.until) for lost in draft.outages("room", room.id)]
+        periods += [(site.instant(works.start), site.instant(works.end)) for works in room.closures]
+        ahead = [(start, end) for start, end in periods if clock.touched(start, end)]
+        if ahead:
+            start, end = min(ahead, key=lambda period: period[0])
+            since = f" from {site.clock(start)}" if start > draft.day.now else ""
+            reason = f"{room.id} is out of use{since}{until(draft.day, end)}"
+            cause = Cause(
+                "room_closure", room.id, reason, lambda short: f"{short.room} back in use"
+            )
+            windows[room.id] = Window(cause, ~union(clock.touched(*period) for period in ahead))
+    for way in draft.ways():
+        way.keep_within_by_room(way.room_taken, windows)
+
+
+def check(audit: Audit) -> Iterator[Breach]:
+    for name, room in audit.rooms.items():
+        closed = audit.outages("room", name) + [
+            (audit.site.instant(works.start), audit.site.instant(works.end))
+            for works in room.closures
+        ]
+        for entry in audit.lists[name]:
+            planned = entry.planned
+            if entry.is_scheduled and overlaps(planned.in_room, planned.room_free, closed):
+                yield entry.breach("room_closure", f"is in {name} while it is out of use")

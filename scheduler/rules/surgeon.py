@@ -1,0 +1,105 @@
+"""A surgeon does one surgery at a time, with a pause between, and only while available.
+
+They are not needed for prep or wake, so can work two rooms in turn. Assisting counts as surgery.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator
+
+from domain.values import WEEKDAYS, minutes
+from scheduler.checker.audit import Audit, Breach, Claim, covered, overlaps
+from scheduler.model.draft import Draft
+from scheduler.model.job import Window
+from scheduler.model.resources import Cause, Pool
+from scheduler.model.times import ALWAYS, Span, Times, union
+from scheduler.words import until
+
+
+def apply(draft: Draft) -> None:
+    pause = draft.site.day.surgeon_pause_min
+    windows: dict[str, list[Window]] = {}
+    for way in draft.ways():
+        for name in way.people:
+            if name not in windows:
+                windows[name] = list(availability(draft, name))
+            way.use(_pool(draft, name), Span(way.surgery.start, way.surgery.end + pause))
+            for cause, times in windows[name]:
+                way.keep_within(way.surgery, cause, times)
+    operating: dict[str, str] = {}
+    for fact in draft.facts:
+        if busy := draft.clock.touched(fact.surgery_start, fact.surgery_end + minutes(pause)):
+            for name in fact.people:
+                _pool(draft, name).take(busy)
+        if fact.surgeon and fact.state.surgery_start and not fact.state.surgery_end:
+            other = operating.setdefault(fact.surgeon, fact.id)
+            if other != fact.id:
+                message = f"{fact.surgeon} is reported as operating on both {other} and {fact.id}."
+                draft.alert("surgeon_overlap", message, fact.id, fact.surgeon)
+
+
+def availability(draft: Draft, name: str) -> Iterator[Window]:
+    """The limits on when a surgeon is in the suite."""
+    for outage in draft.outages("surgeon", name):
+        reason = f"{name} is unavailable{until(draft.day, outage.until)}"
+        cause = Cause("surgeon_available", name, reason, lambda _: "another surgeon")
+        yield Window(cause, ~draft.clock.touched(outage.start, outage.until))
+    if (on_duty := _on_duty(draft, name)) != ALWAYS:
+        cause = Cause(
+            "surgeon_available",
+            name,
+            f"it does not fit in the hours of {name}",
+            lambda short: f"{name} on duty for {short.amount} min more",
+        )
+        yield Window(cause, on_duty)
+
+
+def _on_duty(draft: Draft, name: str) -> Times:
+    surgeon = next((surgeon for surgeon in draft.site.surgeons if surgeon.id == name), None)
+    if surgeon is None or (surgeon.available is None and surgeon.days == WEEKDAYS):
+        return ALWAYS
+    return union(
+        draft.clock.inside(*draft.site.span(date, start, end))
+        for date in draft.dates
+        if WEEKDAYS[date.weekday()] in surgeon.days
+        for start, end in (((0, 0),) if surgeon.available is None else surgeon.available)
+    )
+
+
+def _pool(draft: Draft, name: str) -> Pool:
+    reason = f"{name} is busy with other cases"
+    return draft.pool(Cause("surgeon", name, reason, lambda _: "another surgeon"), 1)
+
+
+def check(audit: Audit) -> Iterator[Breach]:
+    pause = minutes(audit.site.day.surgeon_pause_min)
+    claims = defaultdict(list)
+    for entry in audit.entries:
+        planned = entry.planned
+        for name in entry.people:
+            claims[name].append(Claim(planned.surgery_start, planned.surgery_end + pause, entry))
+    for name, surgeries in claims.items():
+        for entry in audit.over_capacity("surgeon", surgeries, 1):
+            yield entry.breach("surgeon", f"needs {name}, who is operating or pausing then")
+    for entry in audit.scheduled:
+        planned, case, pin = entry.planned, entry.case, entry.state.pin
+        allowed: list[str | None] = [*case.allowed_surgeons] or [None]
+        if pin is not None and pin.surgeon and not case.surgeons and not case.surgery_min:
+            allowed.append(pin.surgeon)
+        if planned.surgeon not in allowed:
+            yield entry.breach("surgeon_allowed", f"may not be done by {planned.surgeon}")
+        for name in entry.people:
+            if not is_present(audit, name, Claim(planned.surgery_start, planned.surgery_end)):
+                yield entry.breach("surgeon_available", f"needs {name}, who is not available then")
+
+
+def is_present(audit: Audit, name: str, period: Claim) -> bool:
+    if overlaps(period.start, period.end, audit.outages("surgeon", name)):
+        return False
+    if (surgeon := audit.surgeons.get(name)) is None:
+        return True
+    dates = [
+        day for day in audit.dates_around(period.start) if WEEKDAYS[day.weekday()] in surgeon.days
+    ]
+    spans = [(0, 0)] if surgeon.available is None else surgeon.available
+    duty = [audit.site.span(date, *span) for date in dates for span in spans]
+    return covered(period.start, period.end, duty)

@@ -1,0 +1,1 @@
+"""Finding plans: repair, local search and CP-SAT."""

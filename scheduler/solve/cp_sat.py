@@ -1,0 +1,120 @@
+"""Re-solving part of a schedule with CP-SAT, warm-started from where it stands."""
+
+import time
+from collections.abc import Collection
+from dataclasses import dataclass
+
+from ortools.sat.python import cp_model
+
+from scheduler.model.job import Job
+from scheduler.model.option import Slot
+from scheduler.model.ranks import Rank
+from scheduler.model.schedule import Schedule
+from scheduler.model.times import ALWAYS, Times
+from scheduler.solve.sub_model import SubModel
+from scheduler.solve.sub_objective import SubObjective
+from scheduler.solve.terms import Term
+
+# CP-SAT compares objectives as doubles, which are exact up to here.
+_LARGEST_OBJECTIVE = 1 << 52
+
+
+class ModelError(RuntimeError):
+    """CP-SAT rejected a model that holds a known solution, which is a fault in the model."""
+
+
+@dataclass(frozen=True)
+class Neighbourhood:
+    jobs: list[Job]
+    rooms: Collection[str] | None = None
+    """Where the jobs may go besides their own room. Default: anywhere."""
+    times: Times = ALWAYS
+
+
+@dataclass(frozen=True)
+class Resolved:
+    lifted: list[Slot]
+    placed: list[Slot]
+    proven: bool
+
+
+class Resolver:
+    def __init__(self, seed: int, workers: int = 1) -> None:
+        self._seed = seed
+        self._workers = workers
+        self._solver: cp_model.CpSolver | None = None
+        self._interrupted = False
+
+    def interrupt(self) -> None:
+        """From another thread. CP-SAT misses a stop that comes just before it starts, so repeat."""
+        self._interrupted = True
+        if self._solver is not None:
+            self._solver.stop_search()
+
+    def resolve(
+        self, schedule: Schedule, area: Neighbourhood, seconds: float, *, whole: bool = False
+    ) -> Resolved:
+        """The best slots found for the jobs. The schedule is left as it was.
+
+        A `whole` solve searches harder and settles ties too, so that it can prove the optimum.
+        """
+        deadline = time.monotonic() + seconds
+        lifted = [slot for job in area.jobs if (slot := schedule.slot_of[job.index])]
+        schedule.swap(lifted, ())
+        try:
+            sub_model = SubModel(schedule, area.jobs, lifted, area.rooms, area.times)
+            objective = SubObjective(sub_model, with_ties=whole)
+        finally:
+            schedule.swap((), lifted)
+        model, placed = sub_model.builder.model, lifted
+        ranks = [(rank, term) for rank, term in objective.ranks() if whole or rank >= Rank.COST]
+        while ranks and ranks[0][1].value == ranks[0][1].low:
+            sub_model.builder.require(ranks[0][1] * -1 + ranks.pop(0)[1].value)
+        for number, stage in enumerate(_stages(ranks)):
+            if number == 0:
+                model.add(stage.expr <= stage.value)
+            model.minimize(stage.expr)
+            solver = self._solver = self._new_solver(deadline - time.monotonic(), whole)
+            status = cp_model.UNKNOWN if self._interrupted else solver.solve(model)
+            if status in (cp_model.INFEASIBLE, cp_model.MODEL_INVALID):
+                raise ModelError(f"{solver.status_name(status)} {model.validate()}")
+            if status != cp_model.UNKNOWN:
+                placed = sub_model.slots(solver)
+            if status != cp_model.OPTIMAL:
+                return Resolved(lifted, placed, proven=False)
+            model.add(stage.expr <= solver.value(stage.expr))
+            model.clear_hints()  # type: ignore[no-untyped-call]
+            model.proto.solution_hint.vars.extend(range(len(model.proto.variables)))
+            model.proto.solution_hint.values.extend(solver.response_proto.solution)
+        return Resolved(lifted, placed, proven=objective.is_exact)
+
+    def _new_solver(self, seconds: float, whole: bool) -> cp_model.CpSolver:
+        solver = cp_model.CpSolver()
+        self._seed += 1
+        parameters = solver.parameters
+        parameters.max_time_in_seconds = max(seconds, 0.001)
+        parameters.num_workers = self._workers
+        parameters.random_seed = self._seed % (1 << 31)
+        parameters.catch_sigint_signal = False
+        if not whole:
+            parameters.linearization_level = 0
+            parameters.cp_model_probing_level = 0
+            parameters.symmetry_level = 0
+            parameters.max_presolve_iterations = 1
+        return solver
+
+
+def _stages(ranks: list[tuple[int, Term]]) -> list[Term]:
+    """Objectives to minimise in turn, each holding as many ranks as fit. Ties come on their own."""
+    stages: list[Term] = []
+    above = None
+    for rank, term in ranks:
+        term -= term.low
+        starts_ties = above is not None and above >= Rank.COST > rank
+        merged = stages[-1] * (term.high + 1) + term if stages and not starts_ties else None
+        if merged is not None and merged.high < _LARGEST_OBJECTIVE // 64:
+            stages[-1] = merged
+        else:
+            stages.append(term)
+        above = rank
+    return stages

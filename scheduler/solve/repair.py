@@ -1,0 +1,136 @@
+"""Repair: from the last plan to a valid one in milliseconds, moving as little as it can."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from domain.plan import Plan
+from scheduler.model.draft import is_rebooked
+from scheduler.model.job import Job
+from scheduler.model.obstacles import earliest_slots
+from scheduler.model.option import Option, Slot
+from scheduler.model.problem import Problem
+from scheduler.model.schedule import Schedule, by_start
+from scheduler.solve.insertion import insert_in_gap, insert_pushing
+from scheduler.solve.tidy import tidy
+
+# Pushing a list aside costs far more than filling a gap, so a big disturbance gets only so much.
+_MOST_PUSHES = 12
+
+
+class Wish(NamedTuple):
+    """Where a job was planned or booked. It may no longer be possible."""
+
+    start: int
+    room: str
+    option: Option
+    device_starts: tuple[int, ...] = ()
+
+
+def repair(problem: Problem, plans: Iterable[Plan | None]) -> Schedule:
+    """The best of the repairs of those plans. None stands for the bookings."""
+    candidates = []
+    for plan in plans:
+        wishes = _wishes(problem, plan)
+        candidates.append(_follow(Schedule(problem), wishes, keep_times=True))
+        candidates.append(_follow(Schedule(problem), wishes, keep_times=False))
+        if _emergencies_could_go_sooner(min(candidates, key=Schedule.score)):
+            candidates.append(_follow(_emergencies_first(problem, wishes), wishes, False))
+    return min(map(tidy, candidates), key=Schedule.score)
+
+
+def _wishes(problem: Problem, plan: Plan | None) -> list[Wish]:
+    clock = problem.clock
+    planned = {case.id: case for case in plan.cases if case.status == "scheduled"} if plan else {}
+    at_risk = {case.id: case for case in plan.unplaced} if plan else {}
+    wishes = []
+    for job in problem.jobs:
+        was, state, pin = planned.get(job.id), job.state, job.state.pin
+        if job.id in at_risk and not is_rebooked(state, at_risk[job.id]):
+            continue
+        if was is not None and not is_rebooked(state, was):
+            start, room, people = was.in_room, was.room, (was.surgeon, was.assistant)
+            uses = tuple(clock.floor(use.start) for use in was.device_uses)
+        elif state.booked_start and job.case.room and not job.case.is_emergency:
+            start, room, people = state.booked_start, job.case.room, (job.case.surgeon, None)
+            uses = ()
+        else:
+            continue
+        room = pin.room if pin and pin.room else room
+        if options := [option for option in problem.options[job.index] if room in option.rooms]:
+            option = max(
+                options, key=lambda o: (o.way.surgeon == people[0], o.way.assistant == people[1])
+            )
+            wishes.append(Wish(clock.floor(start), room, option, uses))
+    return sorted(wishes, key=by_start)
+
+
+def _follow(schedule: Schedule, wishes: list[Wish], keep_times: bool) -> Schedule:
+    """Place the wishes in their order, then whatever is left where it does least harm."""
+    pinned = [wish for wish in wishes if wish.option.job.pinned_start is not None]
+    for wish in sorted(pinned, key=lambda wish: wish.option.job.pinned_start or 0):
+        is_placed = schedule.slot_of[wish.option.job.index] is not None
+        if not is_placed and (slot := schedule.earliest(wish.option, wish.room)):
+            schedule.put(slot)
+    list_end = dict.fromkeys(schedule.lists, 0)
+    for start, room, option, device_starts in wishes:
+        if schedule.slot_of[option.job.index] is not None:
+            continue
+        slot = schedule.earliest(option, room, max(list_end[room], start if keep_times else 0))
+        if slot is not None:
+            if device_starts and slot.start == start:
+                slot = schedule.slot_at(option, room, start, device_starts) or slot
+            schedule.put(slot)
+            list_end[room] = slot.end
+    pushes = 0
+    for job in sorted(schedule.unplaced(), key=lambda job: _insertion_order(schedule.problem, job)):
+        is_news = job.last_planned or job.state.pin or job.case.is_emergency
+        if is_news and pushes < _MOST_PUSHES:
+            pushes += 1
+            pushed_out = insert_pushing(schedule, job)
+        else:
+            pushed_out = [job]
+        for left_over in pushed_out:
+            insert_in_gap(schedule, left_over)
+    return schedule
+
+
+def _insertion_order(problem: Problem, job: Job) -> tuple[int, int, int, int]:
+    """The most important first, then by booked time, then the hardest to fit."""
+    options = problem.options[job.index]
+    booked = job.state.booked_start or job.state.latest
+    return (
+        -job.unplaced_penalty,
+        problem.clock.floor(booked) if booked else problem.horizon.bit_length(),
+        min(sum(len(option.rooms) for option in options), 3),
+        -min((option.length for option in options), default=0),
+    )
+
+
+def _emergencies_could_go_sooner(schedule: Schedule) -> bool:
+    for alone in schedule.problem.emergency_slots:
+        slot = schedule.slot_of[alone.option.job.index]
+        if slot is None or slot.start > alone.start:
+            return True
+    return False
+
+
+def _emergencies_first(problem: Problem, wishes: list[Wish]) -> Schedule:
+    """Each emergency at its earliest time, in the room whose list that disturbs least."""
+    schedule = Schedule(problem, problem.emergency_slots)
+    wished_room = {wish.option.job: wish.room for wish in wishes}
+    workload = dict.fromkeys(problem.rooms, 0)
+    next_due = dict.fromkeys(problem.rooms, problem.horizon.bit_length())
+    for wish in reversed(wishes):
+        workload[wish.room] += wish.option.length
+        next_due[wish.room] = wish.start
+    for alone in problem.emergency_slots:
+        job = alone.option.job
+        schedule.lift(alone)
+
+        def disturbance(slot: Slot, job: Job = job) -> tuple[int, bool, bool, int]:
+            in_the_way = next_due[slot.room] < slot.end
+            return slot.start, slot.room != wished_room.get(job), in_the_way, workload[slot.room]
+
+        slots = earliest_slots(schedule, problem.options[job.index])
+        schedule.put(min(slots, key=disturbance, default=alone))
+    return schedule

@@ -1,0 +1,32 @@
+"""Small pieces of plain English."""
+
+import datetime as dt
+from collections.abc import Sequence
+
+from domain.day import Day
+
+
+def count(number: int, noun: str) -> str:
+    return f"{number} {noun}{'' if number == 1 else 's'}"
+
+
+def listing(items: Sequence[str], joiner: str = "and") -> str:
+    return f"{', '.join(items[:-1])} {joiner} {items[-1]}" if len(items) > 1 else "".join(items)
+
+
+def either(items: Sequence[str]) -> str:
+    return listing(items, "or")
+
+
+def until(day: Day, end: dt.datetime | None) -> str:
+    """Words to append for an end that falls today, with their leading space."""
+    if end is None or day.site.local_date(end) != day.date:
+        return ""
+    return f" until {day.site.clock(end)}"
+
+
+def sentence(clause: str) -> str:
+    """A clause as a sentence. One that opens with somebody's id keeps the id's spelling."""
+    opener = clause.split(" ", 1)[0]
+    is_ours = opener in ("a", "an", "electives", "it", "its", "no", "only", "the", "too")
+    return f"{clause[0].upper() + clause[1:] if is_ours else clause}."
