@@ -1,0 +1,39 @@
+"""View settings. They live in the URL, so a screen keeps them through reloads and restarts."""
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, replace
+from typing import Any, Self
+from urllib.parse import urlencode
+
+THEMES = ("light", "dark")
+
+
+@dataclass(frozen=True)
+class Options:
+    site: str | None = None
+    """Default: the service's first."""
+    theme: str | None = None
+    """Default: the device's own."""
+    page: int | None = None
+    """Default: each in turn."""
+    quiet_min: int | None = None
+    """How long the feed may be silent. Default: by the site's kind of clock."""
+
+    @classmethod
+    def from_query(cls, query: Mapping[str, str]) -> Self:
+        """A value that makes no sense gets its default: a wall has nobody to show an error to."""
+        theme = query.get("theme", "").lower()
+        return cls(
+            site=query.get("site") or None,
+            theme=theme if theme in THEMES else None,
+            page=_positive(query.get("page", "")),
+            quiet_min=_positive(query.get("quiet_min", "")),
+        )
+
+    def link(self, **changes: Any) -> str:
+        settings = asdict(replace(self, **changes))
+        return "?" + urlencode({key: value for key, value in settings.items() if value})
+
+
+def _positive(text: str) -> int | None:
+    return int(text) or None if text.isdecimal() and len(text) <= 6 else None

@@ -1,0 +1,12 @@
+"""The wall as a Streamlit page."""
+
+import streamlit as st
+
+from monitor.board.live import show_live
+from monitor.board.render import stylesheet
+from monitor.board.wall.view import wall_html
+
+
+def wall() -> None:
+    st.html(stylesheet("theme", "frame", "lanes", "panels"))
+    show_live(wall_html)

@@ -1,0 +1,31 @@
+"""Sharing a screen that cannot scroll."""
+
+import datetime as dt
+import math
+from collections.abc import Sequence
+from typing import TypeVar
+
+LANES_PER_PAGE = 16
+PAGE_TURN_S = 15
+
+Item = TypeVar("Item")
+
+
+def paginate(lanes: Sequence[Item]) -> list[Sequence[Item]]:
+    """As few pages as will do, evenly filled."""
+    count = max(1, math.ceil(len(lanes) / LANES_PER_PAGE))
+    cuts = [math.ceil(len(lanes) * page / count) for page in range(count + 1)]
+    return [lanes[cuts[page] : cuts[page + 1]] for page in range(count)]
+
+
+def page_to_show(count: int, asked: int | None, wall_now: dt.datetime) -> int:
+    """Counted from 1. Pages turn by the clock, so screens side by side turn together."""
+    if asked:
+        return min(asked, count)
+    return int(wall_now.timestamp() // PAGE_TURN_S) % count + 1
+
+
+def share_rows(rows: int, wanted: Sequence[int]) -> list[int]:
+    """Deals rows to several lists in turn, so that a long one crowds out no other."""
+    turns = sorted((nth, owner) for owner, count in enumerate(wanted) for nth in range(count))
+    return [sum(owner == index for _, owner in turns[:rows]) for index in range(len(wanted))]

@@ -1,0 +1,107 @@
+"""What stands beside the lanes: emergencies, beds, cases at risk, alerts and changes."""
+
+import datetime as dt
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Generic, TypeVar
+
+from domain.alert import Alert
+from domain.plan import BedOutlook, Change, Plan, PlannedCase
+from monitor.board.wall.paging import share_rows
+from monitor.board.words import whole_minutes
+
+ROWS = 5
+"""How many emergencies, reasons for risk and alerts fit in the side column together."""
+CHANGES = 10
+"""At most. They get the height that is left."""
+MOST_PIPS = 12
+_SEVERITIES = ("critical", "warning", "info")
+
+Item = TypeVar("Item")
+
+
+@dataclass(frozen=True)
+class Shortlist(Generic[Item]):
+    shown: Sequence[Item]
+    rest: Sequence[Item]
+
+
+@dataclass(frozen=True)
+class Emergency:
+    case: PlannedCase
+    left_min: int
+    """To its target. Negative once that has passed."""
+    misses_by_min: int
+    """How far after its target it is planned to be in a room."""
+
+
+@dataclass(frozen=True)
+class Risk:
+    cases: list[str]
+    reason: str
+
+
+@dataclass(frozen=True)
+class BedUnitUse:
+    beds: BedOutlook
+
+    @property
+    def is_full(self) -> bool:
+        return self.beds.capacity is not None and self.beds.occupied >= self.beds.capacity
+
+    @property
+    def pips(self) -> list[bool]:
+        """A mark per bed, true where it is taken. Empty for a unit too large to count by eye."""
+        capacity = self.beds.capacity or 0
+        return [bed < self.beds.occupied for bed in range(capacity if capacity <= MOST_PIPS else 0)]
+
+    @property
+    def percent(self) -> int:
+        return 100 if self.is_full else round(100 * self.beds.occupied / (self.beds.capacity or 1))
+
+
+@dataclass(frozen=True)
+class Panels:
+    emergencies: Shortlist[Emergency]
+    risks: Shortlist[Risk]
+    alerts: Shortlist[Alert]
+    beds: list[BedUnitUse]
+    changes: Sequence[Change]
+
+
+def panels_of(plan: Plan, now: dt.datetime) -> Panels:
+    emergencies, risks = _waiting_emergencies(plan, now), _risks(plan)
+    alerts = sorted(plan.alerts, key=lambda alert: _SEVERITIES.index(alert.severity))
+    rows = share_rows(ROWS, [len(emergencies), len(risks), len(alerts)])
+    return Panels(
+        emergencies=_shortlist(emergencies, rows[0]),
+        risks=_shortlist(risks, rows[1]),
+        alerts=_shortlist(alerts, rows[2]),
+        beds=[BedUnitUse(beds) for beds in plan.beds if beds.capacity is not None or beds.occupied],
+        changes=plan.recent_changes[:CHANGES],
+    )
+
+
+def _shortlist(items: Sequence[Item], rows: int) -> Shortlist[Item]:
+    return Shortlist(items[:rows], items[rows:])
+
+
+def _waiting_emergencies(plan: Plan, now: dt.datetime) -> list[Emergency]:
+    waiting = [
+        Emergency(
+            case,
+            left_min=whole_minutes(now, case.target),
+            misses_by_min=max(0, whole_minutes(case.target, case.in_room)),
+        )
+        for case in plan.cases
+        if case.target and case.status == "scheduled"
+    ]
+    return sorted(waiting, key=lambda emergency: emergency.left_min)
+
+
+def _risks(plan: Plan) -> list[Risk]:
+    by_reason = defaultdict(list)
+    for case in sorted(plan.unplaced, key=lambda case: -case.priority):
+        by_reason[case.reason].append(case.id)
+    return [Risk(cases, reason) for reason, cases in by_reason.items()]

@@ -1,0 +1,28 @@
+"""Times and amounts as staff say them."""
+
+import datetime as dt
+from zoneinfo import ZoneInfo
+
+from domain.values import minutes_between
+
+NOTABLE_MIN = 10
+"""A smaller slip is not worth a mark."""
+
+
+def duration(minutes: int) -> str:
+    hours, rest = divmod(minutes, 60)
+    if minutes < 100:
+        return f"{minutes} min"
+    return f"{hours} h {rest:02} min" if rest else f"{hours} h"
+
+
+def clock(moment: dt.datetime, zone: ZoneInfo) -> str:
+    return moment.astimezone(zone).strftime("%H:%M")
+
+
+def whole_minutes(start: dt.datetime, end: dt.datetime) -> int:
+    return round(minutes_between(start, end))
+
+
+def notable(minutes: int) -> int:
+    return minutes if minutes >= NOTABLE_MIN else 0

@@ -1,0 +1,97 @@
+import datetime as dt
+from dataclasses import replace
+
+import pytest
+
+from domain.alert import Alert
+from domain.plan import Change, RoomOutlook, UnplacedCase
+from domain.values import minutes
+from monitor.board.client import Reading, SiteInfo
+from monitor.board.options import Options
+from monitor.board.trouble import trouble
+from monitor.board.wall.view import wall_html
+from tests.support.wall import at, plan_of, planned
+
+NOW = at("10:00")
+RUNNING = plan_of(planned("A", "09:30", status="in_progress"))
+
+
+def reading(plan=RUNNING, **site):
+    site = {"id": "general", "name": "General", "timezone": "UTC", "clock": "wall", **site}
+    info = SiteInfo(now=NOW, **site)
+    return Reading((info,), info, plan)
+
+
+def test_every_text_field_is_escaped():
+    text = "\"'><img src=x>"
+    about = {"procedure": text, "service": text, "surgeon": text, "booked_room": text}
+    plan = plan_of(
+        planned(text, "09:30", room=text, status="in_progress", **about),
+        planned(text, "11:00", room=text, urgency=text, target=NOW, **about),
+        planned(text, "01:00", status="done"),
+        rooms=[RoomOutlook(id=text, name=text)],
+        unplaced=[UnplacedCase(id=text, reason=f"{text}{n}") for n in range(9)],
+        alerts=[Alert(kind=text, message=text)],
+        recent_changes=[Change(case=text, reason=text)],
+    )
+    shown = reading(plan, name=text)
+    for state in (shown, replace(shown, site=None)):
+        html = wall_html(state, Options(site=text), NOW)
+        assert "&#34;&#39;&gt;&lt;img src=x&gt;" in html
+        assert "<img" not in html
+
+
+def test_the_page_stays_the_same_within_a_minute():
+    early = reading()
+    late = replace(early, site=early.site.model_copy(update={"now": at("10:00:40")}))
+    assert wall_html(early, Options(), NOW) == wall_html(late, Options(), at("10:00:40"))
+
+
+def test_times_are_shown_in_the_sites_zone():
+    assert "Out 05:30" in wall_html(reading(timezone="America/New_York"), Options(), NOW)
+
+
+@pytest.mark.parametrize(
+    ("state", "advice"),
+    [
+        (Reading(), "Waiting for the service"),
+        (replace(reading(), site=None), "There is no site called"),
+        (reading(plan_of(through=0), clock="events"), "Waiting for the first event"),
+        (reading(plan_of()), "No cases are booked today"),
+    ],
+)
+def test_an_empty_wall_says_why(state, advice):
+    assert advice in wall_html(state, Options(site="other"), NOW)
+
+
+def test_one_missed_answer_is_no_alarm_but_a_few_seconds_of_them_are():
+    failing = replace(reading(), failing_since=NOW)
+    assert trouble(failing, Options(), NOW + dt.timedelta(seconds=1)) is None
+    assert trouble(failing, Options(), NOW + dt.timedelta(seconds=3)).kind == "service"
+
+
+def test_a_service_that_answers_but_cannot_plan_is_an_alarm():
+    assert trouble(replace(reading(), stalled=True), Options(), NOW).kind == "service"
+
+
+@pytest.mark.parametrize(
+    ("plan", "clock", "silent_min", "quiet_min", "is_quiet"),
+    [
+        (RUNNING, "wall", 29, None, False),
+        (RUNNING, "wall", 30, None, True),
+        (RUNNING, "wall", 30, 45, False),
+        (RUNNING, "events", 1, None, True),
+        (plan_of(planned("A", "10:05", booked_start=at("09:00"))), "wall", 600, None, True),
+        (plan_of(planned("A", "10:05", booked_start=at("10:05"))), "wall", 600, None, False),
+        (plan_of(planned("A", "08:00", status="done")), "wall", 600, None, False),
+    ],
+)
+def test_a_feed_is_quiet_only_while_news_is_expected(plan, clock, silent_min, quiet_min, is_quiet):
+    state = reading(plan, clock=clock, last_event_at=NOW - minutes(silent_min))
+    assert bool(trouble(state, Options(quiet_min=quiet_min), NOW)) == is_quiet
+
+
+def test_links_keep_the_other_settings_and_nonsense_gets_the_default():
+    options = Options.from_query({"site": "a&b", "theme": "Dark", "page": "-1", "quiet_min": "²"})
+    assert options == Options(site="a&b", theme="dark")
+    assert options.link(page=2) == "?site=a%26b&theme=dark&page=2"
