@@ -1,0 +1,1 @@
+"""What people watch: the board and the metrics."""

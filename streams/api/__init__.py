@@ -1,0 +1,1 @@
+"""The HTTP API. Each group of routes is one module, which `app.py` lists."""

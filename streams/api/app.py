@@ -1,0 +1,41 @@
+"""The HTTP API, put together."""
+
+from importlib.metadata import version
+from typing import Any
+
+from fastapi import FastAPI
+from fastapi_offline import FastAPIOffline
+
+from streams.api import events, operations, plans, schemas, sites
+from streams.api.backend import Backend
+from streams.api.problems import answer_errors_with_problems
+
+ROUTERS = (sites.router, events.router, plans.router, operations.router)
+
+
+def create_api(backend: Backend) -> FastAPI:
+    app = FastAPIOffline(
+        title="Theatreflow",
+        summary="Live operating-theatre scheduling: events in, a valid and explained plan out.",
+        version=version("theatreflow"),
+        redoc_url=None,
+        static_url="/docs/static",
+        generate_unique_id_function=lambda route: route.name,
+        # Swagger UI would otherwise send the API's address to a validator on another host.
+        swagger_ui_parameters={"validatorUrl": None},
+    )
+    app.state.backend = backend
+    for router in ROUTERS:
+        app.include_router(router)
+    answer_errors_with_problems(app)
+
+    from_routes = app.openapi
+
+    def openapi() -> dict[str, Any]:
+        document = from_routes()
+        if "Event" not in document["components"]["schemas"]:
+            document["components"]["schemas"] |= schemas.components()
+        return document
+
+    app.openapi = openapi  # type: ignore[method-assign]
+    return app

@@ -1,0 +1,55 @@
+"""What the routes are given to work with."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Annotated
+
+from fastapi import Depends, Path, Request
+
+from domain.errors import did_you_mean
+from domain.site import Site
+from monitor.metrics import Metrics
+from state.store import Store
+from streams.api.problems import ProblemError
+from streams.intake import Intake
+from streams.live.clock import Clock
+from streams.live.published import PublishedPlan
+
+Check = Callable[[], str | None]
+"""Says what is wrong with one part of the service, if anything is. It must not block."""
+
+
+@dataclass(frozen=True)
+class ServedSite:
+    site: Site
+    intake: Intake
+    plan: PublishedPlan
+
+
+@dataclass(frozen=True)
+class Backend:
+    sites: Mapping[str, ServedSite]
+    store: Store
+    clock: Clock
+    metrics: Metrics
+    checks: Mapping[str, Check]
+
+
+async def _backend(request: Request) -> Backend:
+    backend: Backend = request.app.state.backend
+    return backend
+
+
+TheBackend = Annotated[Backend, Depends(_backend)]
+
+
+async def _site(
+    backend: TheBackend, site: Annotated[str, Path(description="The `id` in the site file.")]
+) -> ServedSite:
+    if site not in backend.sites:
+        hint = did_you_mean(site[:100], backend.sites) or " GET /v1/sites lists them."
+        raise ProblemError(404, f"There is no such site.{hint}")
+    return backend.sites[site]
+
+
+TheSite = Annotated[ServedSite, Depends(_site)]

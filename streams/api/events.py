@@ -1,0 +1,131 @@
+"""Events in, and the log out."""
+
+import asyncio
+import codecs
+import datetime as dt
+from typing import Annotated, Any
+
+from fastapi import APIRouter, Query, Request, Response
+from pydantic import BaseModel
+from pydantic_core import from_json, to_json
+
+from domain.events import Event, MalformedEventError, dump_event, parse_event
+from domain.site import Site
+from domain.values import Model
+from state.log import LogEntry
+from streams.api import schemas
+from streams.api.backend import TheBackend, TheSite
+from streams.api.problems import FieldFault, ProblemError, documented
+
+MOST_PER_PAGE = 1000
+LARGEST_SEQUENCE = 2**63 - 1
+_QUICK_TO_PARSE_BYTES = 4096
+
+router = APIRouter(prefix="/v1/sites/{site}/events", tags=["Events"])
+
+
+class Receipt(Model):
+    accepted: int
+    """How many of the events were new."""
+    duplicates: int
+    sequence: int
+    """The end of the log. A plan whose `through` has reached it reflects every event sent."""
+
+
+class _MalformedBatchError(Exception):
+    def __init__(self) -> None:
+        self.found: list[FieldFault] = []
+        self.types: list[object] = []
+
+
+@router.post(
+    "",
+    status_code=202,
+    response_description="Every event is durable.",
+    responses=documented(
+        {
+            400: "The body is not JSON.",
+            404: "No such site.",
+            415: "The content type is not one of JSON's.",
+            422: "An event is malformed, and none of the batch was stored.",
+            503: "The database is not available. Send the events again.",
+        }
+    ),
+    openapi_extra={"requestBody": schemas.EVENTS_BODY},
+)
+async def post_events(request: Request, served: TheSite, backend: TheBackend) -> Receipt:
+    """One event or an array, stored whole or not at all. A `source` and `id` count only once."""
+    media_type = request.headers.get("content-type", "").partition(";")[0].strip().lower()
+    if media_type and media_type not in schemas.EVENTS_BODY["content"]:
+        raise ProblemError(415, 'Send events with the header "Content-Type: application/json".')
+    body = await request.body()
+    try:
+        is_small = len(body) <= _QUICK_TO_PARSE_BYTES
+        events = _parse(body) if is_small else await asyncio.to_thread(_parse, body)
+    except _MalformedBatchError as error:
+        backend.metrics.sites[served.site.id].count_events(error.types, "malformed")
+        raise ProblemError.invalid("No event was stored.", error.found) from None
+    stored = await served.intake.accept(events)
+    return Receipt(accepted=stored.accepted, duplicates=stored.duplicates, sequence=stored.sequence)
+
+
+@router.get(
+    "",
+    response_class=Response,
+    responses={
+        200: schemas.EVENTS_PAGE,
+        **documented(
+            {
+                404: "No such site.",
+                422: "The query is not valid.",
+                503: "The database is not available.",
+            }
+        ),
+    },
+)
+def read_events(
+    served: TheSite,
+    backend: TheBackend,
+    after: Annotated[
+        int, Query(ge=0, le=LARGEST_SEQUENCE, description="The last sequence already seen.")
+    ] = 0,
+    limit: Annotated[int, Query(ge=1, le=MOST_PER_PAGE)] = MOST_PER_PAGE,
+) -> Response:
+    """The log, in order."""
+    entries = backend.store.read(served.site.id, after, limit)
+    page = {"events": [_as_listed(entry, served.site) for entry in entries]}
+    return Response(to_json(page), media_type="application/json")
+
+
+def _parse(body: bytes) -> list[Event]:
+    try:
+        document = from_json(body.removeprefix(codecs.BOM_UTF8))
+    except ValueError as error:
+        raise ProblemError(400, f"The body is not valid JSON in UTF-8: {error}.") from None
+    events, malformed = [], _MalformedBatchError()
+    for index, raw in enumerate(document if isinstance(document, list) else [document]):
+        try:
+            events.append(parse_event(raw))
+        except MalformedEventError as error:
+            malformed.types.append(raw.get("type") if isinstance(raw, dict) else None)
+            for fault in error.faults:
+                malformed.found.append(
+                    FieldFault(item=index, field=fault.field, message=fault.message)
+                )
+    if malformed.found:
+        raise malformed
+    return events
+
+
+def _as_listed(entry: LogEntry, site: Site) -> dict[str, Any]:
+    listed = dump_event(entry.event)
+    listed["data"] |= _local_times(entry.event.data, site)
+    return {"sequence": entry.sequence, **listed, **_local_times(entry.event, site)}
+
+
+def _local_times(model: BaseModel, site: Site) -> dict[str, str]:
+    return {
+        name: site.local(site.instant(value)).isoformat()
+        for name, value in model
+        if isinstance(value, dt.datetime)
+    }

@@ -1,0 +1,59 @@
+"""The current plan."""
+
+import asyncio
+from typing import Annotated
+
+from fastapi import APIRouter, Query, Response
+
+from domain.plan import Plan
+from streams.api.backend import TheBackend, TheSite
+from streams.api.problems import ProblemError, documented
+from streams.live.published import ClosedError
+
+router = APIRouter(tags=["Plans"])
+
+
+@router.get(
+    "/v1/sites/{site}/plan",
+    response_model=Plan,
+    responses=documented(
+        {
+            404: "No such site.",
+            422: "The query is not valid.",
+            503: "The service is stopping, or the database is not available.",
+            504: "No such plan came within `timeout_s`.",
+        }
+    ),
+)
+async def read_plan(
+    served: TheSite,
+    backend: TheBackend,
+    through: Annotated[
+        int | None, Query(ge=0, description="Wait for a plan that reflects this sequence.")
+    ] = None,
+    settled: Annotated[
+        bool,
+        Query(description="Wait for the search too. Alone, it also waits for the whole log."),
+    ] = False,
+    timeout_s: Annotated[float, Query(ge=0, le=600, description="The longest wait.")] = 60,
+) -> Response:
+    """The current plan, at once unless `through` or `settled` asks for a later one."""
+    if settled and through is None:
+        through = await asyncio.to_thread(backend.store.last_sequence, served.site.id)
+    try:
+        async with asyncio.timeout(timeout_s):
+            document = await served.plan.json_once(through or 0, settled)
+    except ClosedError:
+        raise ProblemError(503, "The service is stopping.") from None
+    except TimeoutError:
+        cause = _what_is_missing(served.plan.current, through or 0)
+        raise ProblemError(504, f"After {timeout_s:g} s, {cause}.") from None
+    return Response(document, media_type="application/json")
+
+
+def _what_is_missing(plan: Plan | None, through: int) -> str:
+    if plan is None:
+        return "the site has no plan yet"
+    if plan.through < through:
+        return f"the plan reflects the events through {plan.through}, not {through}"
+    return "the plan is not settled yet"

@@ -1,0 +1,47 @@
+"""The sites that this service runs."""
+
+from fastapi import APIRouter
+
+from domain.values import Instant, Model
+from streams.api.backend import ServedSite, TheBackend
+from streams.live.clock import Clock
+
+router = APIRouter(tags=["Sites"])
+
+
+class SiteSummary(Model):
+    id: str
+    name: str
+    """The id, where the site file gives no name."""
+    timezone: str
+    clock: Clock
+    now: Instant
+    """On the site's clock."""
+    last_event_at: Instant | None
+    """When the latest new event was received, on the wall clock."""
+    rooms: list[str]
+    urgency: dict[str, int]
+    """Minutes from arrival to being in a room, by class."""
+
+
+class SiteList(Model):
+    sites: list[SiteSummary]
+
+
+@router.get("/v1/sites")
+async def list_sites(backend: TheBackend) -> SiteList:
+    return SiteList(sites=[_summary(served, backend.clock) for served in backend.sites.values()])
+
+
+def _summary(served: ServedSite, clock: Clock) -> SiteSummary:
+    site, plan, received = served.site, served.plan.current, served.intake.last_event_at
+    return SiteSummary(
+        id=site.id,
+        name=site.name or site.id,
+        timezone=site.timezone,
+        clock=clock,
+        now=site.local(clock.now(plan.as_of if plan else None)),
+        last_event_at=site.local(received) if received else None,
+        rooms=[room.id for room in site.rooms],
+        urgency=site.urgency,
+    )

@@ -1,0 +1,78 @@
+"""Folds a site's log into its state, and keeps the snapshots that make a restart quick."""
+
+import datetime as dt
+import logging
+import time
+from dataclasses import replace
+
+from domain.day import Day
+from domain.plan import Plan
+from domain.site import Site
+from state.log import Resolution, needs_plan, resolve
+from state.store import Store, VersionConflictError
+from state.theatre import StaleSnapshotError, TheatreState
+from streams.live.clock import Clock
+from streams.live.reference import ReferencePlan
+
+PAGE = 1000
+SNAPSHOT_EVERY = 1000
+SNAPSHOT_SHARE = 0.05
+"""The most of a site's time that snapshots take in a flood of events."""
+
+log = logging.getLogger(__name__)
+
+
+class LogFollower:
+    def __init__(self, site: Site, store: Store, clock: Clock) -> None:
+        self._site, self._store, self._clock = site, store, clock
+        self._theatre = self._restore()
+        self._snapshot_through = self.through
+        self._next_snapshot = time.monotonic()
+
+    @property
+    def through(self) -> int:
+        return self._theatre.through
+
+    def now(self) -> dt.datetime:
+        return self._clock.now(self._theatre.latest_time)
+
+    def day(self, now: dt.datetime) -> Day:
+        return self._theatre.day(now)
+
+    def catch_up(self, published: Plan | None) -> None:
+        """Folds the rest of the log. What is relative to the plan is resolved and stored."""
+        reference = ReferencePlan(self._site, published, self._theatre, self._clock)
+        while True:
+            entries = self._store.read(self._site.id, self.through, PAGE)
+            resolutions: dict[int, Resolution] = {}
+            for entry in entries:
+                event = entry.event
+                if entry.resolution is None and needs_plan(event):
+                    resolution = resolve(self._site, event, reference.for_event(event))
+                    resolutions[entry.sequence] = resolution or Resolution()
+                    entry = replace(entry, resolution=resolutions[entry.sequence])
+                self._theatre.apply(entry)
+                reference.note(event)
+            if self._store.save_resolutions(self._site.id, resolutions) != resolutions:
+                raise VersionConflictError("Another worker has resolved these events.")
+            if len(entries) < PAGE:
+                return
+            self._theatre.forget(self.now())
+
+    def snapshot_if_due(self) -> None:
+        began = time.monotonic()
+        if self.through - self._snapshot_through >= SNAPSHOT_EVERY and began >= self._next_snapshot:
+            self._theatre.forget(self.now())
+            self._store.save_snapshot(self._site.id, self.through, self._theatre.snapshot())
+            self._snapshot_through = self.through
+            self._next_snapshot = began + (time.monotonic() - began) / SNAPSHOT_SHARE
+
+    def _restore(self) -> TheatreState:
+        if (snapshot := self._store.load_snapshot(self._site.id)) is not None:
+            try:
+                return TheatreState.restore(self._site, snapshot)
+            except StaleSnapshotError:
+                log.warning(
+                    "Site %s: folding the log again, as its snapshot is stale.", self._site.id
+                )
+        return TheatreState(self._site)

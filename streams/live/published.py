@@ -1,0 +1,38 @@
+"""A site's current plan, for those who read it or wait for a newer one."""
+
+import asyncio
+
+from domain.plan import Plan
+
+
+class ClosedError(Exception):
+    """The service is stopping, so the plan that was waited for will not come."""
+
+
+class PublishedPlan:
+    def __init__(self) -> None:
+        self.current: Plan | None = None
+        self._json: bytes | None = None
+        self._changed = asyncio.Event()
+        self._closed = False
+
+    def publish(self, plan: Plan) -> None:
+        self.current, self._json = plan, None
+        self._changed.set()
+        self._changed = asyncio.Event()
+
+    def close(self) -> None:
+        self._closed = True
+        self._changed.set()
+
+    async def json_once(self, through: int, settled: bool) -> bytes:
+        """The plan as JSON, as soon as it reflects that sequence and, if asked, is settled."""
+        while not (
+            (plan := self.current) and plan.through >= through and (plan.settled or not settled)
+        ):
+            if self._closed:
+                raise ClosedError
+            await self._changed.wait()
+        if self._json is None:
+            self._json = plan.model_dump_json().encode()
+        return self._json

@@ -1,0 +1,89 @@
+"""One site's re-planning, a step at a time. Each step blocks, and stores the plan that it makes."""
+
+import datetime as dt
+import logging
+
+from domain.plan import Plan
+from domain.site import Site
+from scheduler import InvalidPlanError, Planner, SearchResult, SearchTask
+from state.store import Store
+from streams.live.clock import Clock
+from streams.live.follower import LogFollower
+
+_BOOKKEEPING = {"version", "through", "settled", "as_of", "changes"}
+
+log = logging.getLogger(__name__)
+
+
+class Replanner:
+    """It takes up from whatever the store holds. After an exception, start again with a new one."""
+
+    def __init__(self, site: Site, store: Store, clock: Clock, searches: bool) -> None:
+        self.plan = store.latest_plan(site.id)
+        self.task: SearchTask | None = None
+        """The search that would settle the plan."""
+        self.follower = LogFollower(site, store, clock)
+        self._store, self._searches = store, searches
+        self._planner = Planner(self.plan)
+        self._checked_at: dt.datetime | None = None
+        self._repair_due = self.plan is not None and not self.plan.settled
+
+    def catch_up(self) -> None:
+        """Brings the plan up to the end of the log and to the present."""
+        self.follower.catch_up(self.plan)
+        now = self.follower.now()
+        if self._repair_due or self._is_outdated(now):
+            self._repair(now)
+        self._checked_at, self._repair_due = now, False
+
+    def conclude(self, task: SearchTask, result: SearchResult | None) -> bool:
+        """Takes in a search's result. False if it was of no use, and the repaired plan stands."""
+        if result is not None and result.status != "failed":
+            try:
+                adopted = self._planner.adopt(task, result)
+            except InvalidPlanError:
+                log.exception("A searched plan failed the checker, and was dropped.")
+            else:
+                if adopted is not None:
+                    self._keep(adopted)
+                else:
+                    # An overtaken search's gains reach staff through the next repair.
+                    self._repair_due = result.status != "unchanged"
+                return True
+        if task is self.task:
+            self._keep(self._planner.settle())
+        return False
+
+    def _is_outdated(self, now: dt.datetime) -> bool:
+        if self.plan is None or self.plan.through != self.follower.through:
+            return True
+        # Tried on a planner of its own, so that an idle tick leaves a running search valid.
+        return now != self._checked_at and _is_news(
+            Planner(self.plan).repair(self.follower.day(now)), self.plan
+        )
+
+    def _repair(self, now: dt.datetime) -> None:
+        plan = self._planner.repair(self.follower.day(now))
+        self._keep(plan if plan.settled or self._searches else self._planner.settle())
+
+    def _keep(self, plan: Plan) -> None:
+        last, through = self.plan, self.follower.through
+        if (
+            last is None
+            or (last.through, last.settled) != (through, plan.settled)
+            or _is_news(plan, last)
+        ):
+            version = last.version + 1 if last else 1
+            plan = plan.model_copy(update={"version": version, "through": through})
+            self._store.save_plan(plan)
+            self.plan = plan
+        self.task = None if plan.settled else self._planner.task()
+
+
+def _is_news(plan: Plan, last: Plan) -> bool:
+    """Whether it deserves a version. The time alone counts only while a patient is in a room."""
+    minute_moved = plan.as_of.timestamp() // 60 != last.as_of.timestamp() // 60
+    if plan.changes or (minute_moved and any(c.status == "in_progress" for c in plan.cases)):
+        return True
+    fields = Plan.model_fields.keys() - _BOOKKEEPING
+    return any(getattr(plan, name) != getattr(last, name) for name in fields)

@@ -1,0 +1,136 @@
+"""The one place where the service's parts are wired together, started and stopped."""
+
+import asyncio
+import contextlib
+import logging
+import os
+import signal
+import socket
+import sys
+import threading
+from collections.abc import Awaitable, Callable, Coroutine, Sequence
+from concurrent.futures import Executor, ThreadPoolExecutor
+from functools import partial
+
+from domain.errors import InputError
+from domain.site import Site
+from monitor.metrics import Metrics
+from state.store import Store
+from streams.api.app import create_api
+from streams.api.backend import Backend, ServedSite
+from streams.api.server import ApiServer
+from streams.faust_app import Stream
+from streams.intake import Intake
+from streams.live.clock import Clock
+from streams.live.loop import SiteLoop
+from streams.live.replanner import Replanner
+from streams.solver.supervisor import Solver
+from theatreflow.board_process import BoardProcess
+from theatreflow.claims import claim_port, claim_store, url_of
+from theatreflow.settings import Settings
+
+Companion = Callable[[str, str | None], Awaitable[None]]
+"""Runs beside the service, given the API's address and the board's, once both answer."""
+
+STOP_DEADLINE_S = 8.0
+REPLAN_THREADS = 2
+"""They share the interpreter, so more would be no faster. With two, one slow site blocks none."""
+
+log = logging.getLogger(__name__)
+
+
+def run_service(
+    settings: Settings, sites: Sequence[Site], companion: Companion | None = None
+) -> None:
+    """Blocks until SIGINT or SIGTERM, and leaves no process behind."""
+    logging.basicConfig(format="%(asctime)s %(levelname)s %(name)s: %(message)s")
+    # At the default of 5 ms, a request waits that long for a repair at each of its system calls.
+    sys.setswitchinterval(0.0005)
+    with contextlib.ExitStack() as stack:
+        store = stack.enter_context(claim_store(settings))
+        listener = stack.enter_context(claim_port(settings.host, settings.port, "--port"))
+        api_url = url_of(*listener.getsockname()[:2])
+        board = None if settings.no_board else _board(settings, api_url)
+        deadline = threading.Timer(STOP_DEADLINE_S, _give_up_stopping)
+        stack.callback(deadline.cancel)
+        threads = stack.enter_context(ThreadPoolExecutor(REPLAN_THREADS, "replan"))
+
+        async def accompany() -> None:
+            if board:
+                await board.answering()
+            if companion:
+                await companion(api_url, board.url if board else None)
+
+        async def serve() -> None:
+            service = _Service(settings, sites, store, threads)
+            await service.run(listener, [accompany, *([board.run] if board else [])], deadline)
+
+        try:
+            asyncio.run(serve())
+        except* InputError as refused:
+            raise refused.exceptions[0] from None
+
+
+class _Service:
+    def __init__(
+        self, settings: Settings, sites: Sequence[Site], store: Store, threads: Executor
+    ) -> None:
+        clock, metrics = Clock(settings.clock), Metrics(site.id for site in sites)
+        self._stream = Stream()
+        self._solver = Solver(settings.budget, metrics)
+        self._loops: list[SiteLoop] = []
+        served = {}
+        for site in sites:
+            wake, site_metrics = partial(self._stream.wake, site.id), metrics.sites[site.id]
+            replanner = partial(Replanner, site, store, clock, searches=settings.budget > 0)
+            loop = SiteLoop(site.id, replanner, self._solver, threads, site_metrics, wake)
+            loop.publish(store.latest_plan(site.id))
+            self._stream.add_site(site.id, loop.replan)
+            self._loops.append(loop)
+            intake = Intake(site.id, store, site_metrics, wake)
+            served[site.id] = ServedSite(site, intake, loop.published)
+        checks = {
+            "stream": lambda: self._stream.fault,
+            "solver": lambda: self._solver.fault,
+            "planning": lambda: " ".join(loop.fault for loop in self._loops if loop.fault) or None,
+        }
+        self._server = ApiServer(create_api(Backend(served, store, clock, metrics, checks)))
+
+    async def run(
+        self,
+        listener: socket.socket,
+        extras: Sequence[Callable[[], Coroutine[None, None, None]]],
+        deadline: threading.Timer,
+    ) -> None:
+        stop = asyncio.Event()
+        for number in (signal.SIGINT, signal.SIGTERM):
+            asyncio.get_running_loop().add_signal_handler(number, stop.set)
+        await self._stream.start()
+        serving = asyncio.create_task(self._server.serve([listener]))
+        serving.add_done_callback(lambda _: stop.set())
+        try:
+            async with asyncio.TaskGroup() as group:
+                tasks = [group.create_task(run()) for run in (self._solver.run, *extras)]
+                await stop.wait()
+                deadline.start()
+                for task in tasks:
+                    task.cancel()
+        finally:
+            for loop in self._loops:
+                loop.published.close()
+            self._server.should_exit = True
+            await serving
+            await self._stream.stop()
+
+
+def _board(settings: Settings, api_url: str) -> BoardProcess:
+    # The board opens its own port. This finds a clash early enough to name it.
+    with claim_port(settings.host, settings.board_port, "--board-port") as probe:
+        port = probe.getsockname()[1]
+    return BoardProcess(api_url, settings.host, port)
+
+
+def _give_up_stopping() -> None:
+    """Nothing is lost: what was acknowledged is committed, and the children follow their parent."""
+    log.error("The service did not stop within %g s, and is ending abruptly.", STOP_DEADLINE_S)
+    os._exit(1)
