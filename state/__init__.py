@@ -1,0 +1,1 @@
+"""The event log, its store, and the fold that turns it into the day as it stands."""

@@ -1,0 +1,89 @@
+"""Opening a database: durable settings, and a schema brought up to date."""
+
+import sqlite3
+import threading
+from pathlib import Path
+
+from alembic import command
+from alembic.config import Config
+from alembic.runtime.migration import MigrationContext
+from alembic.script import ScriptDirectory
+from sqlalchemy import URL, Connection, Engine, create_engine, event, func, make_url, select
+from sqlalchemy.exc import ArgumentError, DBAPIError
+
+from domain.errors import InputError
+
+_MIGRATIONS = Path(__file__).with_name("migrations")
+_LOCK_WAIT_S = 30
+_MIGRATION_LOCK_ID = 0x7468_6561_7472
+# Alembic keeps the running migration in module globals.
+_one_migration_at_a_time = threading.Lock()
+
+
+def open_database(address: str | URL) -> Engine:
+    url = _parse(address)
+    name = url.database if url.get_backend_name() == "sqlite" else url.set(query={})
+    try:
+        engine = _engine(url)
+    except (ImportError, ArgumentError) as error:
+        raise InputError(f"Database {name}: its driver cannot be loaded ({error}).") from None
+    try:
+        _migrate(engine)
+    except (DBAPIError, InputError) as error:
+        engine.dispose()
+        cause = str(getattr(error, "orig", error)).partition("\n")[0]
+        raise InputError(f"Database {name}: {cause}") from None
+    return engine
+
+
+def _parse(address: str | URL) -> URL:
+    try:
+        url = make_url(address)
+    except (ArgumentError, ValueError):
+        url = None
+    if url and url.drivername in ("postgres", "postgresql"):
+        return url.set(drivername="postgresql+psycopg")
+    if url is None or url.get_backend_name() not in ("sqlite", "postgresql"):
+        raise InputError("The database URL must be sqlite:///FILE or postgresql://HOST/NAME.")
+    if url.get_backend_name() == "sqlite" and url.database in (None, "", ":memory:"):
+        raise InputError("The database URL names no file, so no event would survive a restart.")
+    return url
+
+
+def _engine(url: URL) -> Engine:
+    if url.get_backend_name() != "sqlite":
+        return create_engine(url, hide_parameters=True, pool_pre_ping=True)
+    engine = create_engine(url, hide_parameters=True, connect_args={"timeout": _LOCK_WAIT_S})
+    event.listen(engine, "connect", _sync_every_commit)
+    return engine
+
+
+def _sync_every_commit(connection: sqlite3.Connection, _record: object) -> None:
+    connection.execute("PRAGMA synchronous = FULL")
+
+
+def _migrate(engine: Engine) -> None:
+    """All of it or none, and one process at a time, since workers start together."""
+    sqlite = engine.dialect.name == "sqlite"
+    with _one_migration_at_a_time, engine.connect() as connection:
+        if sqlite:
+            connection.exec_driver_sql("BEGIN IMMEDIATE")
+        else:
+            connection.execute(select(func.pg_advisory_xact_lock(_MIGRATION_LOCK_ID)))
+        _upgrade(connection)
+        connection.commit()
+        if sqlite:
+            # Last, because it rewrites the header of a file that might have been refused.
+            connection.exec_driver_sql("PRAGMA journal_mode = WAL")
+
+
+def _upgrade(connection: Connection) -> None:
+    config = Config(attributes={"connection": connection})
+    config.set_main_option("script_location", str(_MIGRATIONS).replace("%", "%%"))
+    known = {script.revision for script in ScriptDirectory.from_config(config).walk_revisions()}
+    current = MigrationContext.configure(connection).get_current_revision()
+    if current is not None and current not in known:
+        raise InputError(
+            f"it was written by a newer release (schema {current}), and has been left untouched."
+        )
+    command.upgrade(config, "head")

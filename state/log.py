@@ -1,0 +1,66 @@
+"""Entries of the event log, and what is settled about each when it is first applied."""
+
+import datetime as dt
+from dataclasses import dataclass
+
+from domain.events import CaseDelayed, CasePinned, Event, MilestoneEvent
+from domain.plan import Plan, PlannedCase
+from domain.site import Site
+from domain.values import Instant, Model, minutes
+
+
+class Resolution(Model):
+    """What an event meant by the plan of its moment. Empty if that plan had nothing to say."""
+
+    room: str | None = None
+    surgeon: str | None = None
+    not_before: Instant | None = None
+    expected_end: Instant | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class LogEntry:
+    sequence: int
+    event: Event
+    resolution: Resolution | None = None
+    received: dt.datetime | None = None
+    """The wall time at which the store took the event. The fold never looks at it."""
+
+
+def needs_plan(event: Event) -> bool:
+    """Whether the event leaves something to the plan."""
+    if isinstance(event, MilestoneEvent):
+        return event.data.room is None or event.data.surgeon is None
+    if isinstance(event, CaseDelayed):
+        return event.data.minutes is not None
+    if isinstance(event, CasePinned):
+        return not (event.data.room or event.data.surgeon or event.data.start)
+    return False
+
+
+def resolve(site: Site, event: Event, plan: Plan | None) -> Resolution | None:
+    """Whatever the event leaves to the plan, or None if it leaves nothing.
+
+    An empty resolution is worth storing too: it stops a later plan from being asked instead.
+    """
+    if not needs_plan(event):
+        return None
+    time = site.instant(event.time)
+    planned = plan.case(event.subject) if plan and event.subject else None
+    if plan is None or planned is None or not _speaks_for(site, plan, planned, time):
+        return Resolution()
+    if isinstance(event, CaseDelayed):
+        delay = minutes(event.data.minutes or 0)
+        if planned.status == "scheduled":
+            return Resolution(not_before=max(site.instant(planned.in_room), time) + delay)
+        return Resolution(expected_end=max(site.instant(planned.out_of_room), time) + delay)
+    if isinstance(event, CasePinned):
+        return Resolution(room=planned.room)
+    return Resolution(room=planned.room, surgeon=planned.surgeon)
+
+
+def _speaks_for(site: Site, plan: Plan, planned: PlannedCase, time: dt.datetime) -> bool:
+    """On another date the same id may be another operation."""
+    first = site.local_date(min(plan.as_of, planned.in_room))
+    last = site.local_date(max(plan.as_of, planned.room_free))
+    return first <= site.local_date(time) <= last

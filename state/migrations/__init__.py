@@ -1,0 +1,1 @@
+"""Alembic migrations, kept in the package so that an installed copy can run them."""

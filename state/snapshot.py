@@ -1,0 +1,62 @@
+"""Snapshots: the state as bytes. One is only a cache, for the log can always be folded again."""
+
+import json
+import zlib
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from pydantic import TypeAdapter
+
+from domain.events import dump_event, parse_event
+from domain.site import Site
+from state.facts import Fact
+from state.log import LogEntry, Resolution
+from state.timeline import Handover
+
+_FORMAT = 1
+_HANDOVER = TypeAdapter(Handover)
+
+
+class StaleSnapshotError(Exception):
+    """The snapshot cannot be used. Fold the log from its start instead."""
+
+
+class Snapshot(NamedTuple):
+    through: int
+    origin: Handover
+    entries: list[LogEntry]
+
+
+def encode(site: Site, through: int, origin: Handover, facts: Iterable[Fact]) -> bytes:
+    document = {
+        "fits": _fits(site),
+        "through": through,
+        "origin": _HANDOVER.dump_python(origin, mode="json"),
+        "entries": [
+            (
+                fact.sequence,
+                dump_event(fact.event),
+                fact.resolution.model_dump(mode="json", exclude_none=True),
+            )
+            for fact in facts
+        ],
+    }
+    return zlib.compress(json.dumps(document, separators=(",", ":")).encode(), level=1)
+
+
+def decode(site: Site, data: bytes) -> Snapshot:
+    try:
+        document = json.loads(zlib.decompress(data))
+        if document["fits"] != _fits(site):
+            raise StaleSnapshotError(f"The snapshot is for {document['fits']}, not {_fits(site)}.")
+        entries = [
+            LogEntry(sequence, parse_event(event), Resolution(**resolved) if resolved else None)
+            for sequence, event, resolved in document["entries"]
+        ]
+        return Snapshot(document["through"], _HANDOVER.validate_python(document["origin"]), entries)
+    except (zlib.error, ValueError, KeyError, TypeError) as error:
+        raise StaleSnapshotError("The snapshot cannot be read.") from error
+
+
+def _fits(site: Site) -> str:
+    return f"site {site.id} in {site.timezone}, format {_FORMAT}"

@@ -1,0 +1,243 @@
+"""The durable store: each site's event log, published plans and latest snapshot."""
+
+import datetime as dt
+import json
+import threading
+import zlib
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Self
+
+from sqlalchemy import URL, Connection, Engine, bindparam, insert, select, update
+from sqlalchemy.dialects import postgresql, sqlite
+from sqlmodel import SQLModel, col
+
+from domain.errors import InputError
+from domain.events import Event, dump_event, parse_event
+from domain.plan import Plan
+from state.database import open_database
+from state.log import LogEntry, Resolution
+from state.tables import EventRow, PlanRow, SiteRow, SnapshotRow
+
+DATABASE_FILE = "theatreflow.db"
+_VALUES_PER_QUERY = 500
+
+
+class VersionConflictError(Exception):
+    """The plan does not follow the latest one stored: another worker has published."""
+
+
+@dataclass(frozen=True)
+class Appended:
+    accepted: int
+    duplicates: int
+    sequence: int
+    """The end of the log, so a plan through it reflects the duplicates too."""
+    new: tuple[bool, ...]
+    """For each event given, whether it was stored now."""
+
+
+class Store:
+    """Synchronous, and safe to share between threads and between processes.
+
+    A failing database raises `SQLAlchemyError`. Each write is all or nothing.
+    """
+
+    def __init__(self, engine: Engine) -> None:
+        self._engine = engine
+        self._is_sqlite = engine.dialect.name == "sqlite"
+        # SQLite's own waiting writers sleep and poll. A lock hands over at once.
+        self._turn: AbstractContextManager[object] = (
+            threading.Lock() if self._is_sqlite else nullcontext()
+        )
+
+    @classmethod
+    def open(cls, url: str | URL) -> Self:
+        return cls(open_database(url))
+
+    @classmethod
+    def in_folder(cls, path: Path | str) -> Self:
+        try:
+            Path(path).mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise InputError(f"{path}: cannot be the data folder ({error.strerror}).") from None
+        return cls.open(URL.create("sqlite", database=str(Path(path, DATABASE_FILE).resolve())))
+
+    def close(self) -> None:
+        self._engine.dispose()
+
+    def append(self, site_id: str, events: Sequence[Event]) -> Appended:
+        """Store the events that are new. They are durable when this returns."""
+        bodies = [json.dumps(dump_event(event), separators=(",", ":")) for event in events]
+        with self._writing() as connection:
+            last, _ = self._lock_site(connection, site_id)
+            seen = _already_stored(connection, site_id, events)
+            received = dt.datetime.now(dt.UTC).replace(tzinfo=None)
+            rows, new = [], []
+            for event, body in zip(events, bodies, strict=True):
+                new.append((event.source, event.id) not in seen)
+                if new[-1]:
+                    seen.add((event.source, event.id))
+                    last += 1
+                    rows.append(
+                        {
+                            "site": site_id,
+                            "sequence": last,
+                            "source": event.source,
+                            "id": event.id,
+                            "type": event.type,
+                            "subject": event.subject,
+                            "received": received,
+                            "body": body,
+                        }
+                    )
+            if rows:
+                connection.execute(insert(EventRow), rows)
+                _set_counter(connection, site_id, last_sequence=last)
+        return Appended(len(rows), len(events) - len(rows), last, tuple(new))
+
+    def read(self, site_id: str, after: int, limit: int) -> list[LogEntry]:
+        """The entries that follow that sequence, in log order."""
+        query = (
+            select(EventRow)
+            .where(col(EventRow.site) == site_id, col(EventRow.sequence) > after)
+            .order_by(col(EventRow.sequence))
+            .limit(limit)
+        )
+        with self._engine.connect() as connection:
+            rows = connection.execute(query).all()
+        return [
+            LogEntry(
+                row.sequence,
+                parse_event(json.loads(row.body)),
+                Resolution.model_validate_json(row.resolution) if row.resolution else None,
+                row.received.replace(tzinfo=dt.UTC),
+            )
+            for row in rows
+        ]
+
+    def last_sequence(self, site_id: str) -> int:
+        query = select(col(SiteRow.last_sequence)).where(col(SiteRow.id) == site_id)
+        with self._engine.connect() as connection:
+            return connection.scalar(query) or 0
+
+    def last_received(self, site_id: str) -> dt.datetime | None:
+        """The wall time at which the newest event was stored."""
+        query = select(col(EventRow.received)).where(col(EventRow.site) == site_id)
+        with self._engine.connect() as connection:
+            received = connection.scalar(query.order_by(col(EventRow.sequence).desc()).limit(1))
+        return received.replace(tzinfo=dt.UTC) if received else None
+
+    def save_resolutions(
+        self, site_id: str, resolutions: Mapping[int, Resolution]
+    ) -> dict[int, Resolution]:
+        """Store each unless its event has one already, and return those that stand."""
+        if not resolutions:
+            return {}
+        of_site, sequence = col(EventRow.site) == site_id, col(EventRow.sequence)
+        fill = (
+            update(EventRow)
+            .where(of_site, sequence == bindparam("at"), col(EventRow.resolution).is_(None))
+            .values(resolution=bindparam("text"))
+        )
+        values = [
+            {"at": at, "text": resolutions[at].model_dump_json(exclude_none=True)}
+            for at in sorted(resolutions)
+        ]
+        standing = select(sequence, col(EventRow.resolution)).where(
+            of_site, sequence.between(min(resolutions), max(resolutions))
+        )
+        with self._writing() as connection:
+            connection.execute(fill, values)
+            return {
+                at: Resolution.model_validate_json(text)
+                for at, text in connection.execute(standing)
+                if text and at in resolutions
+            }
+
+    def save_plan(self, plan: Plan) -> None:
+        """Store the plan if its version is the next one, or raise `VersionConflictError`."""
+        row = insert(PlanRow).values(
+            site=plan.site,
+            version=plan.version,
+            date=plan.date or plan.as_of.date(),
+            through=plan.through,
+            body=zlib.compress(plan.model_dump_json().encode()),
+        )
+        with self._writing() as connection:
+            _, latest = self._lock_site(connection, plan.site)
+            if plan.version != latest + 1:
+                raise VersionConflictError(
+                    f"Plan {plan.version} of {plan.site} does not follow the stored plan {latest}."
+                )
+            connection.execute(row)
+            _set_counter(connection, plan.site, last_version=plan.version)
+
+    def latest_plan(self, site_id: str) -> Plan | None:
+        query = select(col(PlanRow.body)).where(col(PlanRow.site) == site_id)
+        with self._engine.connect() as connection:
+            body = connection.scalar(query.order_by(col(PlanRow.version).desc()).limit(1))
+        return Plan.model_validate_json(zlib.decompress(body)) if body else None
+
+    def save_snapshot(self, site_id: str, through: int, data: bytes) -> None:
+        """Replace the site's snapshot, unless the stored one is further on."""
+        row = self._upsert(SnapshotRow).values(site=site_id, through=through, body=data)
+        replace = row.on_conflict_do_update(
+            index_elements=["site"],
+            set_={"through": row.excluded.through, "body": row.excluded.body},
+            where=col(SnapshotRow.through) <= through,
+        )
+        with self._writing() as connection:
+            connection.execute(replace)
+
+    def load_snapshot(self, site_id: str) -> bytes | None:
+        query = select(col(SnapshotRow.body)).where(col(SnapshotRow.site) == site_id)
+        with self._engine.connect() as connection:
+            return connection.scalar(query)
+
+    @contextmanager
+    def _writing(self) -> Iterator[Connection]:
+        with self._turn, self._engine.begin() as connection:
+            yield connection
+
+    def _upsert(self, table: type[SQLModel]) -> sqlite.Insert | postgresql.Insert:
+        return sqlite.insert(table) if self._is_sqlite else postgresql.insert(table)
+
+    def _lock_site(self, connection: Connection, site_id: str) -> tuple[int, int]:
+        """The last sequence and plan version, held against other writers until the commit."""
+        lock = (
+            self._upsert(SiteRow)
+            .values(id=site_id, last_sequence=0, last_version=0)
+            .on_conflict_do_update(
+                index_elements=["id"], set_={"last_sequence": col(SiteRow.last_sequence)}
+            )
+            .returning(col(SiteRow.last_sequence), col(SiteRow.last_version))
+        )
+        sequence, version = connection.execute(lock).one()
+        return sequence, version
+
+
+def _set_counter(connection: Connection, site_id: str, **counter: int) -> None:
+    connection.execute(update(SiteRow).where(col(SiteRow.id) == site_id).values(counter))
+
+
+def _already_stored(
+    connection: Connection, site_id: str, events: Sequence[Event]
+) -> set[tuple[str, str]]:
+    # One source at a time: SQLite scans the site's whole log for a list of (source, id) pairs.
+    ids_by_source = defaultdict(list)
+    for event in events:
+        ids_by_source[event.source].append(event.id)
+    stored: set[tuple[str, str]] = set()
+    for source, ids in ids_by_source.items():
+        for start in range(0, len(ids), _VALUES_PER_QUERY):
+            query = select(col(EventRow.id)).where(
+                col(EventRow.site) == site_id,
+                col(EventRow.source) == source,
+                col(EventRow.id).in_(ids[start : start + _VALUES_PER_QUERY]),
+            )
+            stored.update((source, found) for found in connection.scalars(query))
+    return stored

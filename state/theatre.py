@@ -1,0 +1,136 @@
+"""The theatre state: a pure fold of one site's log, in event time."""
+
+import datetime as dt
+import heapq
+from collections.abc import Iterator
+from typing import Self
+
+from domain.alert import Alert
+from domain.day import Day
+from domain.events import ClockTicked, EventRetracted, ResourceAvailable, ResourceUnavailable
+from domain.site import Site
+from state.diary import Diary
+from state.facts import Fact, Key
+from state.log import LogEntry
+from state.outages import Outages
+from state.retractions import retracted, with_retractions
+from state.snapshot import StaleSnapshotError, decode, encode
+from state.timeline import Handover, Timeline
+
+__all__ = ["StaleSnapshotError", "TheatreState"]
+
+# Dates with events are counted, not dates on the calendar, so that one event from a clock that
+# is years ahead cannot make everything else look old.
+_DATES_KEPT = 7
+_TICKS_KEPT = 100
+
+
+class TheatreState:
+    """The same entries give the same day, in whatever order they are applied. Not thread-safe."""
+
+    def __init__(self, site: Site) -> None:
+        self.site = site
+        self.through = 0
+        """The highest sequence applied."""
+        self._facts: dict[Key, Fact] = {}
+        self._targets: dict[Key, Key] = {}
+        self._void: set[Key] = set()
+        self._void_is_stale = False
+        self._latest: dt.datetime | None = None
+        self._diary = Diary(site)
+        self._outages = Outages(site)
+        self._timeline = Timeline(site, self._diary, Handover())
+
+    @classmethod
+    def restore(cls, site: Site, data: bytes) -> Self:
+        """The state that `snapshot` saved. Raises `StaleSnapshotError` if that no longer fits."""
+        saved = decode(site, data)
+        state = cls(site)
+        state.through = saved.through
+        state._timeline.origin = saved.origin
+        for entry in saved.entries:
+            state.apply(entry)
+        return state
+
+    def snapshot(self) -> bytes:
+        return encode(self.site, self.through, self._timeline.origin, self._facts.values())
+
+    def apply(self, entry: LogEntry) -> None:
+        self.through = max(self.through, entry.sequence)
+        fact = Fact.of(self.site, entry)
+        if fact.key in self._facts:
+            return
+        self._facts[fact.key] = fact
+        if isinstance(event := fact.event, EventRetracted):
+            self._targets[fact.key] = event.data.source or event.source, event.data.id
+            self._void_is_stale = True
+        if fact.key not in self._void:
+            self._file(fact, counts=True)
+            self._latest = max(self._latest or fact.time, fact.time)
+
+    @property
+    def latest_time(self) -> dt.datetime | None:
+        """The latest time of any event that has not been retracted, in UTC."""
+        self._apply_retractions()
+        return self._latest
+
+    def day(self, now: dt.datetime) -> Day:
+        """The day at that moment. `now` decides the date, and what silence implies."""
+        self._apply_retractions()
+        day = self._timeline.day(self.site.instant(now))
+        alerts = {
+            *day.alerts,
+            *self._outages.alerts(day.date, day.cases),
+            *self._idle_retractions(day.date),
+        }
+        ordered = sorted(alerts, key=lambda alert: (alert.kind, alert.message))
+        outages = self._outages.at(day.now)
+        return day.model_copy(update={"outages": outages, "alerts": tuple(ordered)})
+
+    def forget(self, now: dt.datetime) -> None:
+        """Drop what is long finished. A later event about those dates changes little or nothing."""
+        self._apply_retractions()
+        today = self.site.local_date(now)
+        dates = sorted({fact.date for fact in self._facts.values() if fact.date <= today})
+        kept = set(self._facts)
+        if len(dates) > _DATES_KEPT:
+            horizon = dates[-_DATES_KEPT]
+            origin = self._timeline.origin = self._timeline.handover_to(horizon)
+            kept = {key for key, fact in self._facts.items() if fact.date >= horizon}
+            kept.update(self._diary.needed_from(horizon, origin.cases))
+            kept.update(self._outages.needed_from(horizon))
+        ticks = [
+            fact
+            for key, fact in self._facts.items()
+            if isinstance(fact.event, ClockTicked) and key not in self._void
+        ]
+        kept -= {fact.key for fact in ticks} - {f.key for f in heapq.nlargest(_TICKS_KEPT, ticks)}
+        for key in self._facts.keys() - with_retractions(kept, self._targets, self._void):
+            fact = self._facts.pop(key)
+            if key not in self._void:
+                self._file(fact, counts=False)
+            if self._targets.pop(key, None):
+                self._void_is_stale = True
+
+    def _file(self, fact: Fact, counts: bool) -> None:
+        if isinstance(fact.event, ResourceUnavailable | ResourceAvailable):
+            self._outages.file(fact, fact.event.data, counts)
+        elif not isinstance(fact.event, ClockTicked | EventRetracted):
+            self._diary.file(fact, counts)
+
+    def _apply_retractions(self) -> None:
+        if not self._void_is_stale:
+            return
+        void = retracted(self._targets)
+        for key in (void ^ self._void) & self._facts.keys():
+            self._file(self._facts[key], counts=key not in void)
+        self._void, self._void_is_stale = void, False
+        times = (fact.time for key, fact in self._facts.items() if key not in void)
+        self._latest = max(times, default=None)
+
+    def _idle_retractions(self, date: dt.date) -> Iterator[Alert]:
+        for key, (source, name) in self._targets.items():
+            is_idle = (source, name) not in self._facts and key not in self._void
+            if is_idle and self._facts[key].date == date:
+                message = f'The event "{name}" from "{source}" was retracted, but is not known.'
+                yield Alert(kind="unknown_event", message=message, severity="info")

@@ -1,0 +1,161 @@
+"""The timeline: each date played from what the one before handed over at midnight.
+
+Handovers are cached, so today costs the same however long the history. A late event throws away
+the handovers from its date on, and they are played again.
+"""
+
+import datetime as dt
+from collections import Counter, defaultdict
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from domain.alert import Alert
+from domain.day import CaseState, Day
+from domain.events import RoomReady
+from domain.site import Site
+from domain.values import DAY_MIN, minutes_between
+from state.beds import Bed
+from state.diary import Diary
+from state.flow import BedReport, Flow
+from state.occupancy import bed_alerts, bed_stay
+from state.outages import unknown_resource
+from state.visits import Visit, place
+
+
+class OpenVisit(NamedTuple):
+    case: str
+    date: dt.date
+    entered: dt.datetime
+    left: dt.datetime | None
+
+
+@dataclass(frozen=True)
+class Handover:
+    """What is unfinished at the end of a date."""
+
+    date: dt.date = dt.date.min
+    visits: tuple[OpenVisit, ...] = ()
+    beds: tuple[Bed, ...] = ()
+    training_min: dict[str, int] = field(default_factory=dict)
+    """For the month of `date`."""
+
+    @property
+    def cases(self) -> set[str]:
+        in_beds = {bed.patient.id for bed in self.beds if bed.patient}
+        return in_beds | {visit.case for visit in self.visits}
+
+
+class _Played(NamedTuple):
+    visits: list[Visit]
+    beds: tuple[Bed, ...]
+    training_min: dict[str, int]
+    alerts: list[Alert]
+
+
+class Timeline:
+    def __init__(self, site: Site, diary: Diary, origin: Handover) -> None:
+        self.origin = origin
+        """Stands for all that has been forgotten."""
+        self._site = site
+        self._diary = diary
+        self._handovers: dict[dt.date, Handover] = {}
+
+    def day(self, now: dt.datetime) -> Day:
+        """The cases and beds at that moment, with their alerts in no particular order."""
+        site, date = self._site, self._site.local_date(now)
+        played = self._play(self.handover_to(date), date, now, closing=False)
+        pages = self._diary.pages
+        cases: dict[str, tuple[CaseState, dt.date]] = {}
+        for visit in played.visits:
+            cases[visit.course.patient.id] = visit.state(site), visit.date
+        waiting = [(name, date) for name in pages.get(date, ())]
+        waiting += (
+            (name, since) for name, since in self._diary.emergencies.items() if since < date
+        )
+        for name, since in waiting:
+            if state := pages[since][name].waiting:
+                # An id is listed once, so a new booking waits for last night's case to end.
+                earlier, started = cases.get(name, (None, date))
+                if earlier is None or (earlier.out_of_room and started < since):
+                    cases[name] = state, since
+        alerts = [*played.alerts, *bed_alerts(site, played.beds, now)]
+        alerts += (a for name, (_, on) in cases.items() for a in pages[on][name].case_alerts)
+        alerts += (a for page in pages.get(date, {}).values() for a in page.date_alerts)
+        # Not validated: the parts have been, and checking the site again takes milliseconds.
+        return Day.model_construct(
+            site=site,
+            date=date,
+            now=now,
+            cases=tuple(cases[name][0] for name in sorted(cases)),
+            beds=tuple(bed_stay(site, bed, now) for bed in played.beds),
+            training_min=played.training_min,
+            alerts=tuple(alerts),
+        )
+
+    def handover_to(self, date: dt.date) -> Handover:
+        if changed := self._diary.refresh():
+            self._handovers = {on: was for on, was in self._handovers.items() if on < changed}
+        dates = self._diary.pages.keys() | self._diary.suite_facts.keys()
+        handover = self.origin
+        for earlier in sorted(on for on in dates if self.origin.date < on < date):
+            if earlier not in self._handovers:
+                self._handovers[earlier] = self._close(handover, earlier)
+            handover = self._handovers[earlier]
+        return handover
+
+    def _close(self, before: Handover, date: dt.date) -> Handover:
+        last_moment = self._site.at(date, DAY_MIN) - dt.timedelta.resolution
+        played = self._play(before, date, last_moment, closing=True)
+        visits = tuple(
+            OpenVisit(visit.course.patient.id, visit.date, visit.entered, visit.left)
+            for visit in played.visits
+        )
+        return Handover(date, visits, played.beds, played.training_min)
+
+    def _play(self, before: Handover, date: dt.date, now: dt.datetime, closing: bool) -> _Played:
+        site = self._site
+        visits = self._visits(before, date)
+        reports: list[BedReport] = [
+            report
+            for page in self._diary.pages.get(date, {}).values()
+            for report in page.bed_reports
+        ]
+        ready = defaultdict(list)
+        for fact in sorted(self._diary.suite_facts.get(date, ())):
+            if isinstance(fact.event, RoomReady):
+                ready[fact.event.data.room].append(fact.time)
+            else:
+                reports.append((fact, None))
+        alerts = place(site, visits, ready, now)
+        alerts += (unknown_resource("room", r) for r in ready.keys() - {r.id for r in site.rooms})
+        flow = Flow(site, before.beds, now)
+        flow.play(visits, reports, until=now if closing else None)
+
+        month = date.replace(day=1)
+        training = Counter(before.training_min if before.date >= month else {})
+        midnight = site.at(date, DAY_MIN if closing else 0)
+        current = []
+        for visit in visits:
+            if not visit.is_past(site, midnight, now):
+                current.append(visit)
+                continue
+            state = visit.state(site)
+            start, end = state.surgery_start, state.surgery_end
+            if state.surgeon and start and end and site.local_date(end) >= month:
+                training[state.surgeon] += round(minutes_between(start, end))
+        return _Played(current, tuple(flow.ledger), dict(training), alerts + flow.alerts)
+
+    def _visits(self, before: Handover, date: dt.date) -> list[Visit]:
+        pages = self._diary.pages
+        visits = {}
+        for name, started, entered, left in before.visits:
+            page = pages.get(started, {}).get(name)
+            if page and (course := page.course):
+                # The course may have been corrected since a handover that is now the origin.
+                entered = min(max(entered, course.entry), course.first)
+                left = left and (course.state.out_of_room or max(left, course.last))
+                visits[name] = Visit(course, started, entered, left)
+        for name, page in pages.get(date, {}).items():
+            if page.course:
+                visits[name] = Visit(page.course, date, page.course.entry)
+        return list(visits.values())

@@ -1,0 +1,180 @@
+import datetime as dt
+import sqlite3
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
+
+import pytest
+from alembic.autogenerate import compare_metadata
+from alembic.runtime.migration import MigrationContext
+from sqlalchemy.exc import SQLAlchemyError
+from sqlmodel import SQLModel
+
+from domain.errors import InputError
+from domain.plan import Plan
+from state.database import open_database
+from state.log import Resolution
+from state.store import DATABASE_FILE, Appended, Store, VersionConflictError
+from tests.support.events import at, booked, event
+
+
+@pytest.fixture
+def url(tmp_path):
+    return f"sqlite:///{tmp_path / DATABASE_FILE}"
+
+
+@pytest.fixture
+def store(url):
+    with closing(Store.open(url)) as opened:
+        yield opened
+
+
+def tick(name, source="emr"):
+    return event("clock.ticked", "08:00", event_id=name, source=source)
+
+
+def plan(version, site="general"):
+    return Plan(site=site, version=version, through=version * 10, as_of=at("08:00"))
+
+
+def test_the_migrations_build_exactly_the_models(url):
+    engine = open_database(url)
+    with engine.connect() as connection:
+        assert compare_metadata(MigrationContext.configure(connection), SQLModel.metadata) == []
+    engine.dispose()
+
+
+def test_sqlite_syncs_every_commit_to_a_write_ahead_log(url):
+    engine = open_database(url)
+    with engine.connect() as first, engine.connect() as second:
+        for connection in (first, second):
+            assert connection.exec_driver_sql("PRAGMA journal_mode").scalar() == "wal"
+            assert connection.exec_driver_sql("PRAGMA synchronous").scalar() == 2
+    engine.dispose()
+
+
+def test_events_come_back_as_they_went_in_after_reopening(url, store):
+    events = [
+        booked("Ç'1", booked_start="08:30", earliest="2027-03-02T08:00+01:00", equipment=["a"]),
+        event("case.in_room", dt.datetime(2027, 3, 2, 8, 4), "Ç'1", room="OR1"),
+    ]
+    before = dt.datetime.now(dt.UTC)
+    store.append("general", events)
+    with closing(Store.open(url)) as again:
+        entries = again.read("general", 0, 10)
+        assert [(entry.sequence, entry.event) for entry in entries] == list(enumerate(events, 1))
+        assert before <= entries[1].received == again.last_received("general")
+
+
+def test_a_site_with_no_history_is_empty(store):
+    assert store.append("general", []) == Appended(0, 0, 0, ())
+    assert (store.last_sequence("other"), store.read("other", 0, 10)) == (0, [])
+    assert store.last_received("other") is store.latest_plan("other") is None
+    assert store.load_snapshot("other") is None
+
+
+def test_an_event_is_one_by_site_source_and_id(store):
+    assert store.append("general", [tick("a"), tick("a")]) == Appended(1, 1, 1, (True, False))
+    batch = [tick("a"), tick("a", source="board"), tick("b")]
+    assert store.append("general", batch) == Appended(2, 1, 3, (False, True, True))
+    assert store.append("general", [tick("a")]) == Appended(0, 1, 3, (False,))
+    assert store.append("other", [tick("a")]) == Appended(1, 0, 1, (True,))
+
+
+def test_a_large_batch_is_deduplicated_and_read_in_pages(store):
+    events = [tick(str(number)) for number in range(1, 1301)]
+    store.append("general", events[:1200])
+    assert store.append("general", events).accepted == 100
+    assert [entry.event.id for entry in store.read("general", 1250, 2)] == ["1251", "1252"]
+
+
+def test_a_batch_that_fails_leaves_nothing_and_no_gap(tmp_path, store):
+    with closing(sqlite3.connect(tmp_path / DATABASE_FILE)) as database:
+        database.execute(
+            "CREATE TRIGGER full BEFORE INSERT ON events WHEN NEW.id = 'bad' "
+            "BEGIN SELECT RAISE(ABORT, 'disk full'); END"
+        )
+    with pytest.raises(SQLAlchemyError, match="disk full"):
+        store.append("general", [tick("a"), tick("bad")])
+    assert store.append("general", [tick("a")]) == Appended(1, 0, 1, (True,))
+
+
+def test_racing_workers_store_each_event_once_with_no_gap_ever_visible(url):
+    def work(worker):
+        with closing(Store.open(url)) as own:
+            accepted = 0
+            for number in range(15):
+                batch = [tick(f"shared-{number}"), tick(f"{worker}-{number}")]
+                accepted += own.append("general", batch).accepted
+                seen = [entry.sequence for entry in own.read("general", 0, 1000)]
+                assert seen == list(range(1, len(seen) + 1))
+            return accepted
+
+    with ThreadPoolExecutor(4) as pool:
+        assert sum(pool.map(work, range(4))) == 15 + 4 * 15
+
+
+def test_the_first_resolution_stands(store):
+    store.append("general", [tick("a"), tick("b"), tick("c")])
+    first, second = Resolution(room="OR1", not_before=at("09:00")), Resolution(room="OR2")
+    store.save_resolutions("general", {1: first, 2: Resolution()})
+    assert store.save_resolutions("general", {1: second, 2: second}) == {1: first, 2: Resolution()}
+    assert [e.resolution for e in store.read("general", 0, 10)] == [first, Resolution(), None]
+
+
+def test_only_the_next_version_of_a_plan_is_stored(store):
+    store.save_plan(plan(1))
+    store.save_plan(plan(2))
+    for version in (2, 4):
+        with pytest.raises(VersionConflictError):
+            store.save_plan(plan(version))
+    store.save_plan(plan(1, "other"))
+    assert store.latest_plan("general") == plan(2)
+
+
+def test_of_racing_workers_only_one_publishes_a_version(url):
+    def publish(_):
+        with closing(Store.open(url)) as own:
+            own.save_plan(plan(1))
+
+    with ThreadPoolExecutor(4) as pool:
+        errors = [job.exception() for job in [pool.submit(publish, n) for n in range(4)]]
+    assert [type(error) for error in errors if error] == [VersionConflictError] * 3
+
+
+def test_a_snapshot_never_replaces_a_later_one(store):
+    for through, data in ((5, b"first"), (9, b"second"), (9, b"again"), (7, b"slow worker")):
+        store.save_snapshot("general", through, data)
+    assert store.load_snapshot("general") == b"again"
+
+
+def test_the_data_folder_is_made_whatever_its_name(tmp_path):
+    folder = tmp_path / "new" / "100% odd? #1"
+    Store.in_folder(folder).close()
+    assert (folder / DATABASE_FILE).is_file()
+
+
+def test_a_database_from_a_newer_release_is_refused_untouched(tmp_path):
+    path = tmp_path / DATABASE_FILE
+    with closing(sqlite3.connect(path)) as database:
+        database.execute("CREATE TABLE alembic_version AS SELECT '9999' AS version_num")
+    before = path.read_bytes()
+    with pytest.raises(InputError, match="newer release"):
+        Store.in_folder(tmp_path)
+    assert path.read_bytes() == before
+
+
+def test_a_wrong_file_or_folder_is_named(tmp_path):
+    (tmp_path / DATABASE_FILE).write_text("These are notes, not tables. " * 20)
+    with pytest.raises(InputError, match=r"theatreflow\.db: file is not a database"):
+        Store.in_folder(tmp_path)
+    with pytest.raises(InputError, match=r"theatreflow\.db: cannot be the data folder"):
+        Store.in_folder(tmp_path / DATABASE_FILE)
+
+
+@pytest.mark.parametrize(
+    "address", ["secret", "sqlite://", "mysql://u:secret@/x", "postgresql+nothing://u:secret@/x"]
+)
+def test_a_wrong_url_is_refused_without_showing_its_password(address):
+    with pytest.raises(InputError, match=r"[Dd]atabase") as refusal:
+        Store.open(address)
+    assert "secret" not in str(refusal.value)

@@ -1,0 +1,55 @@
+import pytest
+
+from tests.support.events import alert_kinds, at, booked, day_at, event, fold
+
+C_ARMS = [{"id": "c-arm", "count": 3}]
+
+
+def lost(time, kind="room", name="OR1", **data):
+    return event("resource.unavailable", time, kind=kind, id=name, **data)
+
+
+def back(time, kind="room", name="OR1", **data):
+    return event("resource.available", time, kind=kind, id=name, **data)
+
+
+def test_an_outage_lasts_until_its_time():
+    theatre = fold(lost("09:00", until="11:00"))
+    (outage,) = theatre.day(at("10:59")).outages
+    assert (outage.id, outage.start, outage.until) == ("OR1", at("09:00"), at("11:00"))
+    assert theatre.day(at("11:00")).outages == ()
+
+
+def test_an_open_outage_lasts_until_the_resource_is_back():
+    assert len(day_at(at("09:00", 20), lost("09:00")).outages) == 1
+    assert day_at("10:00", back("09:30"), lost("09:00")).outages == ()
+
+
+def test_a_second_report_revises_the_first():
+    events = [lost("09:00", reason="Leak"), lost("09:30", until="10:00")]
+    (outage,) = day_at("09:45", *events).outages
+    assert (outage.start, outage.until, outage.reason) == (at("09:00"), at("10:00"), "Leak")
+
+
+@pytest.mark.parametrize(
+    ("losses", "returned", "counts"),
+    [([1, 1], 1, [1]), ([2], 1, [1]), ([None], 1, [2]), ([1, 2], None, []), ([1], 5, [])],
+)
+def test_equipment_goes_and_comes_back_by_the_item(losses, returned, counts):
+    events = [lost("09:00", "equipment", "c-arm", count=count) for count in losses]
+    events.append(back("09:30", "equipment", "c-arm", count=returned))
+    assert [o.count for o in day_at("10:00", *events, equipment=C_ARMS).outages] == counts
+
+
+def test_an_unknown_resource_raises_an_alert_for_that_day():
+    theatre = fold(lost("09:00", name="OR9"), lost("09:00", "equipment", "laser"))
+    day = theatre.day(at("10:00"))
+    assert (day.outages, alert_kinds(day)) == ((), ["unknown_equipment", "unknown_room"])
+    assert theatre.day(at("10:00", 1)).alerts == ()
+
+
+def test_a_surgeon_is_known_by_a_booking():
+    away = lost("09:00", "surgeon", "S1")
+    assert alert_kinds(day_at("10:00", away)) == ["unknown_surgeon"]
+    day = day_at("10:00", away, booked("A", surgeon="S1"))
+    assert ([outage.id for outage in day.outages], day.alerts) == (["S1"], ())
