@@ -3,7 +3,6 @@
 import importlib
 import io
 import pkgutil
-import re
 import sys
 from typing import Annotated
 
@@ -11,11 +10,11 @@ import typer
 
 from domain.errors import InputError
 from theatreflow import commands
+from theatreflow.commands._terminal import fail
 
 HELP_ORDER = ("demo", "serve", "plan", "replay", "week", "simulate", "learn", "check", "send")
 BAD_INPUT = 2
 INTERRUPTED = 130
-_TERMINAL_CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
 
 
 def command_names() -> list[str]:
@@ -46,8 +45,7 @@ def main() -> None:
     try:
         build_app()(prog_name="theatreflow")
     except InputError as error:
-        print(f"Error: {_TERMINAL_CONTROL.sub(' ', str(error))}", file=sys.stderr)
-        sys.exit(BAD_INPUT)
+        fail(str(error), BAD_INPUT)
     except KeyboardInterrupt:
         sys.exit(INTERRUPTED)
 

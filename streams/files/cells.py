@@ -78,14 +78,14 @@ def _spelt_duration(text: str) -> float:
 
 
 def flag(text: str) -> bool:
-    if (word := plain(text)) in _YES | _NO:
+    if (word := _keyword(text)) in _YES | _NO:
         return word in _YES
     raise ValueError("is not yes or no")
 
 
 def cancelled(text: str) -> bool:
     """From a yes-or-no column, or from a status in words."""
-    return (word := plain(text)) in _YES or word.startswith(("cancel", "postpone"))
+    return (word := _keyword(text)) in _YES or word.startswith(("cancel", "postpone"))
 
 
 def items(text: str) -> list[str]:
@@ -100,11 +100,15 @@ def durations_by_name(text: str, unit_min: float = 1) -> dict[str, int]:
 
 
 def urgency(text: str) -> str:
-    word = plain(text)
+    word = _keyword(text)
     if word in _ELECTIVE_WORDS or word == ELECTIVE:
         return ELECTIVE
     return word if word.isalpha() else text
 
 
 def destination(text: str) -> str:
-    return _DESTINATIONS.get(plain(text), plain(text))
+    return _DESTINATIONS.get(word := _keyword(text), word)
+
+
+def _keyword(text: str) -> str:
+    return plain(text).rstrip(".!*")

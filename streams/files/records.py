@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from domain.case import Case
 from domain.errors import InputError
 from domain.site import Site
-from domain.values import Id, Model, When
+from domain.values import Id, Milestone, Model, When
 
-MILESTONES = ("in_room", "surgery_start", "surgery_end", "out_of_room")
+MILESTONES: tuple[Milestone, ...] = ("in_room", "surgery_start", "surgery_end", "out_of_room")
 _DAY = dt.timedelta(days=1)
 _LONGEST_WAIT = 7 * _DAY
 
@@ -35,7 +35,7 @@ class Record:
         """The case's own date, if any. The site places times that carry an offset."""
         if self.case.date:
             return self.case.date
-        for when in (self.case.booked_start, self.case.earliest, *self._recorded().values()):
+        for when in (self.case.booked_start, self.case.earliest, *self.recorded().values()):
             if isinstance(when, dt.datetime):
                 return site.local_date(when) if site and when.tzinfo else when.date()
         return None
@@ -46,7 +46,7 @@ class Record:
         previous = self.case.booked_start or self.case.earliest
         if isinstance(previous, dt.time):
             previous = dt.datetime.combine(date, previous)
-        for name, when in self._recorded().items():
+        for name, when in self.recorded().items():
             if isinstance(when, dt.time):
                 when = dt.datetime.combine(previous.date() if previous else date, when)
                 if previous and elapsed(when, previous) > _DAY / 2:
@@ -66,7 +66,7 @@ class Record:
             previous = name, moment
         return None
 
-    def _recorded(self) -> dict[str, dt.datetime | dt.time]:
+    def recorded(self) -> dict[str, dt.datetime | dt.time]:
         return {name: when for name in MILESTONES if (when := getattr(self.actual, name))}
 
 

@@ -43,7 +43,8 @@ class RowReader:
         try:
             return _record(self._values(texts))
         except _KeyFaultError as error:
-            found = (self._say(place, *fault, texts if quote else {}) for fault in error.args)
+            shown = texts if quote else {}
+            found = (self._say(place, key, cause, shown) for key, cause in error.args)
             raise BadRowError(*found) from None
 
     def _values(self, texts: Mapping[str, str]) -> dict[str, Any]:

@@ -17,8 +17,9 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8"),
 )
 _WESTERN = "cp1252"
-_CODE_PAGES = [_WESTERN, "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257"]
-_CODE_PAGES += ["cp932", "gbk", "cp949", "cp950"]
+_LATIN = [_WESTERN, "cp1250", "cp1254", "cp1257"]
+_OTHER_SCRIPTS = ["cp1251", "cp1253", "cp1255", "cp1256", "gb18030", "cp932", "cp949", "big5"]
+_FEWEST_TELLING_WORDS = 6
 _BINARY = re.compile(r"[\x01-\x08\x0e-\x19]")
 
 
@@ -44,7 +45,7 @@ def decode(data: bytes, name: str, encoding: str | None = None) -> Decoded:
     notes = []
     if encoding is None and (encoding := _evident_encoding(data)) is None:
         encoding = _likely_code_page(data)
-        notes.append(f"The text is not UTF-8, so it was read as {encoding} (see --encoding).")
+        notes.append(f"The encoding was guessed to be {encoding} (see --encoding).")
     try:
         if len(_BINARY.findall(data[:2000].decode(encoding, "ignore"))) > 2:
             raise InputError(f"{name}: this is neither text nor a spreadsheet.")
@@ -78,12 +79,18 @@ def _evident_encoding(data: bytes) -> str | None:
 
 
 def _likely_code_page(data: bytes) -> str:
-    from charset_normalizer import from_bytes
+    # A table is mostly digits and English headings, which would drown the evidence.
+    distinct = dict.fromkeys(re.findall(rb"[@-~\x80-\xff]+", data))
+    words = [word for word in distinct if not word.isascii()]
+    sample = b" ".join(words)
+    # Accents come singly or in pairs, whereas another script fills whole words.
+    is_latin = 3 * sum(map(len, re.findall(rb"[\x80-\xff]{3,}", sample))) <= len(sample)
+    fits_western = "\ufffd" not in sample.decode(_WESTERN, "replace")
+    if is_latin and fits_western and len(words) < _FEWEST_TELLING_WORDS:
+        return _WESTERN
 
-    matches = from_bytes(data, cp_isolation=_CODE_PAGES)
-    best = matches.best()
-    # A few accents fit many code pages equally, and then the commonest is the best guess.
-    western_fits = best is None or any(
-        _WESTERN in match.could_be_from_charset and match.chaos <= best.chaos for match in matches
-    )
-    return _WESTERN if best is None or western_fits else best.encoding
+    import chardet
+
+    pages = _LATIN + _OTHER_SCRIPTS * (not (is_latin and fits_western))
+    found = chardet.detect(sample, include_encodings=pages)["encoding"]
+    return codecs.lookup(found or _WESTERN).name

@@ -1,0 +1,85 @@
+"""A saved plan, and the day that it was made for, rebuilt so that the plan can be checked."""
+
+import datetime as dt
+from collections.abc import Iterable
+from itertools import pairwise
+from pathlib import Path
+
+from pydantic import ValidationError
+
+from domain.case import Case
+from domain.day import CaseState, Day
+from domain.errors import InputError, faults
+from domain.plan import ListedCase, Plan, PlannedCase
+from domain.site import Site
+from domain.values import minutes_between
+from streams.files.documents import load_json
+from streams.files.records import MILESTONES
+from streams.files.text import decode, read_bytes
+
+
+def read_plan(path: Path) -> Plan:
+    """From the JSON of the API, of `plan`, or of `replay`, which holds one."""
+    document = load_json(decode(read_bytes(path), str(path)).text, str(path))
+    if not isinstance(document, dict):
+        raise InputError(f"{path} is not a plan: a plan is a JSON object.")
+    try:
+        return Plan.model_validate(document.get("plan", document))
+    except ValidationError as error:
+        lines = [f"{path} is not a plan:", *map(str, faults(error, Plan))]
+        raise InputError("\n  ".join(lines)) from None
+
+
+def date_of(plan: Plan, site: Site) -> dt.date:
+    waiting = (case.in_room for case in plan.cases if case.status == "scheduled")
+    return plan.date or site.local_date(min(waiting, default=plan.as_of))
+
+
+def day_of(plan: Plan, site: Site, cases: Iterable[Case] | None = None) -> Day:
+    """The time, and whatever has been reported, come from the plan. So do the bookings if there
+    are no `cases`: then they demand only what the plan can show."""
+    date = date_of(plan, site)
+    states = {state.id: state for state in Day.ahead(site, date, cases or ()).cases}
+    for listed in (*plan.cases, *plan.unplaced):
+        started = isinstance(listed, PlannedCase) and listed.status != "scheduled"
+        if listed.id not in states and (cases is None or started):
+            states[listed.id] = _as_listed(listed, date)
+        if listed.id in states:
+            states[listed.id] = states[listed.id].model_copy(update=_reports(listed, plan.as_of))
+    return Day(site=site, date=date, now=plan.as_of, cases=tuple(states.values()))
+
+
+def _as_listed(listed: ListedCase, date: dt.date) -> CaseState:
+    shown = listed.model_dump(include={"id", "procedure", "service", "urgency", "infected"})
+    # The booking may have set its own clean-up and earliest time, so neither can be demanded.
+    case = Case.model_construct(**shown, date=date, room=listed.booked_room, cleanup_min=0)
+    if not isinstance(listed, PlannedCase):
+        return CaseState(case=case.model_copy(update={"duration_min": listed.booked_min or 1}))
+    prep, surgery, wake = (
+        max(0, round(minutes_between(getattr(listed, start), getattr(listed, end))))
+        for start, end in pairwise(MILESTONES)
+    )
+    booking = {
+        "duration_min": listed.booked_min or prep + max(1, surgery) + wake,
+        "prep_min": prep,
+        "wake_min": wake,
+        "surgeon": listed.booked_surgeon,
+        "surgeons": (listed.surgeon,) if listed.surgeon else (),
+        "assistants": (listed.assistant,) if listed.assistant else (),
+    }
+    case = case.model_copy(update=booking)
+    return CaseState(case=case, booked_start=listed.booked_start, earliest=listed.in_room)
+
+
+def _reports(listed: ListedCase, now: dt.datetime) -> dict[str, object]:
+    reports = {
+        "pin": listed.pin,
+        "ready": now if listed.ready else None,
+        "arrived": listed.arrived,
+        "target": listed.target,
+    }
+    if isinstance(listed, PlannedCase) and listed.status != "scheduled":
+        passed = {"in_room", *listed.reported, *listed.inferred}
+        passed |= set(MILESTONES) if listed.status == "done" else set()
+        reports |= {key: getattr(listed, key) for key in ("room", "surgeon", *passed)}
+    return {key: value for key, value in reports.items() if value is not None}

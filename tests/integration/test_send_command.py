@@ -1,0 +1,91 @@
+import socket
+
+import pytest
+
+from tests.support.command import saved, theatreflow
+from tests.support.service import running_service
+
+SITE = """
+id = "{}"
+timezone = "Europe/London"
+rooms = [{{id = "OR1"}}]
+"""
+LIST = "id,date,room,duration,status\nA,2027-07-06,or1,60,\nB,2027-07-06,or1,{},{}\n"
+
+
+@pytest.fixture(scope="module")
+def service(tmp_path_factory):
+    sites = [SITE.format(name) for name in ("lists", "edits", "events")]
+    flags = ("--clock", "events", "--budget", 0)
+    with running_service(sites, tmp_path_factory.mktemp("service"), *flags) as running:
+        yield running
+
+
+@pytest.fixture
+def send(service, tmp_path):
+    return lambda content, *flags: theatreflow(
+        "send", saved(tmp_path, "file", content), "--url", service.url, *flags
+    )
+
+
+def test_a_list_is_booked_once_and_moves_the_clock_only_to_the_days_start(service, send):
+    first = send(LIST.format(30, ""), "--site", "lists", "--json").json
+    plan = service.plan(first["sequence"], site="lists")
+    again = send(LIST.format(30, ""), "--site", "lists")
+
+    assert first == {"accepted": 2, "duplicates": 0, "sequence": 2}
+    assert plan["as_of"] == "2027-07-06T00:00:00+01:00"
+    assert [case["booked_room"] for case in plan["cases"]] == ["OR1", "OR1"]
+    assert "0 accepted, 2 duplicates" in again.out
+
+
+def test_an_edited_row_replaces_its_booking_even_when_the_edit_is_undone(service, send):
+    def after_sending(minutes, status=""):
+        receipt = send(LIST.format(minutes, status), "--site", "edits", "--json").json
+        plan = service.plan(receipt["sequence"], site="edits")
+        return receipt["accepted"], {case["id"]: case["booked_min"] for case in plan["cases"]}
+
+    assert after_sending(30) == (2, {"A": 60, "B": 30})
+    assert after_sending(45) == (1, {"A": 60, "B": 45})
+    assert after_sending(30) == (1, {"A": 60, "B": 30})
+    assert after_sending(30, "Cancelled") == (2, {"A": 60})
+    assert after_sending(30, "Cancelled") == (0, {"A": 60})
+
+
+def test_many_events_go_in_batches_and_a_bad_one_stops_all_of_them(service, send):
+    ticks = [
+        {"id": f"t{n}", "type": "clock.ticked", "time": "2027-07-06T07:00"} for n in range(450)
+    ]
+
+    refused = send([*ticks, {"id": "x", "type": "clock.ticked"}], "--site", "events")
+    assert (refused.status, service.events("events")) == (2, [])
+    assert "item 451: time: is required" in refused.err
+
+    assert send(ticks, "--site", "events", "--json").json["accepted"] == 450
+    assert [event["id"] for event in service.events("events")] == [tick["id"] for tick in ticks]
+
+
+@pytest.mark.parametrize(
+    ("rows", "flags", "message"),
+    [
+        ("", [], "Choose a site with --site ID."),
+        ("", ["--site", "list"], 'Did you mean "lists"?'),
+        ("", ["--site", "lists", "--date", "2027-07-09"], "has no cases on 2027-07-09"),
+        ("A,2027-07-07,or1,60,", ["--site", "lists"], 'the id "A" is used on 2 dates'),
+        ("", ["--url", "ftp://127.0.0.1"], "--url: this is not an address"),
+    ],
+)
+def test_what_cannot_be_sent_as_asked_is_bad_input(send, rows, flags, message):
+    outcome = send(LIST.format(30, "") + rows, *flags)
+
+    assert outcome.status == 2
+    assert message in outcome.err
+
+
+def test_a_service_that_is_down_is_a_failure_with_advice(send):
+    with socket.socket() as silent:
+        silent.bind(("127.0.0.1", 0))
+        outcome = send(LIST.format(30, ""), "--url", f"127.0.0.1:{silent.getsockname()[1]}")
+
+    assert outcome.status == 1
+    assert "Start the service with theatreflow serve" in outcome.err

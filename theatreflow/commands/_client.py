@@ -1,0 +1,119 @@
+"""The few calls that `send` makes to a running service, with failures in plain words."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any, TypeVar
+from urllib.parse import quote
+
+import httpx
+from pydantic import AwareDatetime, BaseModel, ValidationError
+
+from domain.errors import InputError, did_you_mean
+from domain.events import Event, dump_event
+
+BATCH_SIZE = 200
+_PAGE_SIZE = 1000
+_TIMEOUT = httpx.Timeout(60, connect=5)
+_REFUSED_AS_BAD = (400, 413, 422)
+_Answer = TypeVar("_Answer", bound=BaseModel)
+
+
+class ServiceError(Exception):
+    """The service could not be reached, or could not do what was asked."""
+
+
+class SiteInfo(BaseModel):
+    id: str
+    timezone: str
+    now: AwareDatetime
+    rooms: list[str]
+
+
+class Receipt(BaseModel):
+    accepted: int
+    duplicates: int
+    sequence: int
+
+
+class Logged(BaseModel):
+    sequence: int
+    id: str
+    source: str
+    subject: str | None = None
+
+
+class _Sites(BaseModel):
+    sites: list[SiteInfo]
+
+
+class _Page(BaseModel):
+    events: list[Logged]
+
+
+class Client:
+    def __init__(self, url: str) -> None:
+        try:
+            base = httpx.URL(url if "://" in url else f"http://{url}")
+        except httpx.InvalidURL:
+            base = httpx.URL()
+        if base.scheme not in ("http", "https") or not base.host or (base.port or 0) > 65_535:
+            raise InputError("--url: this is not an address such as http://127.0.0.1:8000.")
+        self._address = str(base.copy_with(userinfo=b""))
+        # A proxy set for the outside world cannot reach this machine's loopback.
+        local = base.host in ("127.0.0.1", "localhost", "::1")
+        self._http = httpx.Client(base_url=base, timeout=_TIMEOUT, trust_env=not local)
+
+    def close(self) -> None:
+        self._http.close()
+
+    def site(self, wanted: str | None) -> SiteInfo:
+        sites = {site.id: site for site in self._call(_Sites, "GET", "/v1/sites").sites}
+        if wanted is None and len(sites) == 1:
+            return next(iter(sites.values()))
+        if wanted in sites:
+            return sites[wanted]
+        known = f"The service has: {', '.join(sites)}."
+        if wanted is None:
+            raise InputError(f"Choose a site with --site ID. {known}")
+        raise InputError(
+            f'--site: there is no site "{wanted}".{did_you_mean(wanted, sites)} {known}'
+        )
+
+    def log(self, site: str) -> Iterator[Logged]:
+        page = {"after": 0, "limit": _PAGE_SIZE}
+        while events := self._call(_Page, "GET", _events_path(site), params=page).events:
+            yield from events
+            page["after"] = events[-1].sequence
+
+    def post(self, site: str, events: Sequence[Event]) -> Receipt:
+        body = [dump_event(event) for event in events]
+        return self._call(Receipt, "POST", _events_path(site), json=body)
+
+    def _call(self, answer: type[_Answer], method: str, path: str, **request: Any) -> _Answer:
+        try:
+            response = self._http.request(method, path, **request)
+        except httpx.HTTPError as error:
+            raise ServiceError(
+                f"No answer from {self._address} ({error or 'timed out'}). "
+                "Start the service with theatreflow serve, or give its address with --url."
+            ) from None
+        if response.status_code in _REFUSED_AS_BAD:
+            raise InputError(f"The service refused the events: {_detail(response)}")
+        if response.is_error:
+            raise ServiceError(
+                f"{self._address} answered {response.status_code}: {_detail(response)}"
+            )
+        try:
+            return answer.model_validate_json(response.content)
+        except ValidationError:
+            raise ServiceError(f"{self._address} is not Theatreflow's API. Check --url.") from None
+
+
+def _events_path(site: str) -> str:
+    return f"/v1/sites/{quote(site, safe='')}/events"
+
+
+def _detail(response: httpx.Response) -> str:
+    try:
+        return str(response.json()["detail"])
+    except (ValueError, LookupError, TypeError):
+        return response.reason_phrase

@@ -1,0 +1,59 @@
+"""Output for people. What users wrote stays text: it is never markup or a terminal command."""
+
+import json
+import re
+import sys
+import textwrap
+from collections.abc import Iterable, Sequence
+from typing import NoReturn
+
+import typer
+
+FAILED = 1
+_CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
+
+
+def say(text: str = "", *, aside: bool = False) -> None:
+    """An aside goes to standard error, where it leaves the result clean."""
+    print(_CONTROL.sub(" ", text), file=sys.stderr if aside else sys.stdout, flush=True)
+
+
+def print_json(document: object) -> None:
+    """In ASCII, so that it stays right whatever the terminal's encoding."""
+    say(json.dumps(document, indent=2))
+
+
+def fail(message: str, status: int = FAILED) -> NoReturn:
+    say(f"Error: {message}", aside=True)
+    raise SystemExit(status)
+
+
+def heading(text: str) -> None:
+    typer.secho(f"\n{_CONTROL.sub(' ', text)}", bold=True)
+
+
+def section(title: str, lines: Iterable[str]) -> None:
+    """Shows nothing if there are no lines."""
+    if body := "\n".join(lines):
+        heading(title)
+        say(textwrap.indent(body, "  "))
+
+
+def aligned(rows: Sequence[Sequence[str]], right: Sequence[int] = ()) -> list[str]:
+    """Rows as lines of even columns, less the columns that are empty throughout."""
+    from rich.cells import cell_len
+
+    widths = [max(map(cell_len, column)) for column in zip(*rows, strict=True)]
+
+    def padded(index: int, cell: str) -> str:
+        space = " " * (widths[index] - cell_len(cell))
+        return space + cell if index in right else cell + space
+
+    return [
+        "  ".join(padded(index, cell) for index, cell in enumerate(row) if widths[index]).rstrip()
+        for row in rows
+    ]
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"

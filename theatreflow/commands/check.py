@@ -1,0 +1,67 @@
+"""`theatreflow check`: verify a plan, or a site file alone."""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Exit, Option
+
+from domain.errors import InputError
+from streams.files.options import ReadOptions
+from theatreflow.commands._options import AsJson, reads_files
+from theatreflow.commands._terminal import FAILED, aligned, counted, print_json, say
+
+
+@reads_files
+def check(
+    site_file: Annotated[Path, Option("--site", metavar="FILE", help="The site file.")],
+    reading: ReadOptions,
+    plan_file: Annotated[
+        Path | None, Argument(metavar="PLAN", help="A plan as JSON. Without it, the site alone.")
+    ] = None,
+    cases_file: Annotated[
+        Path | None, Option("--cases", metavar="FILE", help="The cases that were to be planned.")
+    ] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Verify a plan against a site's rules, or a site file alone."""
+    import scheduler
+    from streams.files.plan import date_of, day_of, read_plan
+    from streams.files.reader import read_cases
+    from streams.files.site import read_site
+    from theatreflow.commands import _inputs
+
+    site = read_site(site_file)
+    breaches: list[scheduler.Breach] = []
+    if plan_file is None:
+        if cases_file:
+            raise InputError("--cases needs a plan to check: theatreflow check PLAN --cases FILE.")
+        verdict = f'{site_file} is valid: "{site.id}", with {counted(len(site.rooms), "room")}.'
+    else:
+        plan, cases = read_plan(plan_file), None
+        if plan.site != site.id:
+            say(f'The plan was made for the site "{plan.site}", not "{site.id}".', aside=as_json)
+        if cases_file:
+            date = date_of(plan, site)
+            contents = read_cases(
+                cases_file, _inputs.for_day(reading, site, date, booked_only=True)
+            )
+            _inputs.report_reading(contents, aside=as_json)
+            days = contents.by_date(site)
+            _inputs.choose_date(cases_file, site, days, date, aside=as_json)
+            cases = [record.case for record in _inputs.records_on(days, date, aside=as_json)]
+        else:
+            say("With no --cases, what only the bookings say is not checked.", aside=as_json)
+        breaches = scheduler.check(day_of(plan, site, cases), plan)
+        verdict = f"{plan_file} is valid: its {counted(len(plan.cases), 'case')} broke no rule."
+
+    if as_json:
+        print_json({"valid": not breaches, "breaches": [asdict(breach) for breach in breaches]})
+    elif breaches:
+        say(f"{plan_file} breaks the rules:")
+        for line in aligned([(breach.rule, breach.message) for breach in breaches]):
+            say(f"  {line}")
+    else:
+        say(verdict)
+    if breaches:
+        raise Exit(FAILED)

@@ -1,0 +1,67 @@
+"""`theatreflow send`: a file of events or cases, posted to a running service."""
+
+from contextlib import closing
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from domain.errors import InputError
+from streams.files.options import ReadOptions
+from theatreflow.commands._options import AsJson, parse_date, reads_files
+from theatreflow.commands._terminal import counted, fail, print_json, say
+
+
+@reads_files
+def send(
+    file: Annotated[Path, Argument(metavar="FILE", help="A file of events, or a list of cases.")],
+    reading: ReadOptions,
+    url: Annotated[
+        str, Option("--url", metavar="URL", envvar="THEATREFLOW_URL", help="The service's API.")
+    ] = "http://127.0.0.1:8000",
+    site_id: Annotated[
+        str | None, Option("--site", metavar="ID", help="Default: the service's only site.")
+    ] = None,
+    date: Annotated[
+        str | None,
+        Option(metavar="YYYY-MM-DD", help="Book this date's cases alone, and undated ones on it."),
+    ] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Post a file of events or cases to a running service. Sending it twice is safe."""
+    from streams.files.documents import EventFile
+    from streams.files.reader import parse_cases, parse_file
+    from streams.files.text import read_bytes
+    from theatreflow.commands._client import Client, ServiceError
+    from theatreflow.commands._inputs import report_reading
+    from theatreflow.commands._sending import bookings, post_in_batches
+
+    asked = parse_date(date)
+    reading = replace(reading, date=asked, booked_only=True)
+    # The file is read first so that its faults are told even if the service is down.
+    data = read_bytes(file)
+    contents = parse_file(data, str(file), reading)
+    if asked and isinstance(contents, EventFile):
+        raise InputError(f"--date chooses among cases, and {file} holds events.")
+    report_reading(contents, aside=as_json)
+    try:
+        with closing(Client(url)) as client:
+            site = client.site(site_id)
+            if isinstance(contents, EventFile):
+                events = list(contents.events)
+            else:
+                # Only now are the site's own spellings of its rooms known.
+                spelt = replace(reading, spellings={"room": site.rooms})
+                cases = parse_cases(data, str(file), spelt)
+                events = bookings(file, cases, asked, client, site)
+            receipt = post_in_batches(client, site, events)
+    except ServiceError as error:
+        fail(str(error))
+    if as_json:
+        print_json(receipt.model_dump())
+    else:
+        say(
+            f"Sent {counted(len(events), 'event')} to {site.id}: {receipt.accepted:,} accepted, "
+            f"{counted(receipt.duplicates, 'duplicate')}. The log is at {receipt.sequence}."
+        )
