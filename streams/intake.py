@@ -5,9 +5,11 @@ import datetime as dt
 import time
 from collections.abc import Callable, Sequence
 
+from sqlalchemy.exc import SQLAlchemyError
+
 from domain.events import Event
 from monitor.metrics import SiteMetrics
-from state.store import Appended, Store, StoreError
+from state.store import Appended, Store
 
 
 class Intake:
@@ -25,7 +27,7 @@ class Intake:
         received = time.monotonic()
         try:
             appended = await asyncio.to_thread(self._store.append, self._site_id, events)
-        except StoreError:
+        except SQLAlchemyError:
             self._metrics.count_events((event.type for event in events), "failed")
             raise
         outcomes = list(zip(events, appended.new, strict=True))

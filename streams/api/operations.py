@@ -7,9 +7,9 @@ from typing import Literal
 from fastapi import APIRouter, Response
 from fastapi.responses import PlainTextResponse
 from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, generate_latest
+from sqlalchemy.exc import SQLAlchemyError
 
 from domain.values import Model
-from state.store import StoreError
 from streams.api.backend import Backend, TheBackend
 from streams.api.problems import ProblemError, documented
 
@@ -46,7 +46,7 @@ async def _database_fault(backend: Backend) -> str | None:
     try:
         async with asyncio.timeout(DATABASE_PATIENCE_S):
             await asyncio.to_thread(backend.store.last_sequence, next(iter(backend.sites)))
-    except (StoreError, TimeoutError):
+    except (SQLAlchemyError, TimeoutError):
         return "The database does not answer."
     return None
 

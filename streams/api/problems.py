@@ -7,12 +7,12 @@ from typing import Any
 
 from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
+from sqlalchemy.exc import SQLAlchemyError
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 from starlette.routing import compile_path
 
 from domain.values import Model
-from state.store import StoreError
 
 MEDIA_TYPE = "application/problem+json"
 _RETRY_AFTER = {"Retry-After": "1"}
@@ -94,9 +94,9 @@ def answer_errors_with_problems(app: FastAPI) -> None:
     async def cut_short(request: Request, error: ClientDisconnect) -> Response:
         return ProblemError(400, "The request was cut short.").response()
 
-    @app.exception_handler(StoreError)
-    async def database_down(request: Request, error: StoreError) -> Response:
-        log.error("%s", error)
+    @app.exception_handler(SQLAlchemyError)
+    async def database_down(request: Request, error: SQLAlchemyError) -> Response:
+        log.error("The database failed: %s", getattr(error, "orig", error))
         detail = "The database is not available. It is safe to send the request again."
         return ProblemError(503, detail).response()
 

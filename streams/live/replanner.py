@@ -5,12 +5,15 @@ import logging
 
 from domain.plan import Plan
 from domain.site import Site
-from scheduler import InvalidPlanError, Planner, SearchResult, SearchTask
+from scheduler import InvalidPlanError, Planner, SearchResult, SearchTask, check
 from state.store import Store
 from streams.live.clock import Clock
 from streams.live.follower import LogFollower
 
-_BOOKKEEPING = {"version", "through", "settled", "as_of", "changes"}
+# Changes, and their cost, count from the plan before: they go without anything having happened.
+_BOOKKEEPING = {"version", "through", "settled", "as_of", "changes", "cost"}
+# An agent is also woken for other reasons, such as a finished search. Those are not ticks.
+_LEAST_TICK = dt.timedelta(seconds=20)
 
 log = logging.getLogger(__name__)
 
@@ -26,15 +29,18 @@ class Replanner:
         self._store, self._searches = store, searches
         self._planner = Planner(self.plan)
         self._checked_at: dt.datetime | None = None
-        self._repair_due = self.plan is not None and not self.plan.settled
+        self._repair_due = False
 
     def catch_up(self) -> None:
         """Brings the plan up to the end of the log and to the present."""
         self.follower.catch_up(self.plan)
-        now = self.follower.now()
-        if self._repair_due or self._is_outdated(now):
+        now, last = self.follower.now(), self.plan
+        if last is None or last.through != self.follower.through or self._repair_due:
             self._repair(now)
-        self._checked_at, self._repair_due = now, False
+        elif self._checked_at is None:
+            self._take_over(last, now)
+        elif abs(now - self._checked_at) >= _LEAST_TICK:
+            self._tick(last, now)
 
     def conclude(self, task: SearchTask, result: SearchResult | None) -> bool:
         """Takes in a search's result. False if it was of no use, and the repaired plan stands."""
@@ -48,23 +54,30 @@ class Replanner:
                     self._keep(adopted)
                 else:
                     # An overtaken search's gains reach staff through the next repair.
-                    self._repair_due = result.status != "unchanged"
+                    self._repair_due = result.plan.cases != task.start.cases
                 return True
         if task is self.task:
             self._keep(self._planner.settle())
         return False
 
-    def _is_outdated(self, now: dt.datetime) -> bool:
-        if self.plan is None or self.plan.through != self.follower.through:
-            return True
+    def _take_over(self, stored: Plan, now: dt.datetime) -> None:
+        # The site file may have changed while the service was down.
+        if not stored.settled or check(self.follower.day(stored.as_of), stored):
+            self._repair(now)
+        else:
+            self._checked_at = stored.as_of
+            self.catch_up()
+
+    def _tick(self, last: Plan, now: dt.datetime) -> None:
         # Tried on a planner of its own, so that an idle tick leaves a running search valid.
-        return now != self._checked_at and _is_news(
-            Planner(self.plan).repair(self.follower.day(now)), self.plan
-        )
+        if _is_news(Planner(last).repair(self.follower.day(now)), last):
+            self._repair(now)
+        self._checked_at = now
 
     def _repair(self, now: dt.datetime) -> None:
         plan = self._planner.repair(self.follower.day(now))
         self._keep(plan if plan.settled or self._searches else self._planner.settle())
+        self._checked_at, self._repair_due = now, False
 
     def _keep(self, plan: Plan) -> None:
         last, through = self.plan, self.follower.through

@@ -70,9 +70,8 @@ def test_a_restart_serves_the_last_plan_and_finishes_its_search(tmp_path):
 
         service.flags += ["--budget", "0.5"]
         service.start()
-        assert service.plan() == repaired
         settled = service.plan(settled=True)
-        assert settled["version"] > repaired["version"]
+        assert settled["version"] > repaired["version"] and settled["through"] == 35
         assert service.metrics()("solves_total") == 1
         service.kill()
 

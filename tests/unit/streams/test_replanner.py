@@ -104,10 +104,10 @@ def test_an_overrun_that_sends_no_event_is_found_by_the_clock(store, set_wall_cl
 
 
 def test_an_idle_tick_leaves_the_running_search_valid(store, set_wall_clock):
-    suite = Suite(store, BUSY_SITE, Clock.WALL, searches=True)
+    suite = Suite(store, clock=Clock.WALL, searches=True)
     set_wall_clock(at("07:00"))
-    repaired, task = suite.hears(*tangled_day()), suite.replanner.task
-    set_wall_clock(at("07:00:30"))
+    repaired, task = suite.hears(booking("A", "OR1", "10:00", 60)), suite.replanner.task
+    set_wall_clock(at("07:01"))
     assert suite.hears() is repaired
     assert suite.replanner.conclude(task, search(task, 0.2))
     assert suite.hears().settled and suite.replanner.task is None
@@ -133,6 +133,16 @@ def test_a_failed_search_settles_the_plan_only_if_it_was_for_that_plan(store):
     assert suite.hears() is repaired
     assert not suite.replanner.conclude(suite.replanner.task, None)
     assert (suite.hears().settled, suite.hears().cases) == (True, repaired.cases)
+
+
+def test_a_restart_keeps_the_plan_unless_the_site_file_no_longer_allows_it(store):
+    suite = Suite(store, BUSY_SITE, searches=True)
+    suite.hears(*tangled_day())
+    suite.replanner.conclude(suite.replanner.task, search(suite.replanner.task, 0.3))
+    last = suite.hears()
+    assert last.settled and Suite(store, BUSY_SITE, searches=True).hears() == last
+    plan = Suite(store, BUSY_SITE.replace('"OR1"', '"OR9"')).hears()
+    assert "OR1" in {case.room for case in last.cases} - {case.room for case in plan.cases}
 
 
 def test_two_replanners_cannot_both_publish(store):
