@@ -1,7 +1,5 @@
 """One site's planner: it repairs at once, adopts what searches find, and remembers what it told."""
 
-from collections.abc import Hashable
-
 from domain.day import Day
 from domain.plan import Plan
 from domain.values import minutes
@@ -11,7 +9,7 @@ from scheduler.model.problem import Problem
 from scheduler.model.triage import pose
 from scheduler.report.publish import publish
 from scheduler.searching import SearchResult, SearchTask, search
-from scheduler.solve.repair import repair
+from scheduler.solve.repair import repair, unchanged
 
 # Staff act on a repaired plan if no search has replaced it in this time.
 _HEARD_AFTER = minutes(1)
@@ -37,19 +35,14 @@ class Planner:
         if latest is not None and (latest.settled or day.now - latest.as_of >= _HEARD_AFTER):
             self._heard = latest
         problem = pose(day, self._heard)
+        question, kept = _question(problem), None
+        if latest is not None and latest.settled and question == self._question:
+            kept = unchanged(problem, latest)
         starts = [latest if latest and latest.date == day.date else self._heard]
         starts += [self._late_result] if self._late_result else []
-        plan = publish(repair(problem, starts), settled=False)
+        plan = publish(kept or repair(problem, starts), settled=bool(kept) or not problem.jobs)
         if check(day, plan, self._heard):
             plan = self._checked(day, publish(repair(problem, [None]), settled=False))
-        question = _question(problem)
-        if not problem.jobs or (
-            latest
-            and latest.settled
-            and question == self._question
-            and _answer(plan) == _answer(latest)
-        ):
-            plan = plan.model_copy(update={"settled": True})
         number = self._task.number + 1 if self._task else 0
         self._task = SearchTask(day, self._heard, plan, number)
         self._latest, self._late_result, self._question = plan, None, question
@@ -102,7 +95,3 @@ def _question(problem: Problem) -> object:
             if day.site.beds.capacity(stay.unit) is not None
         ],
     )
-
-
-def _answer(plan: Plan) -> set[Hashable]:
-    return {(case.id, case.room, case.surgeon, case.in_room) for case in plan.cases}

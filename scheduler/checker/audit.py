@@ -62,6 +62,7 @@ class Audit:
         self.site = day.site
         self.plan = plan
         self.previous = previous
+        self._next_minute = day.now + dt.timedelta(seconds=-day.now.timestamp() % 60)
         self.rooms = {room.id: room for room in day.site.rooms}
         self.surgeons = {surgeon.id: surgeon for surgeon in day.site.surgeons}
         states = {state.id: state for state in day.cases}
@@ -91,7 +92,7 @@ class Audit:
         """
         edges = []
         for number, claim in enumerate(claims):
-            start = max(claim.start, self.day.now)
+            start = max(claim.start, self._next_minute)
             overrides = claim.entry is not None and rule in claim.entry.planned.overrides
             if claim.end > start and not overrides:
                 edges += [(start, 1, number, claim), (claim.end, -1, number, claim)]

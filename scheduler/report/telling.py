@@ -23,19 +23,23 @@ class Telling:
 def tell(schedule: Schedule) -> Telling:
     """A move is firm once its old or new time is within notice, or its old place is gone."""
     telling = Telling()
-    held_back: dict[str, list[Job]] = {room: [] for room in schedule.lists}
+    waiting = []
     for room, slots in schedule.lists.items():
         stayed = [slot.option.job for slot in slots if _position(slot.option.job, room) is not None]
         positions = [job.told.position or 0 for job in stayed]
         telling.reordered |= {stayed[place] for place in out_of_order(positions)}
-        for slot in slots:
-            job = slot.option.job
-            if _differs(slot, slots) and _can_wait(schedule, slot):
-                held_back[job.told.room or room].append(job)
-                telling.tentative.add(job)
-    for room, slots in schedule.lists.items():
-        firm = [slot.option.job for slot in slots if slot.option.job not in telling.tentative]
-        _tell_room(schedule, telling, room, _merged(schedule, room, firm, held_back[room]))
+        waiting += [slot for slot in slots if _differs(slot, slots)]
+    waiting = [slot for slot in waiting if _can_wait(schedule, slot, slot.option.job.told)]
+    # Old places slip with their lists, and each move made firm shifts the others' again.
+    while not telling.told or len(waiting) < len(telling.tentative):
+        telling.tentative = {slot.option.job for slot in waiting}
+        for room, slots in schedule.lists.items():
+            firm = [slot.option.job for slot in slots if slot.option.job not in telling.tentative]
+            held_back = [slot.option.job for slot in waiting if slot.option.job.told.room == room]
+            _tell_room(schedule, telling, room, _merged(schedule, room, firm, held_back))
+        if not waiting:
+            break
+        waiting = [one for one in waiting if _can_wait(schedule, one, telling.told[one.option.job])]
     # A firm move may have left nothing of a tentative one, as when a case is overtaken.
     for slot in schedule.slots():
         job = slot.option.job
@@ -63,9 +67,9 @@ def _differs(slot: Slot, in_room: list[Slot], told: dict[Job, Told] | None = Non
     )
 
 
-def _can_wait(schedule: Schedule, slot: Slot) -> bool:
+def _can_wait(schedule: Schedule, slot: Slot, told: Told) -> bool:
     problem, job = schedule.problem, slot.option.job
-    settings, told = problem.day.site.day, job.told
+    settings = problem.day.site.day
     if not problem.day.live or job.state.pin or told.in_room is None or told.room is None:
         return False
     due = problem.clock.floor(told.in_room)

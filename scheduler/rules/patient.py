@@ -32,7 +32,8 @@ def _waits(draft: Draft, job: Job) -> Iterator[tuple[int, str]]:
     ):
         if moment is not None and moment > draft.day.now:
             yield clock.ceil(moment), f"{words} {clock.text(clock.ceil(moment))}"
-    due = job.last_planned.in_room if job.last_planned else state.booked_start
+    planned = job.last_planned
+    due = (planned.overdue_since or planned.in_room) if planned else state.booked_start
     if due is not None and due < draft.day.now:
         yield clock.next_step(), "its start has not been reported"
 

@@ -38,6 +38,17 @@ def repair(problem: Problem, plans: Iterable[Plan | None]) -> Schedule:
     return min(map(tidy, candidates), key=Schedule.score)
 
 
+def unchanged(problem: Problem, plan: Plan) -> Schedule | None:
+    """The plan exactly as it is, if it is still possible."""
+    schedule, wishes = Schedule(problem), _wishes(problem, plan)
+    for start, room, option, device_starts in wishes:
+        is_free = start >= 0 and schedule.openings(option, room) >> start & 1
+        if not is_free or not (slot := schedule.slot_at(option, room, start, device_starts)):
+            return None
+        schedule.put(slot)
+    return schedule if len(wishes) + len(plan.unplaced) == len(problem.jobs) else None
+
+
 def _wishes(problem: Problem, plan: Plan | None) -> list[Wish]:
     clock = problem.clock
     planned = {case.id: case for case in plan.cases if case.status == "scheduled"} if plan else {}

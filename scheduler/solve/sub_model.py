@@ -180,11 +180,7 @@ class SubModel:
             end = builder.integer(summed.value, summed.low, summed.high)
             model.add(end.expr == summed.expr)
             for room, flag in variables.rooms.items():
-                present = True if flag.is_fixed else flag.expr
-                interval = model.new_optional_interval_var(
-                    start.expr, length.expr, end.expr, present, ""
-                )
-                intervals[room].append(interval)
+                intervals[room].append(builder.stretchy_interval(start, length, end, flag))
         for in_room in intervals.values():
             if len(in_room) > 1:
                 model.add_no_overlap(in_room)

@@ -141,3 +141,12 @@ class Builder:
         if flag.is_fixed:
             return self.model.new_fixed_size_interval_var(start.expr, length, "")
         return self.model.new_optional_fixed_size_interval_var(start.expr, length, flag.expr, "")
+
+    def stretchy_interval(
+        self, start: Term, length: Term, end: Term, flag: Term
+    ) -> cp_model.IntervalVar:
+        if flag.is_fixed:
+            return self.model.new_interval_var(start.expr, length.expr, end.expr, "")
+        return self.model.new_optional_interval_var(
+            start.expr, length.expr, end.expr, flag.expr, ""
+        )

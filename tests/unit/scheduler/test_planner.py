@@ -1,0 +1,83 @@
+"""What staff are told, and how repairs and searches take turns."""
+
+import dataclasses
+import pickle
+
+import pytest
+
+from scheduler import InvalidPlanError, Planner, search
+from tests.support.days import at, best, case, day, edited, places, site
+
+RUNNING = case("A", 60, "OR1", "08:00", in_room="08:00")
+WAITING = case("B", 60, "OR1", "11:00")
+
+
+def overrun(now):
+    return day(site(2), RUNNING | {"expected_end": "15:00"}, WAITING, now=now)
+
+
+def test_a_far_off_move_is_tentative_until_notice_and_is_then_announced_once():
+    planner = Planner()
+    plan, _ = planner.replan(overrun("08:30"), 10)
+    assert (plan.case("B").room, plan.case("B").tentative) == ("OR2", True)
+    assert (plan.case("B").told.room, plan.case("B").told.in_room) == ("OR1", at("15:20"))
+    assert plan.changes == ()
+
+    plan, _ = planner.replan(overrun("10:15"), 10)
+    assert not plan.case("B").tentative
+    assert [one.reason for one in plan.changes] == [
+        "Moved from OR1 to OR2: A is running 360 min over."
+    ]
+
+    plan, _ = planner.replan(overrun("10:16"), 10)
+    assert (plan.changes, plan.cost.terms["room_change"]) == ((), 0)
+    assert plan.recent_changes[0].kind == "room"
+
+
+def test_dropping_a_tentative_move_costs_and_announces_nothing():
+    planner = Planner()
+    planner.replan(overrun("08:30"), 10)
+    plan, _ = planner.replan(day(site(2), RUNNING, WAITING, now="08:35"), 10)
+    assert (places(plan)["B"], plan.changes, plan.cost.total) == ("OR1 11:00", (), 0)
+
+
+def test_a_slip_is_no_change_but_the_board_is_told_why():
+    first = best(day(site(1), RUNNING, WAITING, now="08:05"))
+    plan = best(day(site(1), RUNNING | {"expected_end": "11:10"}, WAITING, now="08:30"), first)
+    assert plan.changes == ()
+    assert [one.reason for one in plan.recent_changes] == [
+        "Now 11:30 in OR1, 30 min later: A is running 130 min over."
+    ]
+
+
+def test_a_new_booking_replaces_what_was_told():
+    first = best(day(site(2), WAITING))
+    plan = best(day(site(2), case("B", 60, "OR2", "09:00")), first)
+    assert (places(plan), plan.changes, plan.cost.total) == ({"B": "OR2 09:00"}, (), 0)
+
+
+def test_a_search_that_was_overtaken_warms_the_next_repair():
+    planner = Planner()
+    assert planner.repair(overrun("08:30")).case("B").room == "OR1"
+    task = pickle.loads(pickle.dumps(planner.task()))
+    planner.repair(overrun("08:31"))
+    assert planner.adopt(task, pickle.loads(pickle.dumps(search(task, 10)))) is None
+    assert planner.repair(overrun("08:32")).case("B").room == "OR2"
+
+
+def test_a_search_result_that_fails_the_checker_is_refused_and_the_repair_stands():
+    planner = Planner()
+    repaired = planner.repair(overrun("08:30"))
+    result = search(planner.task(), 10)
+    wrong = dataclasses.replace(result, plan=edited(result.plan, "B", room="OR1"))
+    with pytest.raises(InvalidPlanError, match="B overlaps another case in OR1"):
+        planner.adopt(planner.task(), wrong)
+    assert planner.settle() == repaired.model_copy(update={"settled": True})
+
+
+def test_a_stopped_search_returns_at_once_with_a_plan():
+    planner = Planner()
+    planner.repair(day(site(4), *(case(f"C{number}", 30 + number) for number in range(45))))
+    result = search(planner.task(), 600, stop=lambda: True)
+    assert result.status == "stopped"
+    assert len(result.plan.cases) + len(result.plan.unplaced) == 45
