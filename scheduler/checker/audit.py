@@ -9,7 +9,7 @@ from typing import NamedTuple
 from domain.case import Case
 from domain.day import CaseState, Day
 from domain.plan import Plan, PlannedCase
-from domain.values import ResourceKind
+from domain.values import ResourceKind, minutes_between
 
 END_OF_TIME = dt.datetime(9000, 1, 1, tzinfo=dt.UTC)
 Period = tuple[dt.datetime, dt.datetime]
@@ -83,6 +83,15 @@ class Audit:
             (outage.start, outage.until or END_OF_TIME)
             for outage in self.day.outages
             if (outage.kind, outage.id) == (kind, resource)
+        ]
+
+    def led_today(self, surgeon: str) -> list[tuple[Entry, float]]:
+        """The surgeon's cases, less any carried over midnight, each with its surgery's minutes."""
+        return [
+            (entry, minutes_between(entry.planned.surgery_start, entry.planned.surgery_end))
+            for entry in self.entries
+            if entry.planned.surgeon == surgeon
+            and self.site.local_date(entry.planned.in_room) >= self.day.date
         ]
 
     def over_capacity(self, rule: str, claims: Iterable[Claim], capacity: int) -> list[Entry]:

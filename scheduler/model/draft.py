@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from domain.alert import Alert
 from domain.day import CaseState, Day, Outage
 from domain.plan import ListedCase, Plan, PlannedCase, Told
-from domain.values import ResourceKind
+from domain.values import ResourceKind, minutes_between
 from scheduler.model.facts import cleanup_min, project_facts
 from scheduler.model.job import Job, Way
 from scheduler.model.resources import Budget, Cause, Pool
@@ -22,6 +22,7 @@ class Draft:
         self.previous = previous
         self.clock = Clock(day.site, day.now)
         self.openings = {room.id: day.site.opening(room, day.date) for room in day.site.rooms}
+        self.surgeons = {surgeon.id: surgeon for surgeon in day.site.surgeons}
         self.dates = [day.date + dt.timedelta(days) for days in range(-1, _DATES_AHEAD + 1)]
         """From yesterday, whose night shift may still be on, to the furthest an emergency waits."""
         self.pools: list[Pool] = []
@@ -41,6 +42,14 @@ class Draft:
 
     def outages(self, kind: ResourceKind, resource: str) -> list[Outage]:
         return [lost for lost in self.day.outages if lost.kind == kind and lost.id == resource]
+
+    def minutes_led_today(self, surgeon: str) -> list[int]:
+        """The length of each surgery that the surgeon has started on this date."""
+        return [
+            int(minutes_between(fact.surgery_start, fact.surgery_end))
+            for fact in self.facts
+            if fact.surgeon == surgeon and self.site.local_date(fact.in_room) == self.day.date
+        ]
 
     def pool(self, cause: Cause, capacity: int) -> Pool:
         """The pool of that rule and resource, made on first use."""

@@ -19,10 +19,18 @@ class Causes:
 
     def of(self, slot: Slot) -> str:
         """A clause that says why the job is in this slot rather than where it was told."""
-        job = slot.option.job
-        if job.state.pin and (job.last_planned is None or job.last_planned.pin != job.state.pin):
-            return "it was pinned"
-        return self._pushed(slot, set()) or self._drawn(slot)
+        return _newly_pinned(slot.option.job) or self._pushed(slot, set()) or self._drawn(slot)
+
+    def of_surgeon(self, slot: Slot) -> str:
+        """A clause that says why the surgeon whom staff were told of is not operating."""
+        job, way = slot.option.job, slot.option.way
+        was = job.told.surgeon
+        if all(other.surgeon != was for other in job.ways):
+            return f"{was} is not among its allowed surgeons"
+        if cause := _newly_pinned(job) or self._ruled_out(slot, slot.room, slot.start):
+            return cause
+        saved = job.case.surgery_length(was) - job.case.surgery_length(way.surgeon)
+        return f"{way.surgeon} takes {saved} min less" if saved > 0 else f"that frees {was}"
 
     def _pushed(self, slot: Slot, seen: set[Job]) -> str | None:
         job = slot.option.job
@@ -108,3 +116,8 @@ class Causes:
         if job.told.in_room and (gain := self._clock.floor(job.told.in_room) - slot.start) > 0:
             return f"it can start {gain} min sooner"
         return "the day then has less overtime and waiting"
+
+
+def _newly_pinned(job: Job) -> str | None:
+    is_new = job.state.pin and (job.last_planned is None or job.last_planned.pin != job.state.pin)
+    return "it was pinned" if is_new else None

@@ -64,7 +64,7 @@ def _moves(
             case=job.id, kind="order", reason=f"Now {passed} in {place}: {causes.of(slot)}."
         )
     if told.surgeon not in (None, surgeon):
-        reason = f"Surgeon changed from {told.surgeon} to {surgeon}: {causes.of(slot)}."
+        reason = f"Surgeon changed from {told.surgeon} to {surgeon}: {causes.of_surgeon(slot)}."
         yield Change(case=job.id, kind="surgeon", reason=reason)
 
 

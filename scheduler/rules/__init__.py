@@ -2,7 +2,8 @@
 
 `apply(draft)` states the rule's restrictions, for the repair, the searches and the explanations.
 `check(audit)` yields the rule's breaches in a finished plan, and calls nothing that `apply` calls.
-A module may also define a `Settings` model for the site file's `[rules.<module name>]` table.
+A module may also define a `Settings` model for the site file's `[rules.<module name>]` table,
+and `CHANGES_LENGTHS` if it must be applied before the rules that read a job's spans.
 """
 
 import importlib
@@ -28,7 +29,9 @@ _MODULES = {
     module.name: importlib.import_module(f"{__name__}.{module.name}")
     for module in pkgutil.iter_modules(__path__)
 }
-RULES = cast(list[Rule], list(_MODULES.values()))
+RULES = cast(
+    list[Rule], sorted(_MODULES.values(), key=lambda rule: not hasattr(rule, "CHANGES_LENGTHS"))
+)
 
 
 def validate_site(site: Site) -> None:

@@ -23,14 +23,7 @@ def apply(draft: Draft) -> None:
     beds = draft.site.beds
     for unit in BED_UNITS:
         if (capacity := beds.capacity(unit)) is not None:
-            name = "ICU" if unit == "icu" else unit
-            cause = Cause(
-                f"{unit}_bed",
-                unit,
-                f"no {name} bed is free",
-                lambda short, name=name: count(short.amount, f"more {name} bed"),  # type: ignore[misc]
-            )
-            _fill(draft, unit, draft.pool(cause, capacity), electives_only=False)
+            _fill(draft, unit, draft.pool(_full(unit), capacity), electives_only=False)
     if beds.icu is not None and beds.elective_icu_share < 1:
         share = math.floor(beds.icu * beds.elective_icu_share + 1e-9)
         reason = f"electives may take only {share} of the {count(beds.icu, 'ICU bed')}"
@@ -41,6 +34,13 @@ def apply(draft: Draft) -> None:
             job.may_override |= {"icu_bed", "ward_bed"}
             if job.case.urgency == draft.site.urgency_classes[0]:
                 job.may_override |= {"holding_bed", "recovery_bed"}
+
+
+def _full(unit: BedUnit) -> Cause:
+    bed = "ICU bed" if unit == "icu" else f"{unit} bed"
+    today = " today" if unit in ("icu", "ward") else " at the time"
+    reason = f"no {bed} is free{today}"
+    return Cause(f"{unit}_bed", unit, reason, lambda short: count(short.amount, f"more {bed}"))
 
 
 def _fill(draft: Draft, unit: BedUnit, pool: Pool, electives_only: bool) -> None:

@@ -6,8 +6,9 @@ freeze ranks below emergencies' targets and above all else, so only they or a lo
 
 from collections.abc import Iterator
 
+from domain.plan import PlannedCase
 from domain.values import minutes
-from scheduler.checker.audit import Audit, Breach
+from scheduler.checker.audit import Audit, Breach, Entry
 from scheduler.model.draft import Draft
 from scheduler.model.job import Job
 from scheduler.model.objective import FREEZE_BREAK
@@ -46,41 +47,43 @@ def _may_go_first(other: Job, frozen: Job) -> bool:
 
 
 def check(audit: Audit) -> Iterator[Breach]:
-    settings, now = audit.site.day, audit.day.now
-    if audit.previous is None or audit.previous.date != audit.day.date or not settings.freeze_min:
+    previous = audit.previous
+    if previous is None or previous.date != audit.day.date or not audit.site.day.freeze_min:
         return
+    before = {case.id: case for case in previous.cases}
+    for room, entries in audit.lists.items():
+        waiting = [entry for entry in entries if entry.is_scheduled and not entry.state.pin]
+        for place, entry in enumerate(waiting):
+            was = before.get(entry.case.id)
+            if was is None or not _is_frozen(audit, entry, was):
+                continue
+            if room != was.room:
+                yield entry.breach("freeze", f"was moved from {was.room} though it is due soon")
+            for other in waiting[:place]:
+                if _was_not_ahead(other, before.get(other.case.id), was):
+                    yield entry.breach("freeze", f"lost its place to {other.case.id}")
+
+
+def _is_frozen(audit: Audit, entry: Entry, was: PlannedCase) -> bool:
+    settings, now = audit.site.day, audit.day.now
     soon = now + minutes(settings.freeze_min)
-    before = {case.id: case for case in audit.previous.cases if case.status == "scheduled"}
-    for entry in audit.scheduled:
-        planned, state, was = entry.planned, entry.state, before.get(entry.planned.id)
-        if was is None or was.told is None or was.tentative or was.in_room > soon or state.pin:
-            continue
-        booking = (was.booked_start, was.booked_room, was.booked_surgeon)
-        started = [one.planned.room_free for one in audit.lists[was.room] if not one.is_scheduled]
-        slip = max([now, *started]) - (was.told.frozen_for or was.in_room)
-        if (
-            booking != (state.booked_start, entry.case.room, entry.case.surgeon)
-            or slip > minutes(settings.max_slip_min)
-            or (state.not_before or now) > soon
-            or was.room not in audit.rooms
-        ):
-            continue
-        if planned.room != was.room:
-            yield entry.breach("freeze", f"was moved from {was.room} though it is due soon")
-            continue
-        for other in audit.lists[was.room][: audit.lists[was.room].index(entry)]:
-            earlier = before.get(other.planned.id)
-            was_behind = earlier and (earlier.room != was.room or earlier.in_room > was.in_room)
-            is_new_emergency = earlier is None and other.case.is_emergency and not other.case.room
-            unchanged = earlier is None or (
-                not earlier.tentative
-                and (earlier.booked_start, earlier.booked_room, earlier.booked_surgeon)
-                == (other.state.booked_start, other.case.room, other.case.surgeon)
-            )
-            if (
-                other.is_scheduled
-                and not other.state.pin
-                and unchanged
-                and (was_behind or is_new_emergency)
-            ):
-                yield entry.breach("freeze", f"lost its place to {other.planned.id}")
+    if was.in_room > soon or was.room not in audit.rooms or not _stands_as_told(entry, was):
+        return False
+    started = [
+        one.planned.room_free for one in audit.lists.get(was.room, ()) if not one.is_scheduled
+    ]
+    slip = max([now, *started]) - ((was.told and was.told.frozen_for) or was.in_room)
+    return slip <= minutes(settings.max_slip_min) and (entry.state.not_before or now) <= soon
+
+
+def _was_not_ahead(other: Entry, other_was: PlannedCase | None, frozen: PlannedCase) -> bool:
+    if other_was is None:
+        return other.case.room is None
+    behind = other_was.room != frozen.room or other_was.in_room > frozen.in_room
+    return behind and _stands_as_told(other, other_was)
+
+
+def _stands_as_told(entry: Entry, was: PlannedCase) -> bool:
+    booking = (entry.state.booked_start, entry.case.room, entry.case.surgeon)
+    is_firm = was.status == "scheduled" and not was.tentative
+    return is_firm and booking == (was.booked_start, was.booked_room, was.booked_surgeon)

@@ -3,6 +3,7 @@
 They are not needed for prep or wake, so can work two rooms in turn. Assisting counts as surgery.
 """
 
+import datetime as dt
 from collections import defaultdict
 from collections.abc import Iterator
 
@@ -54,7 +55,7 @@ def availability(draft: Draft, name: str) -> Iterator[Window]:
 
 
 def _on_duty(draft: Draft, name: str) -> Times:
-    surgeon = next((surgeon for surgeon in draft.site.surgeons if surgeon.id == name), None)
+    surgeon = draft.surgeons.get(name)
     if surgeon is None or (surgeon.available is None and surgeon.days == WEEKDAYS):
         return ALWAYS
     return union(
@@ -88,18 +89,16 @@ def check(audit: Audit) -> Iterator[Breach]:
         if planned.surgeon not in allowed:
             yield entry.breach("surgeon_allowed", f"may not be done by {planned.surgeon}")
         for name in entry.people:
-            if not is_present(audit, name, Claim(planned.surgery_start, planned.surgery_end)):
+            if not is_present(audit, name, planned.surgery_start, planned.surgery_end):
                 yield entry.breach("surgeon_available", f"needs {name}, who is not available then")
 
 
-def is_present(audit: Audit, name: str, period: Claim) -> bool:
-    if overlaps(period.start, period.end, audit.outages("surgeon", name)):
+def is_present(audit: Audit, name: str, start: dt.datetime, end: dt.datetime) -> bool:
+    if overlaps(start, end, audit.outages("surgeon", name)):
         return False
     if (surgeon := audit.surgeons.get(name)) is None:
         return True
-    dates = [
-        day for day in audit.dates_around(period.start) if WEEKDAYS[day.weekday()] in surgeon.days
-    ]
+    dates = [day for day in audit.dates_around(start) if WEEKDAYS[day.weekday()] in surgeon.days]
     spans = [(0, 0)] if surgeon.available is None else surgeon.available
     duty = [audit.site.span(date, *span) for date in dates for span in spans]
-    return covered(period.start, period.end, duty)
+    return covered(start, end, duty)

@@ -205,7 +205,8 @@ def test_conflicting_pins_are_reported_and_planning_goes_on():
     assert (places(plan)["A"], places(plan)["B"]) == ("OR1 09:00", "OR1 09:50")
     assert "C" in places(plan)
     assert [alert.message for alert in plan.alerts] == [
-        "B is pinned for 09:00 but is planned in OR1 at 09:50, because the pin of A conflicts with it."
+        "B is pinned for 09:00 but is planned in OR1 at 09:50, "
+        "because the pin of A conflicts with it."
     ]
 
 

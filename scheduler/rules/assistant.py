@@ -1,0 +1,24 @@
+"""A case that lists assistants has one of them, other than its surgeon, for the whole surgery.
+
+Each choice of assistant is a way of doing the job, and the surgeon rule keeps them busy.
+"""
+
+from collections.abc import Iterator
+
+from scheduler.checker.audit import Audit, Breach
+from scheduler.model.draft import Draft
+from scheduler.model.resources import Cause
+
+
+def apply(draft: Draft) -> None:
+    for way in draft.ways():
+        if way.case.assistants and way.assistant is None:
+            reason = f"{way.surgeon} cannot both operate and assist"
+            way.forbid(Cause("assistant", way.surgeon, reason, lambda _: "another assistant"))
+
+
+def check(audit: Audit) -> Iterator[Breach]:
+    for entry in audit.scheduled:
+        planned, allowed = entry.planned, entry.case.assistants
+        if allowed and (planned.assistant not in allowed or planned.assistant == planned.surgeon):
+            yield entry.breach("assistant", "lacks an assistant from its list")

@@ -1,0 +1,58 @@
+"""Room time held for a service takes that service's cases alone, bar an emergency's target."""
+
+from collections.abc import Iterator
+
+from domain.values import WEEKDAYS
+from scheduler.checker.audit import Audit, Breach, overlaps
+from scheduler.model.draft import Draft
+from scheduler.model.job import Window
+from scheduler.model.resources import Cause
+from scheduler.model.times import union
+from scheduler.words import listing
+
+
+def apply(draft: Draft) -> None:
+    by_service: dict[str, dict[str, Window]] = {}
+    for way in draft.ways():
+        service = (way.case.service or "").casefold()
+        if service not in by_service:
+            by_service[service] = dict(_windows(draft, service))
+        way.keep_within_by_room(way.room_taken, by_service[service])
+        way.job.may_override.add("block")
+
+
+def _windows(draft: Draft, service: str) -> Iterator[tuple[str, Window]]:
+    for room in draft.site.rooms:
+        held = [
+            (date, block)
+            for block in room.blocks
+            for date in draft.dates
+            if block.service.casefold() != service and WEEKDAYS[date.weekday()] in block.days
+        ]
+        if held:
+            todays = [block for date, block in held if date == draft.day.date] or [held[0][1]]
+            holders = listing(list(dict.fromkeys(block.service for block in todays)))
+            cause = Cause(
+                "block",
+                room.id,
+                f"{room.id} is held for {holders}",
+                lambda short: f"{short.amount} min of the block in {short.room} released",
+            )
+            spans = (draft.site.span(date, block.start, block.end) for date, block in held)
+            yield room.id, Window(cause, ~union(draft.clock.touched(*span) for span in spans))
+
+
+def check(audit: Audit) -> Iterator[Breach]:
+    for entry in audit.scheduled:
+        planned, room = entry.planned, audit.rooms.get(entry.planned.room)
+        for block in room.blocks if room else ():
+            held = [
+                audit.site.span(date, block.start, block.end)
+                for date in audit.dates_around(planned.in_room)
+                if WEEKDAYS[date.weekday()] in block.days
+            ]
+            is_own = block.service.casefold() == (entry.case.service or "").casefold()
+            if not is_own and overlaps(planned.in_room, planned.room_free, held):
+                yield entry.breach(
+                    "block", f"is in time that {planned.room} holds for {block.service}"
+                )

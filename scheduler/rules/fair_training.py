@@ -1,0 +1,106 @@
+"""Trainees of one seniority share the operating fairly, counting the month so far.
+
+The day's cases that the group may lead are dealt out, longest first, each to whoever has the fewest
+minutes. Nobody leads more than `fair_training_min` beyond what they were dealt. Emergencies and
+cases pinned to a surgeon stand outside the count.
+"""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+
+from domain.case import Case
+from domain.resources import Surgeon
+from domain.values import WEEKDAYS
+from scheduler.checker.audit import Audit, Breach
+from scheduler.model.draft import Draft
+from scheduler.model.resources import Cause
+from scheduler.rules.qualification import disqualification
+
+
+def apply(draft: Draft) -> None:
+    if (tolerance := draft.site.day.fair_training_min) is None:
+        return
+    shared = {
+        state.id: state.case
+        for state in draft.day.cases
+        if not state.case.is_emergency and not (state.pin and state.pin.surgeon)
+    }
+    groups = defaultdict(list)
+    for surgeon in draft.site.surgeons:
+        is_lost = any(lost.until is None for lost in draft.outages("surgeon", surgeon.id))
+        if (
+            surgeon.is_trainee
+            and WEEKDAYS[draft.day.date.weekday()] in surgeon.days
+            and not is_lost
+        ):
+            groups[surgeon.seniority].append(surgeon)
+    for group in groups.values():
+        dealt = _deal(draft, group, list(shared.values()))
+        for trainee in group:
+            started = [one for one in draft.facts if one.surgeon == trainee.id and one.id in shared]
+            cause = Cause(
+                "fair_training",
+                trainee.id,
+                f"{trainee.id} has had a fair share of this month's training",
+                lambda short: f"{short.amount} min more than a fair share",
+            )
+            led = sum(fact.case.surgery_length(trainee.id) for fact in started)
+            budget = draft.budget(cause, dealt[trainee.id] + tolerance - led)
+            for way in draft.ways():
+                if way.surgeon == trainee.id and way.job.id in shared:
+                    way.spend(budget, way.surgery.end - way.surgery.start)
+
+
+def _deal(draft: Draft, group: list[Surgeon], cases: list[Case]) -> Counter[str]:
+    month = {
+        one.id: one.month_training_min + draft.day.training_min.get(one.id, 0) for one in group
+    }
+    dealt: Counter[str] = Counter()
+    for case in sorted(cases, key=lambda case: (-case.surgery_length(None), case.id)):
+        able = [
+            one.id
+            for one in group
+            if one.id in case.allowed_surgeons and not disqualification(one, case)
+        ]
+        if able:
+            name = min(able, key=lambda name: month[name] + dealt[name])
+            dealt[name] += case.surgery_length(name)
+    return dealt
+
+
+def check(audit: Audit) -> Iterator[Breach]:
+    day, tolerance = audit.day, audit.site.day.fair_training_min
+    if tolerance is None:
+        return
+    gone = {lost.id for lost in day.outages if lost.kind == "surgeon" and lost.until is None}
+    trainees = [
+        one
+        for one in audit.site.surgeons
+        if one.grade != "attending"
+        and one.id not in gone
+        and WEEKDAYS[day.date.weekday()] in one.days
+    ]
+    outside = {one.id for one in day.cases if one.target or (one.pin and one.pin.surgeon)}
+    cases = [state.case for state in day.cases if state.id not in outside]
+    before = {one.id: one.month_training_min + day.training_min.get(one.id, 0) for one in trainees}
+    totals = dict(before)
+    for case in sorted(cases, key=lambda case: (-case.surgery_length(None), case.id)):
+        service = (case.service or "").casefold()
+        for seniority in {one.seniority for one in trainees if one.seniority >= case.min_seniority}:
+            able = [
+                one.id
+                for one in trainees
+                if one.seniority == seniority and one.id in case.allowed_surgeons
+                if not service or one.services is None or service in map(str.casefold, one.services)
+            ]
+            if able:
+                next_up = min(able, key=totals.__getitem__)
+                totals[next_up] += case.surgery_length(next_up)
+    for name, total in totals.items():
+        led = [
+            (entry, float(entry.case.surgery_length(name)))
+            for entry in audit.entries
+            if entry.planned.surgeon == name and entry.case.id not in outside
+        ]
+        for entry in audit.over_limit("fair_training", led, total - before[name] + tolerance):
+            yield entry.breach("fair_training", f"gives {name} more than a fair share of training")

@@ -1,0 +1,44 @@
+"""An infected patient's room gets extra cleaning, unless its next patient is infected too."""
+
+from collections.abc import Iterator
+from itertools import zip_longest
+
+from domain.values import minutes, minutes_between
+from scheduler.checker.audit import Audit, Breach
+from scheduler.model.draft import Draft
+from scheduler.model.facts import Fact
+
+CHANGES_LENGTHS = True
+
+
+def apply(draft: Draft) -> None:
+    extra = draft.site.day.infected_cleanup_min
+    for job in draft.jobs:
+        job.extra_cleanup = extra if job.case.infected else 0
+    next_in: dict[str, Fact] = {}
+    for fact in reversed(draft.facts):
+        following, next_in[fact.room] = next_in.get(fact.room), fact
+        if not fact.case.infected or fact.state.room_free is not None:
+            continue
+        if following is None:
+            fact.extra_cleanup = extra
+        elif not following.case.infected:
+            gap = int(minutes_between(fact.room_free, following.in_room))
+            fact.extra_cleanup = max(0, min(extra, gap))
+
+
+def check(audit: Audit) -> Iterator[Breach]:
+    settings = audit.site.day
+    for entries in audit.lists.values():
+        for entry, following in zip_longest(entries, entries[1:]):
+            if not entry.case.infected or entry.state.room_free:
+                continue
+            if following and (following.case.infected or not following.is_scheduled):
+                continue
+            own = entry.case.cleanup_min
+            cleanup = (settings.cleanup_min if own is None else own) + settings.infected_cleanup_min
+            clean_at = entry.planned.out_of_room + minutes(cleanup)
+            if entry.planned.room_free < clean_at or (
+                following and following.planned.in_room < clean_at
+            ):
+                yield entry.breach("infection", "is infected, and its room gets no extra cleaning")

@@ -1,0 +1,40 @@
+"""A surgeon leads only cases of their services, and a trainee only what their seniority allows."""
+
+from collections.abc import Iterator
+
+from domain.case import Case
+from domain.resources import Surgeon
+from scheduler.checker.audit import Audit, Breach
+from scheduler.model.draft import Draft
+from scheduler.model.resources import Cause
+
+
+def apply(draft: Draft) -> None:
+    for way in draft.ways():
+        surgeon = draft.surgeons.get(way.surgeon or "")
+        if surgeon is not None and (cause := disqualification(surgeon, way.case)):
+            way.forbid(cause)
+
+
+def disqualification(surgeon: Surgeon, case: Case) -> Cause | None:
+    services = None if surgeon.services is None else {one.casefold() for one in surgeon.services}
+    if services is not None and case.service and case.service.casefold() not in services:
+        reason = f"{surgeon.id} does not operate in {case.service}"
+        return Cause("qualification", surgeon.id, reason, lambda _: "another surgeon")
+    if surgeon.is_trainee and surgeon.seniority < case.min_seniority:
+        reason = f"{surgeon.id} is not senior enough to lead it"
+        return Cause("seniority", surgeon.id, reason, lambda _: "a more senior surgeon")
+    return None
+
+
+def check(audit: Audit) -> Iterator[Breach]:
+    for entry in audit.scheduled:
+        surgeon, case = audit.surgeons.get(entry.planned.surgeon or ""), entry.case
+        if surgeon is None:
+            continue
+        if surgeon.grade != "attending" and surgeon.seniority < case.min_seniority:
+            yield entry.breach("seniority", f"is beyond the seniority of {surgeon.id}")
+        if surgeon.services is None or not case.service:
+            continue
+        if all(service.casefold() != case.service.casefold() for service in surgeon.services):
+            yield entry.breach("qualification", f"is not of a service that {surgeon.id} works in")

@@ -1,0 +1,85 @@
+"""A device is needed for several short uses inside a surgery, and other rooms have it between.
+
+The equipment rule counts these uses against the site's items. This rule gives them their shape.
+"""
+
+from collections.abc import Iterator
+from itertools import pairwise
+
+from domain.case import DeviceNeed
+from domain.plan import Span
+from domain.values import minutes
+from scheduler.checker.audit import Audit, Breach
+from scheduler.model.draft import Draft
+from scheduler.model.facts import Fact
+from scheduler.model.job import Chain
+from scheduler.model.resources import Cause
+from scheduler.rules.equipment import pool_of
+
+
+def apply(draft: Draft) -> None:
+    items = {item.id: item for item in draft.site.equipment}
+    for way in draft.ways():
+        need = way.case.device
+        if need is None or need.id in way.case.equipment:
+            continue
+        if need.id not in items:
+            message = f"{way.job.id} needs {need.id}, which is not in this site's equipment."
+            draft.alert("unknown_equipment", message, way.job.id, need.id)
+            continue
+        surgery_min = way.surgery.end - way.surgery.start
+        chain = Chain(
+            pool_of(draft, items[need.id]),
+            way.surgery,
+            need.uses,
+            _use_min(need, way.surgeon),
+            need.min_gap_min,
+            max(surgery_min, need.min_gap_min) if need.max_gap_min is None else need.max_gap_min,
+        )
+        if chain.shortest <= surgery_min:
+            way.chain = chain
+        else:
+            reason = f"its uses of {need.id} take {chain.shortest} min, longer than its surgery"
+            way.forbid(Cause("shared_device", need.id, reason))
+    for fact in draft.facts:
+        need = fact.case.device
+        if need is not None and need.id in items and need.id not in fact.case.equipment:
+            fact.device_uses = _expected_uses(draft, fact, need)
+            for use in fact.device_uses:
+                pool_of(draft, items[need.id]).take(draft.clock.touched(use.start, use.end))
+
+
+def _use_min(need: DeviceNeed, surgeon: str | None) -> int:
+    return need.surgeon_use_min.get(surgeon or "", need.use_min)
+
+
+def _expected_uses(draft: Draft, fact: Fact, need: DeviceNeed) -> tuple[Span, ...]:
+    """No event reports a use, so they keep their planned places within the surgery."""
+    length, planned = minutes(_use_min(need, fact.surgeon)), fact.last_planned
+    if planned is not None and planned.device_uses:
+        offsets = [use.start - planned.surgery_start for use in planned.device_uses]
+    else:
+        offsets = [number * (length + minutes(need.min_gap_min)) for number in range(need.uses)]
+    starts = (draft.site.local(fact.surgery_start + offset) for offset in offsets)
+    return tuple(Span(start=at, end=at + length) for at in starts if at < fact.surgery_end)
+
+
+def check(audit: Audit) -> Iterator[Breach]:
+    known = {item.id for item in audit.site.equipment}
+    for entry in audit.scheduled:
+        planned, need = entry.planned, entry.case.device
+        if need is None or need.id not in known or need.id in entry.case.equipment:
+            continue
+        if "equipment" in planned.overrides:
+            continue
+        uses = planned.device_uses
+        length = minutes(need.surgeon_use_min.get(planned.surgeon or "", need.use_min))
+        gaps = [later.start - earlier.end for earlier, later in pairwise(uses)]
+        if len(uses) != need.uses or any(use.end - use.start != length for use in uses):
+            yield entry.breach("shared_device", f"lacks its uses of {need.id}")
+        elif uses[0].start < planned.surgery_start or uses[-1].end > planned.surgery_end:
+            yield entry.breach("shared_device", f"uses {need.id} outside its surgery")
+        elif any(gap < minutes(need.min_gap_min) for gap in gaps) or (
+            need.max_gap_min is not None and any(gap > minutes(need.max_gap_min) for gap in gaps)
+        ):
+            yield entry.breach("shared_device", f"has a wrong gap between its uses of {need.id}")

@@ -1,0 +1,48 @@
+"""A surgeon leads at most so many cases and minutes a day, bar an emergency's target."""
+
+from collections.abc import Iterator
+
+from scheduler.checker.audit import Audit, Breach
+from scheduler.model.draft import Draft
+from scheduler.model.resources import Cause, Shortfall
+from scheduler.words import count
+
+
+def apply(draft: Draft) -> None:
+    for surgeon in draft.site.surgeons:
+        if surgeon.max_cases is None and surgeon.max_operating_min is None:
+            continue
+        ways = [way for way in draft.ways() if way.surgeon == surgeon.id]
+        led = draft.minutes_led_today(surgeon.id)
+        if surgeon.max_cases is not None:
+            cases = draft.budget(
+                _cap(surgeon.id, surgeon.max_cases, "case"), surgeon.max_cases - len(led)
+            )
+            for way in ways:
+                way.spend(cases, 1)
+        if (limit := surgeon.max_operating_min) is not None:
+            time = draft.budget(_cap(surgeon.id, limit, "minute"), limit - sum(led))
+            for way in ways:
+                way.spend(time, way.surgery.end - way.surgery.start)
+        for way in ways:
+            way.job.may_override.add("surgeon_cap")
+
+
+def _cap(name: str, limit: int, unit: str) -> Cause:
+    def remedy(short: Shortfall) -> str:
+        return f"the limit of {name} raised by {count(short.amount, unit)}"
+
+    return Cause("surgeon_cap", name, f"{name} is limited to {count(limit, unit)} a day", remedy)
+
+
+def check(audit: Audit) -> Iterator[Breach]:
+    for name, surgeon in audit.surgeons.items():
+        if surgeon.max_cases is None and surgeon.max_operating_min is None:
+            continue
+        led = audit.led_today(name)
+        for limit, amounts, unit in (
+            (surgeon.max_cases, [(entry, 1.0) for entry, _ in led], "cases"),
+            (surgeon.max_operating_min, led, "minutes"),
+        ):
+            for entry in () if limit is None else audit.over_limit("surgeon_cap", amounts, limit):
+                yield entry.breach("surgeon_cap", f"takes {name} past {limit} {unit}")

@@ -1,0 +1,64 @@
+"""No more patients are in rooms than there are nursing and anaesthesia teams on shift."""
+
+import datetime as dt
+from collections import Counter
+from collections.abc import Iterator
+from itertools import pairwise
+
+from domain.values import WEEKDAYS
+from scheduler.checker.audit import Audit, Breach, Claim
+from scheduler.model.draft import Draft
+from scheduler.model.resources import Cause, Shortfall
+from scheduler.model.times import FOR_EVER, between
+
+
+def apply(draft: Draft) -> None:
+    for kind in dict.fromkeys(shift.kind for shift in draft.site.teams):
+        levels = _levels(draft, kind)
+
+        def remedy(short: Shortfall, kind: str = kind) -> str:
+            return f"1 more {kind} team from {short.start}"
+
+        cause = Cause("teams", kind, f"no {kind} team is free", remedy)
+        pool = draft.pool(cause, max(on_shift for _, on_shift in levels))
+        for (start, on_shift), (end, _) in pairwise([*levels, (FOR_EVER, 0)]):
+            pool.take(between(start, end), pool.capacity - on_shift)
+        for fact in draft.facts:
+            pool.take(draft.clock.touched(fact.in_room, fact.out_of_room))
+        for way in draft.ways():
+            way.use(pool, way.in_room)
+        running = [fact for fact in draft.facts if fact.running]
+        if len(running) > (on_shift_now := levels[0][1]):
+            message = f"More cases are running than the {on_shift_now} {kind} teams on shift."
+            draft.alert("teams_overstretched", message, running[-1].id, kind)
+
+
+def _levels(draft: Draft, kind: str) -> list[tuple[int, int]]:
+    """The number of teams on shift from each minute at which it changes, starting with now."""
+    steps = Counter({0: 0})
+    for shift in draft.site.teams:
+        for date in draft.dates:
+            if shift.kind == kind and WEEKDAYS[date.weekday()] in shift.days:
+                start, end = draft.site.span(date, shift.start, shift.end)
+                steps[max(draft.clock.floor(start), 0)] += shift.count
+                steps[max(draft.clock.floor(end), 0)] -= shift.count
+    levels, on_shift = [], 0
+    for minute in sorted(steps):
+        on_shift += steps[minute]
+        levels.append((minute, on_shift))
+    return levels
+
+
+def check(audit: Audit) -> Iterator[Breach]:
+    dates = [audit.day.date + dt.timedelta(days) for days in range(-1, 5)]
+    for kind in {shift.kind for shift in audit.site.teams}:
+        claims = [Claim(one.planned.in_room, one.planned.out_of_room, one) for one in audit.entries]
+        # Against a capacity of nothing, a shift is a claim that gives teams back.
+        claims += [
+            Claim(*audit.site.span(date, shift.start, shift.end), None, -shift.count)
+            for shift in audit.site.teams
+            for date in dates
+            if shift.kind == kind and WEEKDAYS[date.weekday()] in shift.days
+        ]
+        for entry in audit.over_capacity("teams", claims, 0):
+            yield entry.breach("teams", f"needs a {kind} team when none is free")
