@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import gc
 import logging
 import os
 import signal
@@ -12,7 +13,6 @@ from collections.abc import Awaitable, Callable, Coroutine, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor
 from functools import partial
 
-from domain.errors import InputError
 from domain.site import Site
 from monitor.metrics import Metrics
 from state.store import Store
@@ -31,6 +31,7 @@ from theatreflow.settings import Settings
 
 Companion = Callable[[str, str | None], Awaitable[None]]
 """Runs beside the service, given the API's address and the board's, once both answer."""
+Job = Callable[[], Coroutine[None, None, None]]
 
 STOP_DEADLINE_S = 8.0
 REPLAN_THREADS = 2
@@ -46,29 +47,24 @@ def run_service(
     logging.basicConfig(format="%(asctime)s %(levelname)s %(name)s: %(message)s")
     # At the default of 5 ms, a request waits that long for a repair at each of its system calls.
     sys.setswitchinterval(0.0005)
+    # Walking all that was imported would stall a re-plan at every full collection.
+    gc.freeze()
+    deadline = threading.Timer(STOP_DEADLINE_S, _give_up_stopping)
     with contextlib.ExitStack() as stack:
+        stack.callback(deadline.cancel)
         store = stack.enter_context(claim_store(settings))
         listener = stack.enter_context(claim_port(settings.host, settings.port, "--port"))
+        threads = stack.enter_context(ThreadPoolExecutor(REPLAN_THREADS, "replan"))
         api_url = url_of(*listener.getsockname()[:2])
         board = None if settings.no_board else _board(settings, api_url)
-        deadline = threading.Timer(STOP_DEADLINE_S, _give_up_stopping)
-        stack.callback(deadline.cancel)
-        threads = stack.enter_context(ThreadPoolExecutor(REPLAN_THREADS, "replan"))
-
-        async def accompany() -> None:
-            if board:
-                await board.answering()
-            if companion:
-                await companion(api_url, board.url if board else None)
+        jobs: list[Job] = [board.run] if board else []
+        if companion:
+            jobs.append(partial(_accompany, companion, api_url, board))
 
         async def serve() -> None:
-            service = _Service(settings, sites, store, threads)
-            await service.run(listener, [accompany, *([board.run] if board else [])], deadline)
+            await _Service(settings, sites, store, threads).run(listener, jobs, deadline.start)
 
-        try:
-            asyncio.run(serve())
-        except* InputError as refused:
-            raise refused.exceptions[0] from None
+        asyncio.run(serve())
 
 
 class _Service:
@@ -97,30 +93,42 @@ class _Service:
         self._server = ApiServer(create_api(Backend(served, store, clock, metrics, checks)))
 
     async def run(
-        self,
-        listener: socket.socket,
-        extras: Sequence[Callable[[], Coroutine[None, None, None]]],
-        deadline: threading.Timer,
+        self, listener: socket.socket, jobs: Sequence[Job], on_stopping: Callable[[], None]
     ) -> None:
+        """Until a signal comes, or a job raises its error here."""
         stop = asyncio.Event()
         for number in (signal.SIGINT, signal.SIGTERM):
             asyncio.get_running_loop().add_signal_handler(number, stop.set)
+
+        def stop_if_failed(task: asyncio.Task[None]) -> None:
+            if not task.cancelled() and task.exception():
+                stop.set()
+
         await self._stream.start()
         serving = asyncio.create_task(self._server.serve([listener]))
-        serving.add_done_callback(lambda _: stop.set())
-        try:
-            async with asyncio.TaskGroup() as group:
-                tasks = [group.create_task(run()) for run in (self._solver.run, *extras)]
-                await stop.wait()
-                deadline.start()
-                for task in tasks:
-                    task.cancel()
-        finally:
-            for loop in self._loops:
-                loop.published.close()
-            self._server.should_exit = True
-            await serving
-            await self._stream.stop()
+        beside = [asyncio.create_task(job()) for job in (self._solver.run, *jobs)]
+        for task in (serving, *beside):
+            task.add_done_callback(stop_if_failed)
+        await stop.wait()
+
+        on_stopping()
+        for task in beside:
+            task.cancel()
+        for loop in self._loops:
+            loop.published.close()
+        self._server.should_exit = True
+        outcomes = await asyncio.gather(serving, *beside, return_exceptions=True)
+        await self._stream.stop()
+        for outcome in outcomes:
+            if isinstance(outcome, Exception):
+                raise outcome
+
+
+async def _accompany(companion: Companion, api_url: str, board: BoardProcess | None) -> None:
+    # The API's port is listening already, so a request that comes early just waits there.
+    if board:
+        await board.answering()
+    await companion(api_url, board.url if board else None)
 
 
 def _board(settings: Settings, api_url: str) -> BoardProcess:

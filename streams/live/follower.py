@@ -59,6 +59,9 @@ class LogFollower:
                 return
             self._theatre.forget(self.now())
 
+    def is_behind(self) -> bool:
+        return self._store.last_sequence(self._site.id) > self.through
+
     def snapshot_if_due(self) -> None:
         began = time.monotonic()
         if self.through - self._snapshot_through >= SNAPSHOT_EVERY and began >= self._next_snapshot:

@@ -15,6 +15,9 @@ from streams.solver.supervisor import LEAST_SLICE_S, Search, Solver
 
 FIRST_RETRY_S = 0.25
 LONGEST_RETRY_S = 5.0
+RESTS = (0, 0, 0.5, 1, 2, 4)
+"""In a flood of events, the rest after each re-plan in turn, as a multiple of the time it took."""
+LONGEST_REST_S = 1.0
 T = TypeVar("T")
 
 log = logging.getLogger(__name__)
@@ -39,6 +42,7 @@ class SiteLoop:
         self._replanner: Replanner | None = None
         self._search: Search | None = None
         self._slice_s = LEAST_SLICE_S
+        self._flooded_for = 0
 
     def publish(self, plan: Plan | None) -> None:
         if plan is not None and plan is not self.published.current:
@@ -51,6 +55,9 @@ class SiteLoop:
         while True:
             try:
                 await self._step()
+            except asyncio.CancelledError:
+                self._discard_memory()  # Its thread runs on, and Faust may restart the agent.
+                raise
             except Exception as error:
                 log.exception(
                     "Site %s: a re-plan failed. Retrying in %g s.", self._site_id, pause_s
@@ -74,8 +81,9 @@ class SiteLoop:
 
         before, began = replanner.plan, time.monotonic()
         await self._in_thread(replanner.catch_up)
+        took_s = time.monotonic() - began
         if replanner.plan is not before:
-            self._metrics.replanned(time.monotonic() - began)
+            self._metrics.replanned(took_s)
         self.publish(replanner.plan)
 
         if self._search:
@@ -84,6 +92,11 @@ class SiteLoop:
             self._search = Search(self._site_id, replanner.task, self._slice_s, self._wake)
             self._solver.submit(self._search)
         await self._in_thread(replanner.follower.snapshot_if_due)
+
+        # Back-to-back re-plans would slow the intake and fill the store with plans nobody saw.
+        is_behind = await self._in_thread(replanner.follower.is_behind)
+        self._flooded_for = min(self._flooded_for + 1, len(RESTS) - 1) if is_behind else 0
+        await asyncio.sleep(min(RESTS[self._flooded_for] * took_s, LONGEST_REST_S))
 
     async def _conclude(self, search: Search, replanner: Replanner) -> None:
         self._search = None

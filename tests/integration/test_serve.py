@@ -9,7 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 import httpx
 import pytest
 
-from tests.support.feed import BUSY_SITE, SITE, tangled_day
+from tests.support.feed import BUSY_SITE, SITE, event, tangled_day
 from tests.support.service import (
     SERVE,
     Service,
@@ -97,6 +97,14 @@ def test_ctrl_c_during_a_search_answers_those_waiting_and_stops_every_process(tm
         assert waiting.result().json()["detail"] == "The service is stopping."
         assert len(children) == 3 and all(map(has_ended, children))
         assert len(service.output.splitlines()) == 2
+
+
+def test_sigterm_in_the_middle_of_a_replan_is_quiet(tmp_path):
+    with running_service(BUSY_SITE, tmp_path, "--clock=events") as service:
+        delays = [event("case.delayed", "07:10", "B1", minutes=1) for _ in range(30)]
+        service.post(tangled_day() + delays)
+        assert service.stop() == 0
+        assert len(service.output.splitlines()) == 1
 
 
 def test_the_board_is_restarted_if_it_ends_and_dies_with_a_killed_service(tmp_path):
