@@ -14,6 +14,7 @@ from domain.values import (
     Count,
     Id,
     Model,
+    NotAFlag,
     ResourceKind,
     Text,
     Timestamp,
@@ -38,7 +39,7 @@ class Delay(Note):
     """For a case yet to start."""
     expected_end: When | None = None
     """Out of room, for a running case."""
-    minutes: Annotated[int, Field(ge=0, le=2 * DAY_MIN)] | None = None
+    minutes: Annotated[int, Field(ge=0, le=2 * DAY_MIN), NotAFlag] | None = None
     """Later than the plan now says, for either."""
 
     @model_validator(mode="after")
@@ -64,7 +65,7 @@ class ResourceRef(Note):
     kind: ResourceKind
     id: Id
     until: When | None = None
-    count: Annotated[int, Field(ge=1, le=100_000)] | None = None
+    count: Annotated[int, Field(ge=1, le=100_000), NotAFlag] | None = None
     """How many items of equipment. Default: all of them."""
 
 
@@ -137,7 +138,7 @@ class EmergencyArrived(_Booking):
     def _never_elective(cls, data: Any) -> Any:
         if isinstance(data, Case) and not data.is_emergency:
             return data.model_copy(update={"urgency": UNCLASSIFIED})
-        if isinstance(data, dict) and data.get("urgency") in (None, "", ELECTIVE):
+        if isinstance(data, dict) and str(data.get("urgency") or "").strip() in ("", ELECTIVE):
             return {**data, "urgency": UNCLASSIFIED}
         return data
 

@@ -96,9 +96,10 @@ Id = Annotated[
 Text = Annotated[
     str, StringConstraints(strip_whitespace=True, max_length=2000), AfterValidator(_one_line)
 ]
-Count = Annotated[int, Field(ge=0, le=100_000), BeforeValidator(_not_a_flag)]
-Minutes = Annotated[int, Field(ge=0, le=7 * DAY_MIN), BeforeValidator(_not_a_flag)]
-Duration = Annotated[int, Field(gt=0, le=2 * DAY_MIN), BeforeValidator(_not_a_flag)]
+NotAFlag = BeforeValidator(_not_a_flag)
+Count = Annotated[int, Field(ge=0, le=100_000), NotAFlag]
+Minutes = Annotated[int, Field(ge=0, le=7 * DAY_MIN), NotAFlag]
+Duration = Annotated[int, Field(gt=0, le=2 * DAY_MIN), NotAFlag]
 Money = Annotated[float, Field(ge=0, le=1_000_000)]
 Date = Annotated[dt.date, AfterValidator(_plausible)]
 
