@@ -66,13 +66,18 @@ class BedLedger:
         """The next moment at which time alone may change something."""
         return self._timers[0][0] if self._timers else None
 
+    def cases_in(self, unit: BedUnit) -> set[str]:
+        return set(self._named[unit])
+
     def advance(self, time: dt.datetime) -> None:
         """Release the unconfirmed beds that have lapsed, or that newer patients have taken."""
         while self._timers and self._timers[0][0] <= time:
-            _, unit, name = heapq.heappop(self._timers)
+            rung, unit, name = heapq.heappop(self._timers)
             bed = self._named[unit].get(name)
-            if bed and bed.lapses and bed.lapses <= time:
-                self._vacate(bed, bed.lapses)
+            if bed and bed.lapses == rung:
+                self._vacate(bed, rung)
+            elif bed and bed.lapses and bed.due == rung:
+                heapq.heappush(self._timers, (bed.lapses, unit, name))
         self._make_room(time, 0)
 
     def admits(self, patient: Patient, time: dt.datetime) -> bool:
@@ -156,8 +161,7 @@ class BedLedger:
             return
         self._named[bed.unit][bed.patient.id] = bed
         if bed.lapses and bed.due:
-            for time in {bed.due, bed.lapses}:
-                heapq.heappush(self._timers, (time, bed.unit, bed.patient.id))
+            heapq.heappush(self._timers, (bed.due, bed.unit, bed.patient.id))
 
     def _assume(
         self, unit: BedUnit, patient: Patient, time: dt.datetime, patience: dt.timedelta

@@ -32,7 +32,6 @@ _LIFE = (
 STEP = {name: step for step, names in enumerate(_LIFE) for name in names}
 
 _UNRESOLVED = Resolution()
-_HALF_A_DAY = dt.timedelta(hours=12)
 
 
 @dataclass(frozen=True, order=True, slots=True)
@@ -61,14 +60,18 @@ class Fact:
         return self.event.source, self.event.id
 
     def moment(
-        self, site: Site, when: dt.datetime | dt.time, date: dt.date | None = None
+        self,
+        site: Site,
+        when: dt.datetime | dt.time,
+        date: dt.date | None = None,
+        past_hours: int = 12,
     ) -> dt.datetime:
         """A time that the event mentions, where `date` is that of its case.
 
-        A time of day that is long past means tomorrow's, as "00:30" does when said at 23:50.
+        A time of day over `past_hours` ago means tomorrow's, as "00:30" does when said at 23:50.
         """
         date = max(date or self.date, self.date)
         moment = site.instant(when, date)
-        if self.time - moment > _HALF_A_DAY:
+        if self.time - moment > dt.timedelta(hours=past_hours):
             return site.instant(when, date + dt.timedelta(days=1))
         return moment

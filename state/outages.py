@@ -81,7 +81,7 @@ class Outages:
                 kind=report.kind,
                 id=report.id,
                 start=revised.start if revised else fact.time,
-                until=fact.moment(self._site, report.until) if report.until else None,
+                until=report.until and fact.moment(self._site, report.until, past_hours=1),
                 count=count,
                 reason=report.reason or (revised.reason if revised else None),
             )

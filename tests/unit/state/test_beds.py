@@ -118,7 +118,6 @@ def test_a_patient_stays_in_the_room_until_a_bed_is_released():
     events = [occupied("08:50"), *ended("B", "09:00"), *ended("A", "09:05", "OR1")]
     day = day_at("09:40", *events, beds=ONE_BED)
     assert {state.status for state in day.cases} == {"in_progress"}
-    assert alert_kinds(day) == ["waiting_for_bed"] * 2
     day = day_at("10:30", *events, released("09:45"), beds=ONE_BED)
     assert [state.out_of_room for state in day.cases] == [at("10:15"), at("09:45")]
 

@@ -20,6 +20,10 @@ def test_an_outage_lasts_until_its_time():
     assert theatre.day(at("11:00")).outages == ()
 
 
+def test_closed_in_the_afternoon_until_eight_means_tomorrow():
+    assert day_at("17:30", lost("17:00", until="08:00")).outages[0].until == at("08:00", 1)
+
+
 def test_an_open_outage_lasts_until_the_resource_is_back():
     assert len(day_at(at("09:00", 20), lost("09:00")).outages) == 1
     assert day_at("10:00", back("09:30"), lost("09:00")).outages == ()
