@@ -15,7 +15,7 @@ ROOMS = 8
 CURTAIN_UP = 10 * 60 + 30
 """The time of day at which viewers join."""
 OVERRUN_MIN = 70
-_EMERGENCIES = ((-8, 1), (24, 0), (150, 2))
+_EMERGENCIES = ((-8, 1), (14, 0), (150, 2))
 """Minutes after viewers join, and the rank of the urgency class."""
 _BED_SHORTAGE = (4, 9, 14)
 """Minutes after viewers join at which other departments send a patient to recovery."""

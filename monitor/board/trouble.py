@@ -4,7 +4,7 @@ import datetime as dt
 from dataclasses import dataclass
 from typing import Literal
 
-from domain.plan import Plan, PlannedCase
+from domain.plan import Plan
 from domain.values import minutes_between
 from monitor.board.client import Reading
 from monitor.board.options import Options
@@ -14,7 +14,6 @@ PATIENCE = dt.timedelta(seconds=3)
 """One slow answer is not worth an alarm."""
 QUIET_MIN = {"wall": 30, "events": 1}
 """On an event clock, time itself stops with the feed."""
-DUE_MIN = 10
 
 
 @dataclass(frozen=True)
@@ -51,13 +50,4 @@ def trouble(reading: Reading, options: Options, wall_now: dt.datetime) -> Troubl
 
 def _expects_news(plan: Plan) -> bool:
     """Silence is normal at night, and before the first case is due."""
-    return any(
-        case.status == "in_progress" or (case.status == "scheduled" and _is_due(case, plan))
-        for case in plan.cases
-    )
-
-
-def _is_due(case: PlannedCase, plan: Plan) -> bool:
-    """An overdue case slides with the clock, so it is always just about to start."""
-    overdue = (case.booked_start or case.arrived or case.in_room) <= plan.as_of
-    return overdue and minutes_between(plan.as_of, case.in_room) <= DUE_MIN
+    return any(case.status == "in_progress" or case.overdue_since for case in plan.cases)

@@ -65,15 +65,14 @@ def lanes_of(plan: Plan, window: Window, now: dt.datetime) -> list[Lane]:
     rooms = {room.id: room for room in plan.rooms}
     # A feed may report a patient in a room that the site does not list. They are still there.
     rooms |= {room: RoomOutlook(id=room) for room in by_room if room not in rooms}
-    held = {alert.case for alert in plan.alerts if alert.kind == BED_WAIT_ALERT}
+    bedless = {alert.case for alert in plan.alerts if alert.kind == BED_WAIT_ALERT}
     lanes = []
     for room in rooms.values():
         bars = _bars(by_room[room.id], window)
         current = next((bar for bar in bars[::-1] if bar.case.status == "in_progress"), None)
         activity: Phase | Vacancy
         if current:
-            is_held = current.case.id in held
-            activity, until = "held" if is_held else _phase(current.case, plan.as_of), None
+            activity, until = _phase(current.case, plan.as_of, current.case.id in bedless), None
         else:
             activity, until = _vacancy(room, by_room[room.id], max(now, plan.as_of))
         lanes.append(
@@ -115,10 +114,10 @@ def _booked(case: PlannedCase, window: Window) -> Box | None:
     return window.box(case.booked_start, case.booked_start + dt.timedelta(minutes=case.booked_min))
 
 
-def _phase(case: PlannedCase, as_of: dt.datetime) -> Phase:
+def _phase(case: PlannedCase, as_of: dt.datetime, is_bedless: bool) -> Phase:
     passed = {*case.reported, *case.inferred}
     if "surgery_end" in passed:
-        return "wake"
+        return "held" if is_bedless else "wake"
     return "surgery" if "surgery_start" in passed or case.surgery_start <= as_of else "prep"
 
 

@@ -1,5 +1,7 @@
 """The plan as staff have been told it: a tentative move is not on the wall yet."""
 
+import datetime as dt
+
 from domain.plan import Plan, PlannedCase, RoomOutlook
 from monitor.board.words import whole_minutes
 
@@ -7,33 +9,36 @@ _TIMES = ("in_room", "surgery_start", "surgery_end", "out_of_room", "room_free")
 
 
 def as_told(plan: Plan) -> Plan:
-    """Each tentative case back in its told room and turn, slipped behind what runs before it."""
-    cases = [case for case in plan.cases if not _is_held_back(case)]
-    held_back = [_at_told_place(case) for case in plan.cases if _is_held_back(case)]
-    for case in sorted(held_back, key=lambda case: case.in_room):
-        ahead = [other for other in cases if other.room == case.room and _goes_first(other, case)]
-        start = max([case.in_room, plan.as_of, *(other.room_free for other in ahead)])
-        slip = start - case.in_room
-        cases.append(case.model_copy(update={key: getattr(case, key) + slip for key in _TIMES}))
-    touched = {case.room for case in (*held_back, *filter(_is_held_back, plan.cases))}
-    rooms = [_recounted(room, cases) if room.id in touched else room for room in plan.rooms]
-    return plan.model_copy(update={"cases": tuple(cases), "rooms": tuple(rooms)})
-
-
-def _is_held_back(case: PlannedCase) -> bool:
-    return case.tentative and case.told is not None and case.status == "scheduled"
+    """Each tentative case back in its told room and turn, with the rest of that list behind it."""
+    cases = [_at_told_place(case) for case in plan.cases]
+    restored = {case.room for case in cases if case.tentative}
+    vacated = {case.room for case in plan.cases if case.tentative}
+    shown = [case for case in cases if case.room not in restored or case.status != "scheduled"]
+    for room in sorted(restored):
+        free = max([plan.as_of, *(case.room_free for case in shown if case.room == room)])
+        waiting = (case for case in cases if case.room == room and case.status == "scheduled")
+        for case in sorted(waiting, key=_turn):
+            shown.append(_starting(case, max(free, case.in_room)))
+            free = shown[-1].room_free
+    changed = restored | vacated
+    rooms = [_recounted(room, shown) if room.id in changed else room for room in plan.rooms]
+    return plan.model_copy(update={"cases": tuple(shown), "rooms": tuple(rooms)})
 
 
 def _at_told_place(case: PlannedCase) -> PlannedCase:
-    assert case.told
-    shift = (case.told.in_room or case.in_room) - case.in_room
+    if not case.tentative or case.told is None:
+        return case
     place = {"room": case.told.room or case.room, "surgeon": case.told.surgeon or case.surgeon}
-    return case.model_copy(update=place | {key: getattr(case, key) + shift for key in _TIMES})
+    return _starting(case, case.told.in_room or case.in_room).model_copy(update=place)
 
 
-def _goes_first(other: PlannedCase, case: PlannedCase) -> bool:
-    told_start = (other.told and other.told.in_room) or other.in_room
-    return other.status != "scheduled" or min(told_start, other.in_room) <= case.in_room
+def _starting(case: PlannedCase, in_room: dt.datetime) -> PlannedCase:
+    shift = in_room - case.in_room
+    return case.model_copy(update={key: getattr(case, key) + shift for key in _TIMES})
+
+
+def _turn(case: PlannedCase) -> tuple[int, dt.datetime]:
+    return (case.told and case.told.position) or 0, case.in_room
 
 
 def _recounted(room: RoomOutlook, cases: list[PlannedCase]) -> RoomOutlook:

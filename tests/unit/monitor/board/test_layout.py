@@ -12,6 +12,7 @@ from monitor.board.wall.told import as_told
 from tests.support.wall import at, plan_of, planned
 
 DAY = Window(at("08:00"), at("18:00"))
+NO_BED = {"alerts": [Alert(kind=BED_WAIT_ALERT, case="A", message="No bed.")]}
 
 
 def first_lane(plan):
@@ -81,6 +82,13 @@ def test_a_tentative_case_stays_where_it_was_told_behind_the_overrun():
     assert (plan.rooms[0].finish, plan.rooms[0].overtime_min) == (at("17:20"), 50)
 
 
+def test_the_gap_that_a_tentative_move_would_leave_is_not_closed_up_yet():
+    first, second = (Told(room="OR1", in_room=at("14:00"), position=turn) for turn in (1, 2))
+    moved = planned("A", "13:00", room="OR2", tentative=True, told=first)
+    plan = as_told(plan_of(planned("B", "14:00", told=second), moved))
+    assert [plan.case(id).in_room for id in "AB"] == [at("14:00"), at("15:20")]
+
+
 def test_a_firm_move_is_shown():
     plan = plan_of(planned("B", "14:00", room="OR2", told=Told(room="OR1", in_room=at("15:00"))))
     assert as_told(plan) == plan
@@ -104,11 +112,8 @@ def test_a_lane_says_who_is_in_who_is_next_and_how_late():
     [
         ([planned("A", "09:55", status="in_progress")], {}, "prep"),
         ([planned("A", "09:05", status="in_progress", reported=["surgery_end"])], {}, "wake"),
-        (
-            [planned("A", "09:05", status="in_progress")],
-            {"alerts": [Alert(kind=BED_WAIT_ALERT, case="A", message="No bed.")]},
-            "held",
-        ),
+        ([planned("A", "09:05", status="in_progress", reported=["surgery_end"])], NO_BED, "held"),
+        ([planned("A", "09:30", status="in_progress")], NO_BED, "surgery"),
         ([planned("A", "08:50", status="done")], {}, "cleaning"),
         ([planned("A", "08:00", status="done")], {}, "finished"),
         ([planned("A", "11:00")], {}, "free"),

@@ -81,7 +81,7 @@ def test_a_service_that_answers_but_cannot_plan_is_an_alarm():
         (RUNNING, "wall", 30, None, True),
         (RUNNING, "wall", 30, 45, False),
         (RUNNING, "events", 1, None, True),
-        (plan_of(planned("A", "10:05", booked_start=at("09:00"))), "wall", 600, None, True),
+        (plan_of(planned("A", "10:05", overdue_since=at("09:00"))), "wall", 600, None, True),
         (plan_of(planned("A", "10:05", booked_start=at("10:05"))), "wall", 600, None, False),
         (plan_of(planned("A", "08:00", status="done")), "wall", 600, None, False),
     ],

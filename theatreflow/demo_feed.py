@@ -1,0 +1,70 @@
+"""Feeds the service from the virtual hospital, over the same HTTP API as a real one would use."""
+
+import asyncio
+import datetime as dt
+import time
+from collections.abc import Callable
+
+import httpx
+
+from domain.events import dump_event
+from domain.plan import Plan
+from domain.site import Site
+from domain.values import minutes
+from simulator.hospital import Hospital
+from simulator.showcase import CURTAIN_UP, showcase_days
+
+LEAD_MIN = 15
+"""A day is picked up this long before the rooms open."""
+CATCH_UP_STEP_MIN = 5
+SHORTEST_BEAT_S = 0.25
+LONGEST_BEAT_S = 20.0
+"""Well inside the time after which the board calls a feed quiet."""
+
+
+class DemoFeed:
+    def __init__(self, site: Site, seed: int, speed: float) -> None:
+        self._site, self._speed = site, speed
+        today = site.local_date(dt.datetime.now(dt.UTC))
+        self._days = showcase_days(site, today, seed)
+        self._hospital = Hospital(site, self._morning_of(today))
+
+    async def run(self, api_url: str, on_curtain_up: Callable[[], None]) -> None:
+        base_url = f"{api_url}/v1/sites/{self._site.id}"
+        async with httpx.AsyncClient(base_url=base_url, timeout=None, trust_env=False) as api:
+            truth = next(self._days)
+            self._hospital.expect(truth)
+            await self._live(api, 0)
+            while self._hospital.now < self._site.at(truth.date, CURTAIN_UP):
+                await self._live(api, CATCH_UP_STEP_MIN)
+            on_curtain_up()
+            for truth in self._days:
+                morning = self._morning_of(truth.date)
+                await self._keep_pace(api, until=morning)
+                await self._live(api, max(0, (morning - self._hospital.now) // minutes(1)))
+                self._hospital.expect(truth)
+
+    async def _keep_pace(self, api: httpx.AsyncClient, until: dt.datetime) -> None:
+        """To the end of the day's work. A busy machine slows the day, rather than skip any."""
+        step_min = max(1, round(self._speed * SHORTEST_BEAT_S / 60))
+        while self._hospital.has_work and self._hospital.now < until:
+            due = time.monotonic() + 60 * step_min / self._speed
+            await self._live(api, step_min)
+            while (wait_s := due - time.monotonic()) > LONGEST_BEAT_S:
+                await asyncio.sleep(LONGEST_BEAT_S)
+                await self._live(api, 0)
+            await asyncio.sleep(wait_s)
+            await self._follow(api, through=0)  # The search may have bettered it meanwhile.
+
+    async def _live(self, api: httpx.AsyncClient, length_min: int) -> None:
+        events = self._hospital.advance(self._hospital.now + minutes(length_min))
+        batch = [dump_event(event) for event in (*events, self._hospital.tick())]
+        receipt = (await api.post("/events", json=batch)).raise_for_status().json()
+        await self._follow(api, receipt["sequence"])
+
+    async def _follow(self, api: httpx.AsyncClient, through: int) -> None:
+        answer = await api.get("/plan", params={"through": through})
+        self._hospital.follow(Plan.model_validate_json(answer.raise_for_status().content))
+
+    def _morning_of(self, date: dt.date) -> dt.datetime:
+        return self._site.at(date, self._site.day.open - LEAD_MIN)
