@@ -123,8 +123,9 @@ class _Run:
             return day
         # The live state has turned to the next date, but this day is not over until its cases are.
         eve = self.theatre.day(self.midnight - dt.timedelta(microseconds=1))
-        later = {state.id: state for state in day.cases}
-        cases = tuple(later.get(state.id, state) for state in eve.cases)
+        ours = self.listed().union(state.id for state in eve.cases)
+        states = {state.id: state for state in (*eve.cases, *day.cases) if state.id in ours}
+        cases = tuple(states.values())
         alerts = tuple(dict.fromkeys((*eve.alerts, *day.alerts)))
         return day.model_copy(update={"date": self.date, "cases": cases, "alerts": alerts})
 

@@ -60,7 +60,7 @@ def _as_listed(listed: ListedCase, date: dt.date) -> CaseState:
         for start, end in pairwise(MILESTONES)
     )
     booking = {
-        "duration_min": listed.booked_min or prep + max(1, surgery) + wake,
+        "duration_min": max(listed.booked_min or prep + surgery + wake, prep + 1 + wake),
         "prep_min": prep,
         "wake_min": wake,
         "surgeon": listed.booked_surgeon,

@@ -84,6 +84,13 @@ def test_what_has_happened_is_fact_even_where_it_broke_the_rules(check, plan, ca
     assert check(plan, "--cases", cases).status == 0
 
 
+def test_a_replays_plan_is_valid_though_its_case_took_far_longer_than_booked(check, site, tmp_path):
+    log = "id,duration,in_room,incision,closure,out_of_room\nA,30,8:00,8:40,9:00,9:30"
+    report = theatreflow("replay", saved(tmp_path, "log.csv", log), "--site", site, "--json").json
+
+    assert check(report).status == 0
+
+
 def test_a_file_that_is_not_a_plan_is_bad_input(check):
     outcome = check({"site": "general"})
 

@@ -4,9 +4,11 @@ import signal
 import subprocess
 import sys
 
+import psutil
 import pytest
 
 from tests.support.command import saved, theatreflow
+from tests.support.service import eventually
 
 SITE = """
 id = "general"
@@ -114,7 +116,8 @@ def test_ctrl_c_ends_a_long_search_quietly(tmp_path):
 
     with subprocess.Popen([*COMMAND, *arguments], **pipes) as process:
         try:
-            process.stdout.readline()
+            libraries = psutil.Process(process.pid).memory_maps
+            eventually(lambda: any("cp_model" in one.path for one in libraries()), "the solver")
             process.send_signal(signal.SIGINT)
             _, errors = process.communicate(timeout=60)
         finally:

@@ -84,6 +84,12 @@ def test_a_day_that_runs_past_midnight_keeps_all_its_cases(replay):
     assert "No times are recorded for 1 case on 2027-07-06: U." in outcome.err
 
 
+def test_a_case_that_starts_after_midnight_stays_with_the_day_it_was_booked_for(replay):
+    report = replay(f"{LOG}L,2027-07-06,OR1,23:00,60,,00:20,01:00", "--json").json
+
+    assert statuses(report) == dict.fromkeys("ABEL", "done")
+
+
 def test_a_log_with_only_the_times_of_surgery_still_ends_its_cases(replay):
     log = "id,date,room,duration,incision,closure\nA,2027-07-06,OR1,60,16:00,17:00"
 

@@ -27,10 +27,6 @@ DURATIONS = ["{total}", "{total},0", "{hours}:{minutes:02}", "{hours}h{minutes:0
 def case_lists(draw):
     an_id = st.from_regex(r"0{0,2}[1-9][0-9]{0,4}|C[0-9]", fullmatch=True)
     ids = draw(st.lists(an_id, unique=True, max_size=5))
-        st.lists(
-            st.from_regex(r"0{0,2}[1-9][0-9]{0,4}|C[0-9]", fullmatch=True), unique=True, max_size=5
-        )
-    )
     starts = st.datetimes(dt.datetime(2020, 1, 1), dt.datetime(2040, 1, 1))
     cases = []
     for case_id in ["A1", *ids]:
