@@ -48,6 +48,11 @@ def main() -> None:
         fail(str(error), BAD_INPUT)
     except KeyboardInterrupt:
         sys.exit(INTERRUPTED)
+    except ImportError as error:
+        # This is how Ctrl-C surfaces while a compiled library, such as the solver, is loading.
+        if isinstance(error.__cause__ or error.__context__, KeyboardInterrupt):
+            sys.exit(INTERRUPTED)
+        raise
 
 
 def _show_version(asked: bool) -> None:

@@ -40,7 +40,7 @@ class Record:
                 return site.local_date(when) if site and when.tzinfo else when.date()
         return None
 
-    def milestones(self, date: dt.date) -> dict[str, dt.datetime]:
+    def milestones(self, date: dt.date) -> dict[Milestone, dt.datetime]:
         """The recorded times in order. A bare time far before the last one is past midnight."""
         moments = {}
         previous = self.case.booked_start or self.case.earliest
@@ -66,7 +66,7 @@ class Record:
             previous = name, moment
         return None
 
-    def recorded(self) -> dict[str, dt.datetime | dt.time]:
+    def recorded(self) -> dict[Milestone, dt.datetime | dt.time]:
         return {name: when for name in MILESTONES if (when := getattr(self.actual, name))}
 
 
