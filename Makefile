@@ -33,7 +33,7 @@ $(BIN)/uv:
 	$(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet uv
 
-$(INSTALLED): pyproject.toml requirements.lock | $(BIN)/uv
+$(INSTALLED): pyproject.toml requirements.lock $(wildcard scheduler/solve/kernel/*.[ch]) | $(BIN)/uv
 	$(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/python \
-		--requirement requirements.lock --editable .
+		--requirement requirements.lock --reinstall-package theatreflow --editable .
 	@touch $@

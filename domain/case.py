@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from domain.values import ELECTIVE, Count, Date, Duration, Id, Minutes, Model, Text, When
 
@@ -67,6 +67,11 @@ class Case(Model):
     service: Text | None = None
     tags: tuple[Id, ...] = ()
     """Labels for a site's own rules."""
+
+    @field_validator("urgency")
+    @classmethod
+    def _elective_in_any_case(cls, urgency: str) -> str:
+        return ELECTIVE if urgency.lower() == ELECTIVE else urgency
 
     @model_validator(mode="after")
     def _has_time_for_surgery(self) -> Self:

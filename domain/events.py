@@ -138,7 +138,10 @@ class EmergencyArrived(_Booking):
     def _never_elective(cls, data: Any) -> Any:
         if isinstance(data, Case) and not data.is_emergency:
             return data.model_copy(update={"urgency": UNCLASSIFIED})
-        if isinstance(data, dict) and str(data.get("urgency") or "").strip() in ("", ELECTIVE):
+        if isinstance(data, dict) and str(data.get("urgency") or "").strip().lower() in (
+            "",
+            ELECTIVE,
+        ):
             return {**data, "urgency": UNCLASSIFIED}
         return data
 

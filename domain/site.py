@@ -1,12 +1,13 @@
 """A site: one suite of operating theatres, as its TOML file describes it."""
 
 import datetime as dt
+import re
 from collections import Counter
 from dataclasses import dataclass
 from typing import Annotated, Literal, Self
 from zoneinfo import ZoneInfo, available_timezones
 
-from pydantic import Field, JsonValue, StringConstraints, field_validator, model_validator
+from pydantic import Field, JsonValue, field_validator, model_validator
 
 from domain.errors import did_you_mean
 from domain.resources import Beds, Equipment, Hours, Room, Shift, Surgeon
@@ -88,7 +89,7 @@ class Opening:
 
 
 class Site(Model):
-    id: Annotated[str, StringConstraints(pattern=r"^[A-Za-z0-9][A-Za-z0-9_.-]*$", max_length=64)]
+    id: str
     name: Text | None = None
     timezone: str
     day: DaySettings = DaySettings()
@@ -102,6 +103,13 @@ class Site(Model):
     costs: Costs = Costs()
     rules: dict[Id, dict[str, JsonValue]] = {}
     """Settings of rules that define their own, by the rule's name."""
+
+    @field_validator("id")
+    @classmethod
+    def _fits_in_a_url(cls, name: str) -> str:
+        if not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9_.-]{0,63}", name):
+            raise ValueError('must be up to 64 letters, digits, "-", "_" or ".", such as "general"')
+        return name
 
     @field_validator("timezone")
     @classmethod

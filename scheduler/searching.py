@@ -9,6 +9,7 @@ from typing import Literal
 
 from domain.day import Day
 from domain.plan import Plan
+from scheduler.model.schedule import ModelError
 from scheduler.model.triage import pose
 from scheduler.report.publish import publish
 from scheduler.solve.repair import repair
@@ -49,7 +50,6 @@ def search(
     seed: int = 0,
 ) -> SearchResult:
     """Improve on the repair until it is proven best, stale, out of time or told to stop."""
-    from scheduler.solve.cp_sat import ModelError
     from scheduler.solve.improve import Search
 
     began = time.monotonic()

@@ -16,6 +16,10 @@ from scheduler.model.times import NEVER, Span, Times, between, clashing_starts, 
 by_start = itemgetter(0)
 
 
+class ModelError(RuntimeError):
+    """A solver and the model disagree about what is possible, which is a fault in one of them."""
+
+
 class Schedule:
     def __init__(self, problem: Problem, slots: Iterable[Slot] = ()) -> None:
         self.problem = problem
@@ -60,6 +64,15 @@ class Schedule:
         for budget, amount in option.spending:
             self.left[budget] -= amount
         self._rescore(slot, self._objective.of_slot(slot))
+
+    def try_put(self, slot: Slot) -> bool:
+        """Place a job in exactly that slot, if it is free."""
+        start, room, option, device_starts = slot
+        is_open = start >= 0 and self.openings(option, room) >> start & 1
+        if not is_open or self.slot_at(option, room, start, device_starts) != slot:
+            return False
+        self.put(slot)
+        return True
 
     def lift(self, slot: Slot) -> None:
         start, room, option, device_starts = slot

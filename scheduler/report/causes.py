@@ -19,7 +19,13 @@ class Causes:
 
     def of(self, slot: Slot) -> str:
         """A clause that says why the job is in this slot rather than where it was told."""
-        return _newly_pinned(slot.option.job) or self._pushed(slot, set()) or self._drawn(slot)
+        job = slot.option.job
+        due = job.told.in_room
+        is_brought_forward = (
+            job.told.room == slot.room and due and slot.start < self._clock.floor(due)
+        )
+        pushed = None if is_brought_forward else self._pushed(slot, set())
+        return _newly_pinned(job) or pushed or self._drawn(slot)
 
     def of_surgeon(self, slot: Slot) -> str:
         """A clause that says why the surgeon whom staff were told of is not operating."""
@@ -113,6 +119,12 @@ class Causes:
             and slot is self._schedule.lists[slot.room][0]
         ):
             return f"{fact.id} took {-fact.overrun_min} min less than booked"
+        for other in self._problem.jobs:
+            now = self._schedule.slot_of[other.index]
+            was_ahead = (other.told.position or 0) < (job.told.position or 0)
+            has_left = now.room != slot.room if now else other.last_planned is not None
+            if other.told.room == slot.room == job.told.room and was_ahead and has_left:
+                return f"{other.id} no longer goes before it"
         if job.told.in_room and (gain := self._clock.floor(job.told.in_room) - slot.start) > 0:
             return f"it can start {gain} min sooner"
         return "the day then has less overtime and waiting"

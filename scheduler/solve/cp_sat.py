@@ -9,7 +9,7 @@ from ortools.sat.python import cp_model
 from scheduler.model.job import Job
 from scheduler.model.option import Slot
 from scheduler.model.ranks import Rank
-from scheduler.model.schedule import Schedule
+from scheduler.model.schedule import ModelError, Schedule
 from scheduler.model.times import ALWAYS, Times
 from scheduler.solve.sub_model import SubModel
 from scheduler.solve.sub_objective import SubObjective
@@ -17,10 +17,6 @@ from scheduler.solve.terms import Term
 
 # CP-SAT compares objectives as doubles, which are exact up to here.
 _LARGEST_OBJECTIVE = 1 << 52
-
-
-class ModelError(RuntimeError):
-    """CP-SAT rejected a model that holds a known solution, which is a fault in the model."""
 
 
 @dataclass(frozen=True)

@@ -1,25 +1,28 @@
-"""The search: annealing on one core and CP-SAT on the other, sharing the best schedule so far.
+"""The search: annealing and CP-SAT take turns on each core, sharing the best schedule so far.
 
-They are threads of one process, because CP-SAT lets go of the interpreter while it solves.
+They are threads of one process, since both let go of the interpreter while they work.
 """
 
 import threading
 import time
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor, wait
+from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 from random import Random
 
 from scheduler.model.ranks import Rank, from_rank
 from scheduler.model.schedule import Schedule
-from scheduler.solve.anneal import anneal
 from scheduler.solve.cp_sat import Neighbourhood, Resolved, Resolver
+from scheduler.solve.kernel.annealer import Annealer, library
 from scheduler.solve.neighbourhoods import kinds
 from scheduler.solve.tidy import tidy
 
+_POLL_SECONDS = 0.004
 _WHOLE_MODEL_JOBS = 40
 _SUB_MODEL_SECONDS = 0.05
-_ANNEAL_SECONDS_PER_JOB = 0.012
 _STALE_SECONDS_PER_JOB = 0.15
+# Temperatures, in minutes at the site's dearest rate. Tight days need heat, and large ones time.
+_HOT = (6.0, 15.0, 40.0)
+_COOLING = 0.08
 
 
 class Search:
@@ -37,36 +40,43 @@ class Search:
         self._over = False
         self._lock = threading.Lock()
         self._resolver = Resolver(seed)
+        kernel = library()
+        self._annealer = Annealer(kernel, self.problem, self.slots) if kernel else None
 
     def run(self, workers: int) -> Schedule:
-        if workers < 2:
-            self._solve_whole()
-            self._anneal(share=0.7)
-            self._resolve_parts()
-        else:
-            with ThreadPoolExecutor(1) as pool:
-                solving = pool.submit(self._solve_whole_then_parts)
-                try:
-                    self._anneal(share=0.9)
-                    while not self._is_over() and wait([solving], 0.005).not_done:
-                        pass
-                finally:
-                    self._over = True
-                    while not solving.done():
-                        self._resolver.interrupt()
-                        wait([solving], 0.002)
-                solving.result()
+        with ThreadPoolExecutor(workers) as pool:
+            running = [pool.submit(self._lead)]
+            running += [pool.submit(self._anneal, 0.97, number) for number in range(1, workers)]
+            try:
+                while not self._is_over() and not running[0].done():
+                    wait(running, _POLL_SECONDS, FIRST_EXCEPTION)
+            finally:
+                self._over = True
+                while not all(worker.done() for worker in running):
+                    self._resolver.interrupt()
+                    if self._annealer is not None:
+                        self._annealer.interrupt()
+                    wait(running, _POLL_SECONDS)
+        for worker in running:
+            worker.result()
         return Schedule(self.problem, self.slots)
+
+    def _lead(self) -> None:
+        """A quick first gain, a try at a proof, the long anneal, then CP-SAT's exact touch."""
+        self._anneal(min(0.05, 0.0005 * len(self.problem.jobs) / max(self._budget_s, 0.01)), 100)
+        self._solve_whole()
+        self._anneal(0.7, 0)
+        self._resolve_parts()
 
     def _seconds_left(self, share: float = 1.0) -> float:
         return self._started + self._budget_s * share - time.monotonic()
 
+    def _patience(self) -> float:
+        return _STALE_SECONDS_PER_JOB * len(self.problem.jobs) + self._improved - self._started
+
     def _is_over(self) -> bool:
-        quiet_for = time.monotonic() - self._improved
-        patience = _STALE_SECONDS_PER_JOB * len(self.problem.jobs) + self._improved - self._started
-        if self.proven or self._seconds_left() <= 0 or quiet_for > patience or self._stop():
-            self._over = True
-        return self._over
+        is_stale = time.monotonic() - self._improved > self._patience()
+        return self._over or self.proven or is_stale or self._seconds_left() <= 0 or self._stop()
 
     def _offer(self, schedule: Schedule) -> None:
         score = tidy(schedule).score()
@@ -76,28 +86,23 @@ class Search:
                     self._improved = time.monotonic()
                 self.score, self.slots = score, schedule.slots()
 
-    def _anneal(self, share: float) -> None:
-        random = Random(self._seed)
-        length = _ANNEAL_SECONDS_PER_JOB * len(self.problem.jobs)
-        while not self._is_over() and (left := self._seconds_left(share)) > 0:
-            began, seconds = time.monotonic(), left / max(round(left / length), 1)
-
-            def progress(began: float = began, seconds: float = seconds) -> float:
-                return 1 if self._is_over() else (time.monotonic() - began) / seconds
-
+    def _anneal(self, share: float, number: int) -> None:
+        """Cool again and again from the best so far, until that share of the budget is spent."""
+        random, jobs = Random(f"{self._seed} {number}"), len(self.problem.jobs)
+        wanted = 0.0004 * jobs * max(jobs, 20)
+        while self._annealer and not (self._over or self.proven):
+            if (left := self._seconds_left(share)) < 0.002:
+                return
+            seconds = left / max(round(left / wanted), 1)
             # With less time than it wants, a cooler start still ends somewhere better.
-            heat = min(seconds / length, 1) * random.choice((0.5, 1, 2))
-            slots = anneal(self.problem, self.slots, random, progress, max(heat, 0.05))
-            self._offer(Schedule(self.problem, slots))
-
-    def _solve_whole_then_parts(self) -> None:
-        self._solve_whole()
-        self._resolve_parts()
+            hot = random.choice(_HOT) * min(seconds / wanted, 1) ** 0.5
+            seed = random.getrandbits(64)
+            self._offer(self._annealer.run(self.slots, seconds, hot, hot * _COOLING, seed))
 
     def _solve_whole(self) -> None:
-        if len(self.problem.jobs) <= _WHOLE_MODEL_JOBS:
+        if len(self.problem.jobs) <= _WHOLE_MODEL_JOBS and not self._over:
             schedule = Schedule(self.problem, self.slots)
-            seconds = min(self._budget_s * 0.25, 5)
+            seconds = min(self._budget_s * 0.15, self._patience() / 2)
             found = self._resolver.resolve(
                 schedule, Neighbourhood(self.problem.jobs), seconds, whole=True
             )
@@ -105,9 +110,9 @@ class Search:
             self.proven = found.proven
 
     def _resolve_parts(self) -> None:
-        random, choices = Random(self._seed + 1), kinds()
+        random, choices = Random(self._seed), kinds()
         schedule, slots = Schedule(self.problem), None
-        while not self._is_over() and any(self.problem.options):
+        while not self._over and not self.proven and any(self.problem.options):
             if slots is not self.slots:
                 slots = self.slots
                 schedule = Schedule(self.problem, slots)

@@ -1,13 +1,12 @@
 """Repair: from the last plan to a valid one in milliseconds, moving as little as it can."""
 
 from collections.abc import Iterable
-from typing import NamedTuple
 
 from domain.plan import Plan
 from scheduler.model.draft import is_rebooked
 from scheduler.model.job import Job
 from scheduler.model.obstacles import earliest_slots
-from scheduler.model.option import Option, Slot
+from scheduler.model.option import Slot
 from scheduler.model.problem import Problem
 from scheduler.model.schedule import Schedule, by_start
 from scheduler.solve.insertion import insert_in_gap, insert_pushing
@@ -17,13 +16,8 @@ from scheduler.solve.tidy import tidy
 _MOST_PUSHES = 12
 
 
-class Wish(NamedTuple):
-    """Where a job was planned or booked. It may no longer be possible."""
-
-    start: int
-    room: str
-    option: Option
-    device_starts: tuple[int, ...] = ()
+Wish = Slot
+"""Where a job was planned or booked. It may no longer be possible."""
 
 
 def repair(problem: Problem, plans: Iterable[Plan | None]) -> Schedule:
@@ -41,11 +35,8 @@ def repair(problem: Problem, plans: Iterable[Plan | None]) -> Schedule:
 def unchanged(problem: Problem, plan: Plan) -> Schedule | None:
     """The plan exactly as it is, if it is still possible."""
     schedule, wishes = Schedule(problem), _wishes(problem, plan)
-    for start, room, option, device_starts in wishes:
-        is_free = start >= 0 and schedule.openings(option, room) >> start & 1
-        if not is_free or not (slot := schedule.slot_at(option, room, start, device_starts)):
-            return None
-        schedule.put(slot)
+    if not all(map(schedule.try_put, wishes)):
+        return None
     return schedule if len(wishes) + len(plan.unplaced) == len(problem.jobs) else None
 
 

@@ -11,11 +11,10 @@ import scheduler
 from domain.plan import Plan
 from scheduler import Planner, check, search
 from scheduler.model.ranks import UNITS_PER_MONEY, Rank, from_rank, part
-from scheduler.model.schedule import Schedule
 from scheduler.model.triage import pose
 from scheduler.report.publish import publish
 from scheduler.solve.cp_sat import Neighbourhood, Resolver
-from scheduler.solve.moves import Mover
+from scheduler.solve.kernel.annealer import Annealer, library
 from scheduler.solve.repair import repair
 from scheduler.solve.sub_model import SubModel
 from scheduler.solve.sub_objective import SubObjective
@@ -52,16 +51,13 @@ def test_every_searched_plan_passes_the_checker(seed):
 
 
 @pytest.mark.parametrize("seed", range(40, 52))
-def test_any_schedule_that_moves_can_reach_is_valid_and_scored_as_if_built_afresh(seed):
-    for today, previous in islice(lived(seed), 0, None, 3):
-        schedule = repair(pose(today, previous), [previous])
-        mover = Mover(schedule, Random(seed))
-        for _ in range(30):
-            lifted, placed = mover.move()
-            if any(job.case.is_emergency for job in schedule.unplaced()):
-                schedule.swap(placed, lifted)
+def test_whatever_the_annealer_reaches_is_valid_and_no_worse_on_the_high_ranks(seed):
+    for today, previous in islice(lived(seed), 0, None, 2):
+        start = repair(pose(today, previous), [previous])
+        annealer = Annealer(library(), start.problem, start.slots())
+        schedule = annealer.run(start.slots(), seconds=0.005, hot=100, cold=10, seed=seed)
         assert check(today, publish(schedule, settled=True), previous) == []
-        assert schedule.score() == Schedule(schedule.problem, schedule.slots()).score()
+        assert from_rank(schedule.score(), Rank.UNPLACED) <= from_rank(start.score(), Rank.UNPLACED)
 
 
 @pytest.mark.parametrize("seed", range(52, 64))

@@ -1,0 +1,1 @@
+"""The compiled local search. It knows jobs, windows and pools, and no rule by name."""

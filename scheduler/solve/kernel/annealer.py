@@ -1,0 +1,77 @@
+"""Running the compiled annealer, and proving what it returns against the Python model."""
+
+import ctypes
+import functools
+import logging
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from scheduler.model.option import Slot
+from scheduler.model.problem import Problem
+from scheduler.model.schedule import ModelError, Schedule
+from scheduler.solve.kernel.tables import MAX_USES, NONE, Tables
+
+_log = logging.getLogger(__name__)
+
+
+class _Cooling(ctypes.Structure):
+    _fields_ = (
+        *((name, ctypes.c_double) for name in ("seconds", "hot", "cold")),
+        ("seed", ctypes.c_uint64),
+        ("stop", ctypes.POINTER(ctypes.c_int)),
+    )
+
+
+@functools.cache
+def library() -> ctypes.CDLL | None:
+    """The kernel, which is compiled when the package is installed."""
+    try:
+        loaded = ctypes.CDLL(str(Path(__file__).with_name("libanneal.so")))
+    except OSError as error:
+        _log.warning("Searching with CP-SAT alone, which finds dearer plans: %s", error)
+        return None
+    loaded.anneal.restype = ctypes.c_int64
+    loaded.anneal.argtypes = (ctypes.c_void_p,) * 3
+    return loaded
+
+
+class Annealer:
+    """Any number of threads may run one annealer at once."""
+
+    def __init__(self, kernel: ctypes.CDLL, problem: Problem, start: Sequence[Slot]) -> None:
+        self._kernel = kernel
+        self._problem = problem
+        self._tables = Tables(problem, start)
+        self._stop = ctypes.c_int(0)
+        self.moves = 0
+
+    def interrupt(self) -> None:
+        self._stop.value = 1
+
+    def run(
+        self, slots: Sequence[Slot], seconds: float, hot: float, cold: float, seed: int
+    ) -> Schedule:
+        """The best schedule met while cooling. Temperatures are in minutes at the dearest rate."""
+        rows = np.full((len(self._problem.jobs), 2 + MAX_USES), NONE, np.intc)
+        for start, room, option, uses in slots:
+            rows[option.job.index, : 2 + len(uses)] = (
+                self._tables.mode_of[option, room],
+                start,
+                *uses,
+            )
+        cooling = _Cooling(max(seconds, 1e-4), hot, cold, seed, ctypes.pointer(self._stop))
+        tables = ctypes.byref(self._tables.c_problem)
+        moves = self._kernel.anneal(tables, ctypes.byref(cooling), rows.ctypes.data)
+        if moves == NONE:
+            raise MemoryError
+        self.moves += moves
+        schedule = Schedule(self._problem)
+        for mode, start, *starts in rows.tolist():
+            if mode != NONE:
+                option, room = self._tables.modes[mode]
+                uses = tuple(starts[: option.chain.uses]) if option.chain else ()
+                if not schedule.try_put(Slot(start, room, option, uses)):
+                    raise ModelError(f"the annealer put {option.job.id} where it does not fit")
+        return schedule

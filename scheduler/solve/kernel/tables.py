@@ -1,0 +1,248 @@
+"""A problem as the flat tables that tables.h declares, field for field."""
+
+import ctypes
+from array import array
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Sequence, Sized
+
+import numpy as np
+
+from scheduler.model.job import Job
+from scheduler.model.objective import FREEZE_BREAK
+from scheduler.model.option import Option, Slot
+from scheduler.model.problem import Problem
+from scheduler.model.ranks import UNITS_PER_MONEY, Rank, Score, from_rank, parts
+from scheduler.model.resources import Pool, short_of
+from scheduler.model.times import FOR_EVER, Times, before, runs
+
+NONE = -1
+MAX_USES = 30
+_MOST_UNITS = 100
+"""The kernel counts a pool's free units in a byte. Fewer than there are is safe."""
+_INT_TABLES = (
+    *("jobs", "options", "modes", "rooms", "surgeons", "ramps"),
+    *("claims", "spends", "spans", "numbers", "budgets"),
+)
+_SIZES = ("job_count", "room_count", "surgeon_count", "budget_count", "pool_count", "horizon")
+_SETTINGS = (
+    "order_weight",
+    "freeze_weight",
+    "wait_weight",
+    "finish_weight",
+    "fixed_finish",
+    "pause",
+)
+
+
+class CProblem(ctypes.Structure):
+    _fields_ = (
+        *((name, ctypes.c_void_p) for name in (*_INT_TABLES, "weights", "free_units")),
+        *((name, ctypes.c_int) for name in (*_SIZES, *_SETTINGS)),
+        ("minute", ctypes.c_double),
+    )
+
+
+class Tables:
+    """`start` is a schedule to improve: no job is offered a start much later than any in it."""
+
+    def __init__(self, problem: Problem, start: Sequence[Slot]) -> None:
+        self._problem = problem
+        self._data = {name: array("i") for name in _INT_TABLES}
+        self._rows: Counter[str] = Counter()
+        self._weights: dict[Score, int] = {0: 0}
+        self._start_rows: dict[Times, tuple[int, int]] = {}
+        self._rooms = {room: index for index, room in enumerate(problem.rooms)}
+        self._jobs_by_surgeon: dict[str, list[int]] = defaultdict(list)
+        options = [option for own in problem.options for option in own]
+        self._surgeons = _numbered(filter(None, (option.way.surgeon for option in options)))
+        self._last_start = _last_start(problem, start)
+        reach = max((_reach(option) for option in options), default=0)
+        self._horizon = self._last_start + reach + 1
+        self._pools = {pool: index for index, pool in enumerate(self._scarce_pools())}
+        self.modes: list[tuple[Option, str]] = []
+        for job in problem.jobs:
+            self._add_job(job)
+        self.mode_of = {mode: index for index, mode in enumerate(self.modes)}
+        self._add_rooms_and_surgeons()
+        self._data["budgets"].extend(budget.left for budget in problem.draft.budgets)
+        self.c_problem = self._c_problem()
+
+    def _add(self, table: str, rows: Iterable[Sequence[int]]) -> tuple[int, int]:
+        first = self._rows[table]
+        for row in rows:
+            self._data[table].extend(row)
+            self._rows[table] += 1
+        return first, self._rows[table] - first
+
+    def _weight(self, score: Score) -> int:
+        return self._weights.setdefault(score, len(self._weights))
+
+    def _scarce_pools(self) -> list[Pool]:
+        wanted: Counter[Pool] = Counter()
+        for options in self._problem.options:
+            most: Counter[Pool] = Counter()
+            for option in options:
+                most |= Counter({use.pool: use.amount for use in option.uses})
+                if option.chain:
+                    most[option.chain.pool] = _MOST_UNITS
+            wanted += most
+        return [
+            pool
+            for pool, amount in wanted.items()
+            if amount > pool.capacity or short_of(pool.load, amount) & before(self._horizon)
+        ]
+
+    def _add_job(self, job: Job) -> None:
+        options = self._add(
+            "options", (self._option(one) for one in self._problem.options[job.index])
+        )
+        overtakers, allowed = NONE, job.overtakers_allowed
+        if allowed is not None:
+            flags = ((other.index in allowed,) for other in self._problem.jobs)
+            overtakers, _ = self._add("numbers", flags)
+        row = (
+            *options,
+            *self._add("ramps", ((minute, self._weight(rate)) for minute, rate in job.ramps)),
+            self._weight(job.unplaced_penalty),
+            job.extra_cleanup,
+            job.case.is_emergency,
+            self._rooms.get(job.told.room or "", NONE),
+            NONE if job.told.position is None else abs(job.told.position),
+            overtakers,
+            not any(from_rank(penalty, Rank.COST) for _, penalty in job.room_penalties),
+        )
+        self._add("jobs", [row])
+
+    def _option(self, option: Option) -> tuple[int, ...]:
+        way, chain = option.way, option.chain
+        if way.surgeon is not None and option.job.index not in self._jobs_by_surgeon[way.surgeon]:
+            self._jobs_by_surgeon[way.surgeon].append(option.job.index)
+        claims = (
+            (self._pools[pool], *span, amount)
+            for pool, span, amount in option.uses
+            if pool in self._pools
+        )
+        # Rooms in which the job cannot start at all would only waste moves.
+        rooms = [room for room in option.rooms if option.starts(room)] or option.rooms
+        return (
+            *self._add("modes", (self._mode(option, room) for room in rooms)),
+            *self._add("claims", claims),
+            *self._add("spends", option.spending),
+            option.length,
+            self._surgeons.get(way.surgeon or "", NONE),
+            *way.surgery,
+            *((self._pools[chain.pool], *chain.span, *chain[2:]) if chain else (0,) * 7),
+        )
+
+    def _mode(self, option: Option, room: str) -> tuple[int, ...]:
+        self.modes.append((option, room))
+        starts = option.starts(room)
+        if starts not in self._start_rows:
+            self._start_rows[starts] = self._add(
+                "spans", runs(starts & before(self._last_start + 1))
+            )
+        penalty = sum(amount for own, amount in option.job.room_penalties if own != room)
+        weight = self._weight(option.way.penalty + penalty)
+        return self._rows["options"], self._rooms[room], *self._start_rows[starts], weight
+
+    def _add_rooms_and_surgeons(self) -> None:
+        objective = self._problem.objective
+        for name, fixed in self._problem.fixed.items():
+            room = objective.rooms[name]
+            row = (
+                *(fixed.taken.bit_length(), (fixed.taken | fixed.extra_cleanup).bit_length()),
+                *(room.open, room.list_end, room.last_end, room.taken),
+                *(self._weight(room.overtime_weight), self._weight(room.idle_weight)),
+                *self._add("spans", room.emergencies),
+            )
+            self._add("rooms", [row])
+        for name in self._surgeons:
+            jobs = self._add("numbers", ((job,) for job in self._jobs_by_surgeon[name]))
+            started = objective.surgeons.get(name)
+            so_far = (started.first_start, started.last_end, started.operating) if started else None
+            self._add("surgeons", [(*jobs, *(so_far or (2 * FOR_EVER, -2 * FOR_EVER, 0)))])
+
+    def _c_problem(self) -> CProblem:
+        problem, objective = self._problem, self._problem.objective
+        weights = (
+            objective.order_weight,
+            FREEZE_BREAK,
+            objective.wait_weight,
+            objective.finish_weight,
+        )
+        settings = (
+            *map(self._weight, weights),
+            objective.fixed_finish,
+            problem.day.site.day.surgeon_pause_min,
+        )
+        minute = _dearest_minute(problem)
+        self._scores = np.array([_tiers(score, minute) for score in self._weights], np.float64)
+        self._free_units = np.zeros((len(self._pools), self._horizon), np.int8)
+        for pool, index in self._pools.items():
+            self._free_units[index] = _free_units(pool, self._horizon)
+        sizes: tuple[Sized, ...] = (
+            problem.jobs,
+            problem.rooms,
+            self._surgeons,
+            problem.draft.budgets,
+            self._pools,
+        )
+        return CProblem(
+            *(self._data[name].buffer_info()[0] for name in _INT_TABLES),
+            self._scores.ctypes.data,
+            self._free_units.ctypes.data,
+            *map(len, sizes),
+            self._horizon,
+            *settings,
+            minute * (_FINISH_SCALE if objective.finish_weight else 1),
+        )
+
+
+_FINISH_SCALE = 10_000
+"""With the day ranked by finish, a minute of it counts for this many of the dearest minutes."""
+
+
+def _numbered(names: Iterable[str]) -> dict[str, int]:
+    return {name: index for index, name in enumerate(dict.fromkeys(names))}
+
+
+def _last_start(problem: Problem, start: Sequence[Slot]) -> int:
+    rooms = problem.objective.rooms.values()
+    limit = max(opening.max_overtime_min for opening in problem.draft.openings.values())
+    return max([0, *(room.list_end + limit for room in rooms), *(slot.end for slot in start)]) + 240
+
+
+def _reach(option: Option) -> int:
+    """How far past the start a clash can first appear. Long stays all overlap by then."""
+    return max([option.length, *(min(use.span.end, use.span.start + 600) for use in option.uses)])
+
+
+def _free_units(pool: Pool, horizon: int) -> np.ndarray:
+    taken = np.zeros(horizon, np.int64)
+    for digit, times in enumerate(pool.load):
+        packed = (times & (1 << horizon) - 1).to_bytes(horizon // 8 + 1, "little")
+        bits = np.unpackbits(np.frombuffer(packed, np.uint8), count=horizon, bitorder="little")
+        taken += bits.astype(np.int64) << digit
+    return np.minimum((1 << len(pool.load) - 1) - taken, _MOST_UNITS)
+
+
+def _dearest_minute(problem: Problem) -> float:
+    costs = problem.day.site.costs.model_dump()
+    dearest: float = max(rate for name, rate in costs.items() if name.endswith("_per_hour"))
+    return round(UNITS_PER_MONEY * (dearest or 60) / 60) or 1
+
+
+def _tiers(score: Score, minute: float) -> tuple[float, float, float, float]:
+    ranks = defaultdict(int, parts(score))
+    lateness = sum(
+        amount * 10_000.0 ** min(rank - Rank.LATENESS, 3)
+        for rank, amount in ranks.items()
+        if rank >= Rank.LATENESS
+    )
+    finish = (ranks[Rank.FINISH] * 2 + ranks[Rank.IDLE] / 50) * minute * _FINISH_SCALE
+    return (
+        lateness,
+        ranks[Rank.DECISIONS] * 10_000 + ranks[Rank.UNPLACED],
+        ranks[Rank.AT_RISK_CHOICE],
+        finish + ranks[Rank.COST] + ranks[Rank.DRIFT] * 10 + ranks[Rank.START],
+    )
