@@ -129,6 +129,8 @@ class Plan(Model):
     """Whether the search has finished with it."""
     as_of: Instant
     date: dt.date | None = None
+    basis: str = ""
+    """A digest of what the plan was made from. While it stays the same, nothing is moved."""
     cases: tuple[PlannedCase, ...] = ()
     unplaced: tuple[UnplacedCase, ...] = ()
     changes: tuple[Change, ...] = ()

@@ -5,7 +5,6 @@ from domain.plan import Plan
 from domain.values import minutes
 from scheduler.checker.audit import Breach
 from scheduler.checker.verdict import check
-from scheduler.model.problem import Problem
 from scheduler.model.triage import pose
 from scheduler.report.publish import publish
 from scheduler.searching import SearchResult, SearchTask, search
@@ -27,7 +26,6 @@ class Planner:
         self._latest = last
         self._task: SearchTask | None = None
         self._late_result: Plan | None = None
-        self._question: object = None
 
     def repair(self, day: Day) -> Plan:
         """A valid plan for the day. It is settled already if a search has nothing new to go on."""
@@ -35,8 +33,8 @@ class Planner:
         if latest is not None and (latest.settled or day.now - latest.as_of >= _HEARD_AFTER):
             self._heard = latest
         problem = pose(day, self._heard)
-        question, kept = _question(problem), None
-        if latest is not None and latest.settled and question == self._question:
+        kept = None
+        if latest is not None and latest.settled and latest.basis == problem.basis:
             kept = unchanged(problem, latest)
         starts = [latest if latest and latest.date == day.date else self._heard]
         starts += [self._late_result] if self._late_result else []
@@ -45,7 +43,7 @@ class Planner:
             plan = self._checked(day, publish(repair(problem, [None]), settled=False))
         number = self._task.number + 1 if self._task else 0
         self._task = SearchTask(day, self._heard, plan, number)
-        self._latest, self._late_result, self._question = plan, None, question
+        self._latest, self._late_result = plan, None
         return plan
 
     def task(self) -> SearchTask:
@@ -80,18 +78,3 @@ class Planner:
         if breaches := check(day, plan, self._heard):
             raise InvalidPlanError(breaches)
         return plan
-
-
-def _question(problem: Problem) -> object:
-    """Everything but the clock that could give a search a different answer."""
-    day = problem.day
-    return (
-        [job.state for job in problem.jobs],
-        [(fact.id, fact.room, fact.surgery_end, fact.room_free) for fact in problem.draft.facts],
-        day.outages,
-        [
-            (stay.unit, stay.until)
-            for stay in day.beds
-            if day.site.beds.capacity(stay.unit) is not None
-        ],
-    )

@@ -1,6 +1,10 @@
 """The problem that every solver is given: the draft once all the rules have had their say."""
 
+import hashlib
 from dataclasses import dataclass, field
+from functools import cached_property
+
+import pydantic_core
 
 from domain.day import Day
 from domain.plan import Plan
@@ -57,6 +61,21 @@ class Problem:
         self.overrides: dict[int, Override] = {}
         self.emergency_slots: list[Slot] = []
         """A placing of the emergencies alone, which shows that none need be left out."""
+
+    @cached_property
+    def basis(self) -> str:
+        """A digest of everything but the clock that could give a search a different answer."""
+        day = self.day
+        limited = [stay for stay in day.beds if day.site.beds.capacity(stay.unit) is not None]
+        question = (
+            day.site,
+            day.date,
+            [job.state for job in self.jobs],
+            [(one.id, one.room, one.surgery_end, one.room_free) for one in self.draft.facts],
+            day.outages,
+            [(stay.unit, stay.until) for stay in limited],
+        )
+        return hashlib.blake2b(pydantic_core.to_json(question), digest_size=8).hexdigest()
 
     def options_of(
         self, job: Job, waived: frozenset[str] = frozenset(), horizon: Times | None = None

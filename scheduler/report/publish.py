@@ -51,6 +51,7 @@ def publish(schedule: Schedule, *, settled: bool) -> Plan:
         settled=settled,
         as_of=site.local(day.now),
         date=day.date,
+        basis=problem.basis,
         cases=tuple(cases),
         unplaced=tuple(
             UnplacedCase(

@@ -110,7 +110,7 @@ def test_repairing_an_unchanged_day_makes_nothing_worse_and_announces_nothing(se
     assert from_rank(repair(problem, [first]).score(), Rank.UNPLACED) <= sum(
         case.priority for case in first.unplaced
     )
-    again = planner.repair(today)
+    again = Planner(first).repair(today)
     assert again.settled
     assert [(one.id, one.room, one.in_room) for one in again.cases] == [
         (one.id, one.room, one.in_room) for one in first.cases
