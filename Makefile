@@ -2,13 +2,16 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/installed
 
-.PHONY: demo test lint lock install browser clean
+.PHONY: demo test bench lint lock install browser clean
 
 demo: $(INSTALLED)
 	@$(BIN)/theatreflow demo $(ARGS)
 
 test: $(INSTALLED) browser
 	$(BIN)/pytest $(ARGS)
+
+bench: $(INSTALLED) browser
+	$(BIN)/python -m benchmarks $(ARGS)
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .

@@ -1,0 +1,44 @@
+"""A case tagged `frozen-section` has its surgery while the pathology lab is open."""
+
+from collections.abc import Iterator
+
+from domain.values import Model, TimeOfDay
+from scheduler.checker.audit import Audit, Breach
+from scheduler.model.draft import Draft
+from scheduler.model.resources import Cause
+
+NAME = "frozen_section"
+TAG = "frozen-section"
+
+
+class Settings(Model):
+    lab_open: TimeOfDay
+    lab_close: TimeOfDay
+
+
+def apply(draft: Draft) -> None:
+    if NAME not in draft.site.rules:
+        return
+    lab = Settings.model_validate(draft.site.rules[NAME])
+    hours = draft.clock.inside(*draft.site.span(draft.day.date, lab.lab_open, lab.lab_close))
+    cause = Cause(
+        NAME,
+        "pathology",
+        "the pathology lab would be closed",
+        lambda short: f"the lab open for {short.amount} min more",
+    )
+    for way in draft.ways():
+        if TAG in way.case.tags:
+            way.keep_within(way.surgery, cause, hours)
+            way.job.may_override.add(NAME)
+
+
+def check(audit: Audit) -> Iterator[Breach]:
+    if NAME not in audit.site.rules:
+        return
+    lab = Settings.model_validate(audit.site.rules[NAME])
+    opens, closes = audit.site.span(audit.day.date, lab.lab_open, lab.lab_close)
+    for entry in audit.scheduled:
+        in_hours = opens <= entry.planned.surgery_start and entry.planned.surgery_end <= closes
+        if TAG in entry.case.tags and not in_hours:
+            yield entry.breach(NAME, "needs the pathology lab while it is closed")
