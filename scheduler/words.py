@@ -4,6 +4,7 @@ import datetime as dt
 from collections.abc import Sequence
 
 from domain.day import Day
+from domain.values import BedUnit
 
 
 def count(number: int, noun: str) -> str:
@@ -16,6 +17,10 @@ def listing(items: Sequence[str], joiner: str = "and") -> str:
 
 def either(items: Sequence[str]) -> str:
     return listing(items, "or")
+
+
+def a_bed(unit: BedUnit) -> str:
+    return "an ICU bed" if unit == "icu" else f"a {unit} bed"
 
 
 def until(day: Day, end: dt.datetime | None) -> str:

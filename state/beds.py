@@ -82,9 +82,12 @@ class BedLedger:
 
     def admits(self, patient: Patient, time: dt.datetime) -> bool:
         """Whether the patient can leave the room, if need be in place of an overdue one."""
-        if not patient.recovery_min or patient.id in self._named["recovery"]:
+        if patient.recovery_min:
+            return patient.id in self._named["recovery"] or self._make_room(time, 1)
+        icu = self._settings.icu
+        if patient.destination != "icu" or not icu or patient.id in self._named["icu"]:
             return True
-        return self._make_room(time, 1)
+        return self._count("icu") < icu
 
     def enter_room(self, patient: Patient) -> None:
         self._named["holding"].pop(patient.id, None)

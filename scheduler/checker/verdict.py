@@ -10,7 +10,7 @@ from scheduler.checker.audit import Audit, Breach, Entry
 from scheduler.rules import RULES
 
 _MILESTONES = ("in_room", "surgery_start", "surgery_end", "out_of_room", "room_free")
-_PEOPLES_DECISIONS = ("pin", "freeze")
+_OPEN_TO_ELECTIVES = ("pin", "freeze", "fair_training")
 
 
 def check(day: Day, plan: Plan, previous: Plan | None = None) -> list[Breach]:
@@ -45,7 +45,7 @@ def _overrides(audit: Audit) -> Iterator[Breach]:
     alerted = {alert.case for alert in audit.plan.alerts if alert.kind == "rule_overridden"}
     for entry in audit.entries:
         for rule in entry.planned.overrides:
-            if not entry.case.is_emergency and rule not in _PEOPLES_DECISIONS:
+            if not entry.case.is_emergency and rule not in _OPEN_TO_ELECTIVES:
                 yield entry.breach("override", f"is elective, so cannot override the rule {rule}")
             elif entry.planned.id not in alerted:
                 yield entry.breach("override", f"overrides the rule {rule} with no alert")

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from domain.alert import Alert
 from domain.day import CaseState, Day, Outage
-from domain.plan import ListedCase, Plan, PlannedCase, Told
+from domain.plan import ListedCase, Plan, PlannedCase, Told, UnplacedCase
 from domain.values import ResourceKind, minutes_between
 from scheduler.model.facts import cleanup_min, project_facts
 from scheduler.model.job import Job, Way
@@ -74,7 +74,7 @@ class Draft:
         if planned is not None and planned.status != "scheduled":
             planned = None
         told = before.told if before is not None and before.told else _as_booked(state)
-        job = Job(index, state, planned, told)
+        job = Job(index, state, planned, told, was_at_risk=isinstance(before, UnplacedCase))
         surgeons: list[str | None] = [*case.allowed_surgeons]
         pinned = state.pin.surgeon if state.pin else None
         if pinned and pinned not in surgeons and not (case.surgeons or case.surgery_min):

@@ -7,10 +7,12 @@ from domain.case import Case
 from domain.day import CaseState, Day
 from domain.plan import PlannedCase, Span
 from domain.site import Site
-from domain.values import minutes, minutes_between
+from domain.values import BedUnit, minutes, minutes_between
 from scheduler.model.forecast import expected_length
 from scheduler.model.resources import Cause, Pool
-from scheduler.model.times import Clock, after, first
+from scheduler.model.times import NEVER, Clock, after, first
+
+_BED_HUNT_MIN = 30
 
 
 @dataclass(slots=True)
@@ -25,7 +27,7 @@ class Fact:
     out_of_room: dt.datetime
     cleanup: dt.timedelta
     extra_cleanup: int = 0
-    waits_for_bed: bool = False
+    waits_for_bed: BedUnit | None = None
     device_uses: tuple[Span, ...] = ()
 
     @property
@@ -76,7 +78,8 @@ def project_facts(day: Day, clock: Clock, last_planned: dict[str, PlannedCase]) 
             free = fact.surgery_end + minutes(day.site.day.surgeon_pause_min)
             operating_until[fact.surgeon] = max(free, operating_until.get(fact.surgeon, free))
         facts.append(fact)
-    _hold_for_recovery_beds(day, clock, facts)
+    _hold_for_beds(day, clock, facts, "recovery")
+    _hold_for_beds(day, clock, facts, "icu")
     return sorted(facts, key=lambda fact: fact.in_room)
 
 
@@ -116,23 +119,26 @@ def _project(
     return Fact(state, planned, room, surgeon, in_room, start, end, out, cleanup)
 
 
-def _hold_for_recovery_beds(day: Day, clock: Clock, facts: list[Fact]) -> None:
-    """Keep each running patient in the room until a recovery bed is expected to be free."""
-    if not day.site.beds.recovery:
+def _hold_for_beds(day: Day, clock: Clock, facts: list[Fact], unit: BedUnit) -> None:
+    """Keep each running patient in the room until the bed that they go to next is expected."""
+    if not (capacity := day.site.beds.capacity(unit)):
         return
-    beds = Pool(0, Cause("recovery_bed", "recovery", ""), day.site.beds.recovery)
-    in_bed = set()
-    for stay in day.beds:
-        if stay.unit == "recovery":
-            beds.take(clock.touched(stay.since, stay.until))
-            in_bed.add(stay.case)
+    beds = Pool(0, Cause(f"{unit}_bed", unit, ""), capacity)
+    stays = [stay for stay in day.beds if stay.unit == unit]
+    for stay in stays:
+        beds.take(clock.touched(stay.since, stay.until))
     for fact in sorted(facts, key=lambda fact: fact.out_of_room):
-        if not fact.running or not fact.case.recovery_min or fact.id in in_bed:
+        case = fact.case
+        goes_to = "recovery" if case.recovery_min else case.destination
+        if not fact.running or goes_to != unit or any(stay.case == fact.id for stay in stays):
             continue
         leaves = max(clock.floor(fact.out_of_room), 0)
-        free = ~beds.load[-1] & after(leaves)
+        # A bed with no release in sight is found somehow, and the rest of the list goes on.
+        free = (
+            ~beds.load[-1] | (NEVER if unit == "recovery" else after(leaves + _BED_HUNT_MIN))
+        ) & after(leaves)
         if free and first(free) > leaves:
             fact.out_of_room = clock.origin + minutes(first(free))
-            fact.waits_for_bed = True
-        stay_end = fact.out_of_room + minutes(fact.case.recovery_min)
+            fact.waits_for_bed = unit
+        stay_end = fact.out_of_room + minutes(case.recovery_min) if unit == "recovery" else None
         beds.take(clock.touched(fact.out_of_room, stay_end))

@@ -53,12 +53,20 @@ class Ramp(NamedTuple):
     weight: Score
 
 
+class Freeze(NamedTuple):
+    may_go_first: frozenset[int]
+    """The jobs that may be ahead of the frozen one in its room."""
+    holds_until: int
+    """It lapses if the job cannot start by this minute, even with the other jobs out of its way."""
+
+
 @dataclass(eq=False, slots=True)
 class Job:
     index: int
     state: CaseState
     last_planned: PlannedCase | None
     told: Told
+    was_at_risk: bool
     ways: list["Way"] = field(default_factory=list)
     extra_cleanup: int = 0
     """Minutes after the clean-up in which only another job with extra clean-up may enter."""
@@ -66,8 +74,9 @@ class Job:
     room_penalties: list[tuple[str, Score]] = field(default_factory=list)
     """Each is paid if the job is placed in any room but that one."""
     unplaced_penalty: Score = 0
+    freeze: Freeze | None = None
     overtakers_allowed: frozenset[int] | None = None
-    """If the job is frozen: the jobs that may go before it in its room."""
+    """The freeze's `may_go_first`, once triage has found that it holds."""
     pinned_start: int | None = None
     published_start: int | None = None
     may_override: set[str] = field(default_factory=set)

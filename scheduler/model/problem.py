@@ -59,6 +59,8 @@ class Problem:
         self.horizon = before(self._last_minute())
         self.options = [self.options_of(job) for job in self.jobs]
         self.overrides: dict[int, Override] = {}
+        self.held_up_by: dict[int, Cause] = {}
+        """What, besides a room, keeps an emergency from its target."""
         self.emergency_slots: list[Slot] = []
         """A placing of the emergencies alone, which shows that none need be left out."""
 

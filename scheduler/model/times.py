@@ -89,6 +89,7 @@ class Clock:
 
     def __init__(self, site: Site, now: dt.datetime) -> None:
         self._site = site
+        self._today = site.local_date(now)
         self.origin = dt.datetime.fromtimestamp(math.ceil(now.timestamp() / 60) * 60, dt.UTC)
 
     def floor(self, moment: dt.datetime) -> int:
@@ -113,4 +114,7 @@ class Clock:
         return self._site.local(self.origin + minutes(minute))
 
     def text(self, minute: int) -> str:
-        return self._site.clock(self.origin + minutes(minute))
+        moment = self.moment(minute)
+        days = (moment.date() - self._today).days
+        day = "" if days <= 0 else " tomorrow" if days == 1 else f" on {moment:%A}"
+        return f"{moment:%H:%M}{day}"

@@ -2,7 +2,8 @@
 
 from domain.day import Day
 from domain.plan import Plan
-from scheduler.model.job import Job
+from scheduler.model.job import Freeze, Job
+from scheduler.model.objective import FREEZE_BREAK
 from scheduler.model.obstacles import (
     earliest_slots,
     fewest_to_set_aside,
@@ -24,6 +25,8 @@ def pose(day: Day, previous: Plan | None = None) -> Problem:
     for job in problem.jobs:
         if job.dropped_if_impossible:
             _drop_the_impossible(schedule, job)
+        if job.freeze is not None:
+            _freeze_if_possible(schedule, job, job.freeze)
     classes = day.site.urgency_classes
     emergencies = [
         (classes.index(job.case.urgency), problem.clock.floor(job.state.target), job.index)
@@ -46,6 +49,15 @@ def _drop_the_impossible(schedule: Schedule, job: Job) -> None:
         _override(schedule, job, fewest_to_set_aside(schedule, job, rules, FOR_EVER), forced=True)
 
 
+def _freeze_if_possible(schedule: Schedule, job: Job, freeze: Freeze) -> None:
+    room = job.told.room or ""
+    slots = (schedule.earliest(option, room) for option in schedule.problem.options[job.index])
+    if any(slot is not None and slot.start <= freeze.holds_until for slot in slots):
+        job.overtakers_allowed = freeze.may_go_first
+        job.room_penalties.append((room, FREEZE_BREAK))
+        job.unplaced_penalty += FREEZE_BREAK
+
+
 def _admit(schedule: Schedule, job: Job, target: int) -> Slot | None:
     problem = schedule.problem
     slot = min(earliest_slots(schedule, problem.options[job.index]), key=by_start, default=None)
@@ -60,11 +72,20 @@ def _admit(schedule: Schedule, job: Job, target: int) -> Slot | None:
         rules = sorted(fewest_to_set_aside(schedule, job, everything, FOR_EVER) | set(rules))
         sooner = min(slots_without(schedule, job, rules), key=by_start, default=None)
     if sooner is None or (slot is not None and slot.start <= sooner.start):
+        if slot is not None:
+            _note_what_holds_it_up(schedule, slot)
         return slot
     latest = max(target, sooner.start)
     slot = _override(schedule, job, fewest_to_set_aside(schedule, job, rules, latest), forced)
     _reserve_what_is_left(schedule, slot, latest)
     return min(earliest_slots(schedule, problem.options[job.index]), key=by_start)
+
+
+def _note_what_holds_it_up(schedule: Schedule, slot: Slot) -> None:
+    room_free = schedule.taken[slot.room].bit_length()
+    if room_free < slot.start:
+        for obstacle in obstacles_at(schedule, slot.option.way, slot.room, room_free)[:1]:
+            schedule.problem.held_up_by[slot.option.job.index] = obstacle.cause
 
 
 def _override(schedule: Schedule, job: Job, rules: frozenset[str], forced: bool) -> Slot:

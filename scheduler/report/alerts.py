@@ -5,56 +5,47 @@ from collections.abc import Iterator
 
 from domain.alert import Alert
 from domain.values import minutes, minutes_between
-from scheduler.model.objective import is_overtaken
 from scheduler.model.option import Slot
+from scheduler.model.problem import Override
 from scheduler.model.schedule import Schedule
-from scheduler.words import listing
+from scheduler.report.causes import Causes
+from scheduler.words import a_bed, listing
 
 
-def overrides_of(schedule: Schedule, slot: Slot) -> dict[str, Alert]:
+def overrides_of(schedule: Schedule, slot: Slot, causes: Causes) -> dict[str, Alert]:
     """The rules set aside for a job, each with the alert that says so."""
     problem, job = schedule.problem, slot.option.job
     place = f"{slot.room} at {problem.clock.text(slot.start)}"
     messages = {}
-    if override := problem.overrides.get(job.index):
-        for rule in sorted(override.rules):
-            reasons = [cause.reason for cause in override.causes if cause.rule == rule]
-            despite = listing(list(dict.fromkeys(reasons))) or "a rule stands in the way"
-            why = "It has no other place" if override.forced else "Its target comes first"
-            messages[rule] = f"{job.id} is planned in {place} although {despite}. {why}."
+    override = problem.overrides.get(job.index, Override(frozenset()))
+    for rule in sorted(override.rules):
+        reasons = [cause.reason for cause in override.causes if cause.rule == rule]
+        despite = listing(list(dict.fromkeys(reasons))) or "a rule stands in the way"
+        impossible = "The pin cannot be kept" if rule == "pin" else "It has no other place"
+        why = impossible if override.forced else "Its target comes first"
+        messages[rule] = f"{job.id} is planned in {place} although {despite}. {why}."
     pin = job.state.pin
     if pin and pin.start and pin.start >= problem.day.now and slot.start != job.pinned_start:
-        pinned = problem.day.site.clock(pin.start)
+        pinned = f"{job.id} is pinned for {problem.day.site.clock(pin.start)}"
         messages.setdefault(
-            "pin",
-            f"{job.id} is pinned for {pinned} but is planned in {place}{_behind(schedule, slot)}.",
+            "pin", f"{pinned} but is planned in {place}: {causes.of_slipped_pin(slot)}."
         )
-    ahead = [other for other in schedule.lists[slot.room] if other.start < slot.start]
-    if job.overtakers_allowed is not None and (
-        slot.room != job.told.room or is_overtaken(job, ahead)
-    ):
-        messages["freeze"] = f"{job.id} was due soon in {job.told.room} but now goes in {place}."
-    severity = "critical" if override and override.forced and job.case.is_emergency else "warning"
+    ahead = {
+        other.option.job.index for other in schedule.lists[slot.room] if other.start < slot.start
+    }
+    if job.freeze and (slot.room != job.told.room or not ahead <= job.freeze.may_go_first):
+        due = f"{job.id} was due soon in {job.told.room}"
+        messages["freeze"] = f"{due} but now goes in {place}: {causes.of(slot)}."
+    is_critical = override.forced and job.case.is_emergency
     return {
-        rule: Alert.model_validate(
-            {"kind": "rule_overridden", "severity": severity, "message": text, "case": job.id}
+        rule: Alert(
+            kind="rule_overridden",
+            severity="critical" if is_critical else "warning",
+            message=text,
+            case=job.id,
         )
         for rule, text in messages.items()
     }
-
-
-def _behind(schedule: Schedule, slot: Slot) -> str:
-    ahead = [
-        other
-        for other in schedule.lists[slot.room]
-        if other.end > (slot.option.job.pinned_start or 0)
-    ]
-    if not ahead or ahead[0].start >= slot.start:
-        return ""
-    other = ahead[0].option.job
-    if other.pinned_start is not None:
-        return f", because the pin of {other.id} conflicts with it"
-    return f", after the emergency {other.id}" if other.case.is_emergency else ""
 
 
 def overdue_since(schedule: Schedule, slot: Slot) -> dt.datetime | None:
@@ -85,9 +76,11 @@ def alerts_of(schedule: Schedule, slot: Slot) -> Iterator[Alert]:
         return
     start = clock.moment(slot.start)
     if (late := round(minutes_between(state.target, start))) > 0:
+        cause = problem.held_up_by.get(job.index)
+        because = f", because {cause.reason}" if cause else ""
         message = (
             f"The emergency {job.id} will miss its target by {late} min: "
-            f"it cannot be in a room before {clock.text(slot.start)}."
+            f"it cannot be in a room before {clock.text(slot.start)}{because}."
         )
         yield Alert(kind="target_missed", severity="critical", message=message, case=job.id)
     limit = settings.transfer_limit_min
@@ -102,11 +95,22 @@ def alerts_of(schedule: Schedule, slot: Slot) -> Iterator[Alert]:
 
 
 def alerts_of_facts(schedule: Schedule) -> Iterator[Alert]:
-    site = schedule.problem.day.site
-    for fact in schedule.problem.draft.facts:
-        if fact.waits_for_bed:
-            message = (
-                f"{fact.id} must stay in {fact.room} until a recovery bed is free, "
-                f"expected at {site.clock(fact.out_of_room)}."
-            )
-            yield Alert(kind="waiting_for_bed", message=message, case=fact.id, resource="recovery")
+    draft = schedule.problem.draft
+    for fact in draft.facts:
+        if (unit := fact.waits_for_bed) is not None:
+            expected = f", expected at {draft.site.clock(fact.out_of_room)}" * (unit == "recovery")
+            message = f"{fact.id} must stay in {fact.room} until {a_bed(unit)} is free{expected}."
+            yield Alert(kind="waiting_for_bed", message=message, case=fact.id, resource=unit)
+        if not fact.running:
+            continue
+        needed = {("room", fact.room), *(("equipment", item) for item in fact.case.equipment)}
+        if fact.state.surgery_end is None:
+            needed |= {("surgeon", name) for name in fact.people}
+        for lost in draft.day.outages:
+            if (
+                (lost.kind, lost.id) in needed
+                and lost.count is None
+                and lost.start < fact.out_of_room
+            ):
+                message = f"{lost.id} is reported unavailable while {fact.id} is under way."
+                yield Alert(kind="lost_in_use", message=message, case=fact.id, resource=lost.id)

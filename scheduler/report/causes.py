@@ -6,6 +6,7 @@ from scheduler.model.job import Job
 from scheduler.model.obstacles import obstacles_at
 from scheduler.model.option import Slot
 from scheduler.model.schedule import Schedule
+from scheduler.words import a_bed
 
 _NOTABLE_MIN = 5
 
@@ -25,7 +26,7 @@ class Causes:
             job.told.room == slot.room and due and slot.start < self._clock.floor(due)
         )
         pushed = None if is_brought_forward else self._pushed(slot, set())
-        return _newly_pinned(job) or pushed or self._drawn(slot)
+        return self._newly_pinned(job) or pushed or self._drawn(slot)
 
     def of_surgeon(self, slot: Slot) -> str:
         """A clause that says why the surgeon whom staff were told of is not operating."""
@@ -33,10 +34,26 @@ class Causes:
         was = job.told.surgeon
         if all(other.surgeon != was for other in job.ways):
             return f"{was} is not among its allowed surgeons"
-        if cause := _newly_pinned(job) or self._ruled_out(slot, slot.room, slot.start):
+        if cause := self._newly_pinned(job) or self._ruled_out(slot, slot.room, slot.start):
             return cause
         saved = job.case.surgery_length(was) - job.case.surgery_length(way.surgeon)
         return f"{way.surgeon} takes {saved} min less" if saved > 0 else f"that frees {was}"
+
+    def of_slipped_pin(self, slot: Slot) -> str:
+        job, pools = slot.option.job, {use.pool for use in slot.option.uses}
+        pinned = job.pinned_start or 0
+        for other in self._schedule.slots():
+            shares = other.room == slot.room or any(use.pool in pools for use in other.option.uses)
+            is_in_the_way = shares and other.start < slot.start and other.end > pinned
+            if is_in_the_way and other.option.job.pinned_start is not None:
+                return f"the pin of {other.option.job.id} conflicts with it"
+        return self._in_the_way(slot, slot.room, pinned, {job}) or "its room is not free in time"
+
+    def _newly_pinned(self, job: Job) -> str | None:
+        override = self._problem.overrides.get(job.index)
+        is_new = job.last_planned is None or job.last_planned.pin != job.state.pin
+        is_kept = job.state.pin and not (override and "pin" in override.rules)
+        return "it was pinned" if is_new and is_kept else None
 
     def _pushed(self, slot: Slot, seen: set[Job]) -> str | None:
         job = slot.option.job
@@ -86,13 +103,17 @@ class Causes:
         self._schedule.lift(slot)
         obstacles = obstacles_at(self._schedule, way, room, start)
         self._schedule.put(slot)
-        return obstacles[0].cause.reason if obstacles else None
+        override = self._problem.overrides.get(job.index)
+        causes = (
+            one.cause for one in obstacles if not (override and one.cause.rule in override.rules)
+        )
+        return next((cause.reason for cause in causes), None)
 
     def _running_late(self, fact: Fact) -> str:
         if fact.case.is_emergency and fact.overrun_min < 3 * _NOTABLE_MIN:
             return f"the emergency {fact.id} took {fact.room}"
-        if fact.waits_for_bed:
-            return f"{fact.id} must wait in {fact.room} for a recovery bed"
+        if fact.waits_for_bed is not None:
+            return f"{fact.id} must wait in {fact.room} for {a_bed(fact.waits_for_bed)}"
         late = round(minutes_between(fact.state.booked_start or fact.in_room, fact.in_room))
         if fact.overrun_min > 0 and (fact.overrun_min >= _NOTABLE_MIN or late <= 0):
             return (
@@ -125,11 +146,14 @@ class Causes:
             has_left = now.room != slot.room if now else other.last_planned is not None
             if other.told.room == slot.room == job.told.room and was_ahead and has_left:
                 return f"{other.id} no longer goes before it"
+        if (
+            job.told.room == slot.room
+            and job.told.in_room
+            and job.told.in_room > self._clock.moment(slot.start)
+        ):
+            return f"{slot.room} is free for it sooner"
         if job.told.in_room and (gain := self._clock.floor(job.told.in_room) - slot.start) > 0:
             return f"it can start {gain} min sooner"
+        if self._problem.objective.finish_weight:
+            return "the day then finishes sooner"
         return "the day then has less overtime and waiting"
-
-
-def _newly_pinned(job: Job) -> str | None:
-    is_new = job.state.pin and (job.last_planned is None or job.last_planned.pin != job.state.pin)
-    return "it was pinned" if is_new else None

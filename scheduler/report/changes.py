@@ -15,19 +15,18 @@ _RECENT = 30
 
 
 def changes_in(
-    schedule: Schedule, telling: Telling, unplaced: Mapping[Job, Explanation]
+    schedule: Schedule, telling: Telling, causes: Causes, unplaced: Mapping[Job, Explanation]
 ) -> tuple[tuple[Change, ...], tuple[Change, ...]]:
     """This plan's firm moves, and the day's recent changes with them and the slips on top."""
     problem, previous = schedule.problem, schedule.problem.draft.previous
-    at, causes = problem.day.site.local(problem.day.now), Causes(schedule)
+    at = problem.day.site.local(problem.day.now)
     same_day = previous is not None and previous.date == problem.day.date
-    was_at_risk = {case.id for case in previous.unplaced} if previous and same_day else set()
     found: list[Change] = []
     for slots in schedule.lists.values():
         firm = [slot for slot in slots if slot.option.job not in telling.tentative]
         slip_is_told = False
         for slot in firm:
-            moves = list(_moves(schedule, slot, telling, causes, was_at_risk))
+            moves = list(_moves(schedule, slot, telling, causes))
             if not moves and not slip_is_told and (slip := _slip(schedule, slot, causes)):
                 moves, slip_is_told = [slip], True
             found += moves
@@ -45,12 +44,10 @@ def changes_in(
     return tuple(one for one in found if one.kind != "time"), tuple(moves_first + older)[:_RECENT]
 
 
-def _moves(
-    schedule: Schedule, slot: Slot, telling: Telling, causes: Causes, was_at_risk: set[str]
-) -> Iterator[Change]:
+def _moves(schedule: Schedule, slot: Slot, telling: Telling, causes: Causes) -> Iterator[Change]:
     job, surgeon, clock = slot.option.job, slot.option.way.surgeon, schedule.problem.clock
     told, place = job.told, f"{slot.room} at {clock.text(slot.start)}"
-    if job.id in was_at_risk:
+    if job.was_at_risk:
         yield Change(case=job.id, kind="returned", reason=f"Back in the plan: it fits in {place}.")
     elif job.state.target and job.last_planned is None and schedule.problem.day.live:
         due = clock.text(clock.floor(job.state.target))

@@ -15,6 +15,7 @@ from scheduler.model.objective import next_shares_cleanup
 from scheduler.model.problem import Problem
 from scheduler.model.schedule import Schedule
 from scheduler.report.alerts import alerts_of, alerts_of_facts, overdue_since, overrides_of
+from scheduler.report.causes import Causes
 from scheduler.report.changes import changes_in
 from scheduler.report.costs import cost_of, overtime_min
 from scheduler.report.telling import Telling, tell
@@ -33,11 +34,11 @@ _SEVERITIES = ("critical", "warning", "info")
 def publish(schedule: Schedule, *, settled: bool) -> Plan:
     problem = schedule.problem
     day, site, draft = problem.day, problem.day.site, problem.draft
-    telling = tell(schedule)
+    telling, causes = tell(schedule), Causes(schedule)
     alerts = [*day.alerts, *draft.alerts, *alerts_of_facts(schedule)]
     cases = [_started(schedule, fact) for fact in draft.facts]
     for room in problem.rooms:
-        cases += _scheduled(schedule, room, telling, alerts)
+        cases += _scheduled(schedule, room, telling, causes, alerts)
     cases.sort(key=lambda case: (case.in_room, case.room))
     tight = packed(schedule) if schedule.unplaced() else schedule
     at_risk = {job: explain(tight, job) for job in schedule.unplaced()}
@@ -45,7 +46,7 @@ def publish(schedule: Schedule, *, settled: bool) -> Plan:
         if job.state.pin is not None:
             message = f"The pin of {job.id} cannot be kept. {why.reason}"
             alerts.append(Alert(kind="pin_conflict", message=message, case=job.id))
-    changes, recent = changes_in(schedule, telling, at_risk)
+    changes, recent = changes_in(schedule, telling, causes, at_risk)
     return Plan(
         site=site.id,
         settled=settled,
@@ -125,7 +126,7 @@ def _is_last(schedule: Schedule, fact: Fact) -> bool:
 
 
 def _scheduled(
-    schedule: Schedule, room: str, telling: Telling, alerts: list[Alert]
+    schedule: Schedule, room: str, telling: Telling, causes: Causes, alerts: list[Alert]
 ) -> Iterator[PlannedCase]:
     """The room's cases yet to start. Their alerts are added to the list."""
     site, moment = schedule.problem.day.site, schedule.problem.clock.moment
@@ -134,7 +135,7 @@ def _scheduled(
         job, way, start = slot.option.job, slot.option.way, slot.start
         extra = 0 if next_shares_cleanup(slots, place) else job.extra_cleanup
         use_min = way.chain.length if way.chain else 0
-        overrides = overrides_of(schedule, slot)
+        overrides = overrides_of(schedule, slot, causes)
         alerts += [*overrides.values(), *alerts_of(schedule, slot)]
         yield PlannedCase(
             **_listed(site, job.state, way.surgeon),

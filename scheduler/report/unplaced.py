@@ -61,7 +61,7 @@ def explain(schedule: Schedule, job: Job) -> Explanation:
         )
         trial = _least_change(schedule, job, fewest_to_set_aside(schedule, job, in_order, FOR_EVER))
     if trial is None or not trial.obstacles:
-        return Explanation("It fits only if other cases move, and the search is still looking.")
+        return Explanation("It fits only if other cases start earlier than planned.")
     causes = [obstacle.cause for obstacle in trial.obstacles]
     remedy = _remedy(schedule, overtime or trial)
     reason = sentence(listing(list(dict.fromkeys(cause.reason for cause in causes))))

@@ -41,11 +41,13 @@ def apply(draft: Draft) -> None:
 
 
 def pool_of(draft: Draft, item: Equipment) -> Pool:
-    reason = f"no {item.id} is free"
+    cause = Cause(
+        "equipment", item.id, f"no {item.id} is free", lambda s: f"{s.amount} more {item.id}"
+    )
     for outage in draft.outages("equipment", item.id):
         if (outage.count or item.count) >= item.count:
             reason = f"{item.id} is out of use{until(draft.day, outage.until)}"
-    cause = Cause("equipment", item.id, reason, lambda short: f"{short.amount} more {item.id}")
+            cause = Cause("equipment", item.id, reason, lambda _: f"{item.id} back in use")
     return draft.pool(cause, item.count)
 
 

@@ -2,7 +2,7 @@
 
 The day's cases that the group may lead are dealt out, longest first, each to whoever has the fewest
 minutes. Nobody leads more than `fair_training_min` beyond what they were dealt. Emergencies and
-cases pinned to a surgeon stand outside the count.
+cases pinned to a surgeon stand outside the count, and a case that nobody else can lead is let off.
 """
 
 from collections import Counter, defaultdict
@@ -48,6 +48,7 @@ def apply(draft: Draft) -> None:
             budget = draft.budget(cause, dealt[trainee.id] + tolerance - led)
             for way in draft.ways():
                 if way.surgeon == trainee.id and way.job.id in shared:
+                    way.job.dropped_if_impossible.add("fair_training")
                     way.spend(budget, way.surgery.end - way.surgery.start)
 
 

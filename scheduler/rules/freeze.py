@@ -1,7 +1,7 @@
 """A case due within `freeze_min` keeps its room and its place in the list.
 
-It is released if its patient is delayed beyond the freeze, or it slips by over `max_slip_min`. The
-freeze ranks below emergencies' targets and above all else, so only they or a loss can break it.
+The freeze lapses if its patient is delayed beyond it, its room or surgeon is lost, or it cannot
+start within `max_slip_min` of when it was due. Until then only an emergency's target outranks it.
 """
 
 from collections.abc import Iterator
@@ -10,32 +10,29 @@ from domain.plan import PlannedCase
 from domain.values import minutes
 from scheduler.checker.audit import Audit, Breach, Entry
 from scheduler.model.draft import Draft
-from scheduler.model.job import Job
-from scheduler.model.objective import FREEZE_BREAK
+from scheduler.model.job import Freeze, Job
 
 
 def apply(draft: Draft) -> None:
-    if not draft.day.live or not draft.site.day.freeze_min:
+    day, settings = draft.day, draft.site.day
+    if not day.live or not settings.freeze_min:
         return
-    room_free = {
-        fact.room: fact.room_free for fact in sorted(draft.facts, key=lambda f: f.room_free)
-    }
-    soon = draft.day.now + minutes(draft.site.day.freeze_min)
+    soon = day.now + minutes(settings.freeze_min)
     for job in draft.jobs:
         told, state = job.told, job.state
         if told.room not in draft.openings or told.in_room is None or told.in_room > soon:
             continue
-        possible = max(draft.day.now, room_free.get(told.room, draft.day.now))
-        slipped = possible - (told.frozen_for or told.in_room) > minutes(
-            draft.site.day.max_slip_min
+        lapses = (told.frozen_for or told.in_room) + minutes(settings.max_slip_min)
+        started = (fact.room_free for fact in draft.facts if fact.room == told.room)
+        has_slipped = max([day.now, *started]) > lapses
+        if has_slipped or (state.not_before or soon) > soon or state.pin or job.was_at_risk:
+            continue
+        lost = draft.outages("room", told.room) + draft.outages("surgeon", told.surgeon or "")
+        is_lost = any(one.start <= soon and (one.until or soon) >= soon for one in lost)
+        job.freeze = Freeze(
+            may_go_first=frozenset(one.index for one in draft.jobs if _may_go_first(one, job)),
+            holds_until=-1 if is_lost else draft.clock.ceil(lapses),
         )
-        delayed = state.not_before is not None and state.not_before > soon
-        if not (slipped or delayed or state.pin):
-            job.room_penalties.append((told.room, FREEZE_BREAK))
-            job.unplaced_penalty += FREEZE_BREAK
-            job.overtakers_allowed = frozenset(
-                other.index for other in draft.jobs if _may_go_first(other, job)
-            )
 
 
 def _may_go_first(other: Job, frozen: Job) -> bool:

@@ -30,7 +30,7 @@ def apply(draft: Draft) -> None:
             limits.append((list(case.rooms), cause))
         if case.features:
             suited = [room.id for room in draft.site.rooms if {*case.features} <= {*room.features}]
-            which = f"only {listing(suited)} can offer" if suited else "no room has"
+            which = f"only {listing(suited)} can offer" if suited else "no room can offer"
             cause = Cause("room_feature", case.features[0], f"{which} {listing(case.features)}")
             limits.append((suited, cause))
         for way in job.ways:

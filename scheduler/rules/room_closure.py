@@ -14,17 +14,21 @@ def apply(draft: Draft) -> None:
     site, clock = draft.site, draft.clock
     windows = {}
     for room in site.rooms:
-        periods = [(lost.start, lost.until) for lost in draft.outages("room", room.id)]
-        periods += [(site.instant(works.start), site.instant(works.end)) for works in room.closures]
-        ahead = [(start, end) for start, end in periods if clock.touched(start, end)]
+        periods = [(lost.start, lost.until, lost.reason) for lost in draft.outages("room", room.id)]
+        periods += [
+            (site.instant(one.start), site.instant(one.end), one.reason) for one in room.closures
+        ]
+        ahead = [period for period in periods if clock.touched(*period[:2])]
         if ahead:
-            start, end = min(ahead, key=lambda period: period[0])
+            start, end, why = min(ahead, key=lambda period: period[0])
             since = f" from {site.clock(start)}" if start > draft.day.now else ""
-            reason = f"{room.id} is out of use{since}{until(draft.day, end)}"
+            reason = (
+                f"{room.id} is out of use{since}{until(draft.day, end)}{f' ({why})' if why else ''}"
+            )
             cause = Cause(
                 "room_closure", room.id, reason, lambda short: f"{short.room} back in use"
             )
-            windows[room.id] = Window(cause, ~union(clock.touched(*period) for period in ahead))
+            windows[room.id] = Window(cause, ~union(clock.touched(*period[:2]) for period in ahead))
     for way in draft.ways():
         way.keep_within_by_room(way.room_taken, windows)
 

@@ -46,7 +46,9 @@ def apply(draft: Draft) -> None:
         if need is not None and need.id in items and need.id not in fact.case.equipment:
             fact.device_uses = _expected_uses(draft, fact, need)
             for use in fact.device_uses:
-                pool_of(draft, items[need.id]).take(draft.clock.touched(use.start, use.end))
+                if pool_of(draft, items[need.id]).take(draft.clock.touched(use.start, use.end)):
+                    message = f"{fact.id} may have to wait for {need.id} during its surgery."
+                    draft.alert("equipment_overbooked", message, fact.id, need.id)
 
 
 def _use_min(need: DeviceNeed, surgeon: str | None) -> int:

@@ -29,6 +29,10 @@ def repair(problem: Problem, plans: Iterable[Plan | None]) -> Schedule:
         candidates.append(_follow(Schedule(problem), wishes, keep_times=False))
         if _emergencies_could_go_sooner(min(candidates, key=Schedule.score)):
             candidates.append(_follow(_emergencies_first(problem, wishes), wishes, False))
+    for candidate in candidates:
+        # Pushing and leaving out later cases may have opened a gap for an earlier one.
+        for job in candidate.unplaced():
+            insert_in_gap(candidate, job)
     return min(map(tidy, candidates), key=Schedule.score)
 
 

@@ -141,8 +141,8 @@ def test_conflicting_pins_are_reported_and_planning_goes_on(service):
     )
     assert places(plan) == {"A": "OR1 09:00", "B": "OR1 10:20", "C": "OR2 12:00"}
     assert alerts_about(plan, "B") == [
-        "B is pinned for 09:30 but is planned in OR1 at 10:20, "
-        "because the pin of A conflicts with it."
+        "B is pinned for 09:30 but is planned in OR1 at 10:20: "
+        "the pin of A conflicts with it."
     ]
 
     plan = settled(service, "pins", event("case.unpinned", "07:15", "A"))
@@ -162,5 +162,5 @@ def test_an_emergency_overrides_a_pin_and_a_full_icu_each_with_an_alert(service)
     arrival = event("emergency.arrived", "07:55", "E", duration_min=60, **needs)
     plan = settled(service, "override", arrival)
     assert places(plan) == {"E": "OR1 07:55", "A": "OR1 09:15"}
-    assert "after the emergency E" in " ".join(alerts_about(plan, "A"))
+    assert "the emergency E needs OR1" in " ".join(alerts_about(plan, "A"))
     assert "although no ICU bed is free today" in " ".join(alerts_about(plan, "E"))

@@ -10,6 +10,7 @@ from tests.support.days import (
     case,
     day,
     edited,
+    outage,
     places,
     repaired,
     site,
@@ -97,3 +98,18 @@ def test_the_checker_wants_every_case_once():
     for cases in (plan.cases[:1], plan.cases + plan.cases[:1]):
         assert "listing" in broken_rules(today, plan.model_copy(update={"cases": cases}))
     assert broken_rules(today, edited(plan, "A", overrides=("overtime",))) == {"override"}
+
+
+def test_a_patient_bound_for_a_full_icu_holds_the_room_while_a_bed_is_found():
+    running = case("A", 60, "OR1", in_room="08:00", destination="icu")
+    plan = best(day(site(1, beds={"icu": 1}), running, case("B"), now="08:10", beds=[bed("icu")]))
+    assert starts(plan)["B"] == "09:50"
+    assert plan.alerts[0].message == "A must stay in OR1 until an ICU bed is free."
+
+
+def test_losing_a_room_or_surgeon_in_mid_case_raises_an_alert():
+    running = case("A", 60, "OR1", in_room="08:00", surgeon="S1")
+    for lost in (outage("room", "OR1"), outage("surgeon", "S1")):
+        assert alerts(best(day(site(1), running, now="08:10", outages=[lost]))) == {
+            ("lost_in_use", "A")
+        }

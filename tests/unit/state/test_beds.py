@@ -180,3 +180,14 @@ def test_a_census_vouches_for_overdue_anonymous_beds():
 
 def test_an_absurd_census_is_bounded():
     assert len(day_at("09:10", counted("09:00", 100_000)).beds) == 2000
+
+
+def test_a_patient_going_straight_to_a_full_icu_stays_in_the_room_until_a_bed_is_released():
+    events = [
+        occupied("08:00", unit="icu"),
+        booked("A", room="OR1", destination="icu"),
+        event("surgery.ended", "09:00", "A"),
+    ]
+    assert day_at("10:00", *events, beds={"icu": 1}).cases[0].out_of_room is None
+    freed = day_at("10:00", *events, released("09:45", unit="icu"), beds={"icu": 1})
+    assert freed.cases[0].out_of_room == at("09:45")

@@ -1,5 +1,7 @@
 """For each rule: a small day where it changes the answer, and a breach that the checker catches."""
 
+import pytest
+
 from tests.support.days import (
     alerts,
     at,
@@ -163,7 +165,7 @@ def test_lost_equipment_puts_its_cases_at_risk():
     hospital = site(1, equipment=[{"id": "c-arm"}])
     lost = day(hospital, case("A", equipment=["c-arm"]), outages=[outage("equipment", "c-arm")])
     (left_out,) = best(lost).unplaced
-    assert left_out.reason == "c-arm is out of use. It needs 1 more c-arm."
+    assert left_out.reason == "c-arm is out of use. It needs c-arm back in use."
     assert broken_rules(lost, best(lost.model_copy(update={"outages": ()}))) == {"equipment"}
 
 
@@ -205,8 +207,7 @@ def test_conflicting_pins_are_reported_and_planning_goes_on():
     assert (places(plan)["A"], places(plan)["B"]) == ("OR1 09:00", "OR1 09:50")
     assert "C" in places(plan)
     assert [alert.message for alert in plan.alerts] == [
-        "B is pinned for 09:00 but is planned in OR1 at 09:50, "
-        "because the pin of A conflicts with it."
+        "B is pinned for 09:00 but is planned in OR1 at 09:50: the pin of A conflicts with it."
     ]
 
 
@@ -251,3 +252,33 @@ def test_a_frozen_case_gives_up_its_place_only_for_an_emergencys_target():
     plan = best(today, previous)
     assert starts(plan)["E"] == "09:30"
     assert ("rule_overridden", "B") in alerts(plan)
+
+
+@pytest.mark.parametrize("lost", [("room", "OR1"), ("surgeon", "S1"), ("equipment", "scope")])
+def test_a_freeze_lapses_when_what_the_case_needs_is_lost_for_hours(lost):
+    hospital = site([{"id": "OR1"}, {"id": "OR2", "close": "12:00"}], equipment=[{"id": "scope"}])
+    frozen = case("B", 60, "OR1", "09:00", surgeon="S1", equipment=["scope"])
+    cases = frozen, case("C", 240, "OR1", "10:20")
+    previous = best(day(hospital, *cases, now="08:45"))
+    plan = best(day(hospital, *cases, now="08:50", outages=[outage(*lost, "14:00")]), previous)
+    assert plan.unplaced == ()
+    assert plan.case("B").room == "OR2" or starts(plan)["C"] < starts(plan)["B"]
+    assert ("rule_overridden", "B") in alerts(plan)
+
+
+def test_a_case_at_risk_does_not_take_the_place_of_a_frozen_one():
+    hospital = site(1, day={"close": "10:00", "max_overtime_min": 0})
+    cases = case("A", 90, "OR1", "08:00", priority=2), case("B", 90, "OR1", "08:00", priority=1)
+    previous = best(day(hospital, *cases))
+    more_important = cases[1] | {"priority": 3}
+    assert starts(best(day(hospital, cases[0], more_important, now="07:50"), previous)) == {
+        "A": "08:00"
+    }
+
+
+def test_pins_that_clash_on_a_surgeon_name_each_other():
+    cases = [
+        case(name, length, surgeon="S1", pin={"start": "09:00"})
+        for name, length in (("A", 30), ("B", 60))
+    ]
+    assert best(day(site(2), *cases)).alerts[0].message.endswith("the pin of A conflicts with it.")

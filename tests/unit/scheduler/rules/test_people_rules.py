@@ -112,3 +112,23 @@ def test_more_running_cases_than_teams_raises_an_alert():
     running = [case(name, 60, room, in_room="08:00") for name, room in (("A", "OR1"), ("B", "OR2"))]
     plan = best(day(site(3, teams=teams), *running, case("C"), now="08:05"))
     assert (starts(plan)["C"], alerts(plan)) == ("09:00", {("teams_overstretched", "B")})
+
+
+def test_fairness_never_leaves_a_case_out():
+    staff = [
+        {"id": "R1", "grade": "resident", "month_training_min": 500},
+        {"id": "R2", "grade": "resident"},
+    ]
+    hospital = site(1, surgeons=staff, day={"fair_training_min": 0})
+    away = [outage("surgeon", "R2", "20:00")]
+    assert surgeons(best(day(hospital, case("A", surgeons=["R1", "R2"]), outages=away))) == {
+        "A": "R1"
+    }
+
+
+def test_an_emergency_that_must_wait_for_tomorrows_team_says_so():
+    teams = [{"kind": "nursing", "count": 1, "start": "08:00", "end": "17:00"}]
+    plan = best(day(site(1, teams=teams), case("E", urgency="immediate"), now="16:30"))
+    assert plan.alerts[0].message.endswith(
+        "before 08:00 tomorrow, because no nursing team is free."
+    )
