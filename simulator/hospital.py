@@ -21,7 +21,7 @@ from domain.day import CaseState
 from domain.events import Event, parse_event
 from domain.plan import Plan, PlannedCase
 from domain.site import Site
-from domain.values import BED_UNITS, DAY_MIN, BedUnit, minutes, minutes_between
+from domain.values import BED_UNITS, DAY_MIN, WEEKDAYS, BedUnit, minutes, minutes_between
 from simulator.truth import Arrival, Cancellation, Outsider, Truth
 
 SOURCE = "simulator"
@@ -42,6 +42,8 @@ class Hospital:
         self._waiting: dict[str, tuple[CaseState, Truth]] = {}
         self._lists: dict[str, list[PlannedCase]] = {}
         self._rooms_taken: set[str] = set()
+        self._patients_in_rooms = 0
+        self._in_holding: set[str] = set()
         self._surgeons: defaultdict[str, simpy.Container] = defaultdict(lambda: self._stock(1))
         self._equipment = {item.id: self._stock(item.count) for item in site.equipment}
         self._beds = {unit: self._stock(site.beds.capacity(unit)) for unit in BED_UNITS}
@@ -106,18 +108,38 @@ class Hospital:
     def _send_for_patients(self) -> None:
         now = self.now
         for room in self._lists:
+            self._call_to_holding(room, now)
             planned = None if room in self._rooms_taken else self._next_in(room)
             if planned is None or planned.in_room > now:
                 continue
             state, truth = self._waiting[planned.id]
             items = Counter(item for item in state.case.equipment if item in self._equipment)
             is_equipped = all(self._equipment[item].level >= n for item, n in items.items())
-            if is_equipped and self._is_here(state, now):
+            if is_equipped and self._is_here(state, now) and self._has_team(planned, now):
                 del self._waiting[planned.id]
+                self._leave_holding(planned.id)
                 self._rooms_taken.add(room)
+                self._patients_in_rooms += 1
                 for item, count in items.items():
                     self._equipment[item].get(count)
                 self._env.process(self._treat(state.case, planned, truth))
+
+    def _call_to_holding(self, room: str, now: dt.datetime) -> None:
+        """A patient who finds no bed there goes straight to the room when it is their turn."""
+        planned = self._next_in(room)
+        if planned is None or planned.id in self._in_holding or not self._beds["holding"].level:
+            return
+        holding_min = self._waiting[planned.id][0].case.holding_min
+        if now < planned.in_room <= now + minutes(holding_min):
+            self._beds["holding"].get(1)
+            self._in_holding.add(planned.id)
+            self._report("bed.occupied", planned.id, unit="holding")
+
+    def _leave_holding(self, case_id: str) -> None:
+        if case_id in self._in_holding:
+            self._in_holding.remove(case_id)
+            self._beds["holding"].put(1)
+            self._report("bed.released", case_id, unit="holding")
 
     def _next_in(self, room: str) -> PlannedCase | None:
         return next((case for case in self._lists.get(room, ()) if case.id in self._waiting), None)
@@ -126,6 +148,12 @@ class Hospital:
         if state.earliest or state.arrived or not state.booked_start:
             return (state.earliest or now) <= now
         return state.booked_start - minutes(self.site.day.max_early_min) <= now
+
+    def _has_team(self, planned: PlannedCase, now: dt.datetime) -> bool:
+        """A team stays past its shift to finish a case, but starts no other."""
+        return "teams" in planned.overrides or all(
+            self._patients_in_rooms < count for count in _teams_on_shift(self.site, now).values()
+        )
 
     def _treat(self, case: Case, planned: PlannedCase, truth: Truth) -> Process:
         ratio = truth.ratios.get(case.id, 1.0)
@@ -138,6 +166,7 @@ class Hospital:
         stays = _stays(case, truth)
         if stays:
             yield self._beds[stays[0][0]].get(1)
+        self._patients_in_rooms -= 1
         self._report("case.out_of_room", case.id, room=planned.room)
         self._env.process(self._recover(case, stays))
         for item in self.site.equipment:
@@ -197,6 +226,7 @@ class Hospital:
     def _cancel(self, cancellation: Cancellation) -> Process:
         yield self._wait_until(cancellation.at)
         if self._waiting.pop(cancellation.case, None):
+            self._leave_holding(cancellation.case)
             self._report("case.cancelled", cancellation.case, reason=cancellation.reason)
 
     def _close_lists(self, truth: Truth) -> Process:
@@ -232,6 +262,16 @@ class Hospital:
         self._reported += 1
         envelope = {"id": str(self._reported), "source": SOURCE, "time": self.now}
         return parse_event({**envelope, "type": event_type, "subject": subject, "data": data})
+
+
+def _teams_on_shift(site: Site, now: dt.datetime) -> dict[str, int]:
+    teams: dict[str, int] = {shift.kind: 0 for shift in site.teams}
+    for shift in site.teams:
+        for date in (now.date() - dt.timedelta(days=1), now.date()):
+            start, end = site.span(date, shift.start, shift.end)
+            if WEEKDAYS[date.weekday()] in shift.days and start <= now < end:
+                teams[shift.kind] += shift.count
+    return teams
 
 
 def _stays(case: Case, truth: Truth) -> list[tuple[BedUnit, int]]:

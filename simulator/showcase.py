@@ -1,19 +1,21 @@
-"""The demo's hospital: ordinary generated days, but for a first whose troubles come on cue."""
+"""The demo's days: generated ones, the first with troubles on cue, or one list over and over."""
 
 import datetime as dt
-from collections.abc import Iterator
+import itertools
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from domain.case import Case
+from domain.errors import InputError
 from domain.site import Costs, Site
-from domain.values import DAY_MIN, minutes
+from domain.values import DAY_MIN, WEEKDAYS, minutes
 from simulator.catalogue import EMERGENCY_PROCEDURES
 from simulator.generate import case_of, generate_list, generate_site
-from simulator.truth import Arrival, Outsider, Truth, draw_truth
+from simulator.truth import Arrival, Outsider, Rates, Truth, draw_truth
 
 ROOMS = 8
-CURTAIN_UP = 10 * 60 + 30
-"""The time of day at which viewers join."""
+CURTAIN_UP_MIN = 150
+"""How long after the first room opens viewers join."""
 OVERRUN_MIN = 70
 _EMERGENCIES = ((-8, 1), (14, 0), (150, 2))
 """Minutes after viewers join, and the rank of the urgency class."""
@@ -40,8 +42,45 @@ def showcase_days(site: Site, date: dt.date, seed: int) -> Iterator[Truth]:
         date += dt.timedelta(days=1)
 
 
+def repeated_days(site: Site, date: dt.date, cases: Sequence[Case], seed: int) -> Iterator[Truth]:
+    """That list on each day that the site opens, without end, and with other luck each time.
+
+    Its emergencies are the only ones, since made-up ones might not suit the hospital.
+    """
+    week = (date + dt.timedelta(days) for days in range(len(WEEKDAYS)))
+    if not any(_openings(site, day) for day in week):
+        raise InputError(f'No room of the site "{site.id}" opens on any day of the week.')
+    dates = (date + dt.timedelta(days) for days in itertools.count())
+    for number, day in enumerate((day for day in dates if _openings(site, day)), start=1):
+        listed = [_repeat(site, case, day, number) for case in cases]
+        yield draw_truth(site, day, listed, seed, Rates(emergencies_per_room=0))
+
+
+def first_opening(site: Site, date: dt.date) -> dt.datetime:
+    return min(_openings(site, date))
+
+
+def curtain_up(site: Site, date: dt.date) -> dt.datetime:
+    return first_opening(site, date) + minutes(CURTAIN_UP_MIN)
+
+
+def _openings(site: Site, date: dt.date) -> list[dt.datetime]:
+    return [hours.open for room in site.rooms if not (hours := site.opening(room, date)).closed]
+
+
+def _repeat(site: Site, case: Case, date: dt.date, number: int) -> Case:
+    """At the same times of day on that date, and after the first day under a new id."""
+    times = {
+        key: site.local(site.instant(when)).time()
+        for key in ("booked_start", "earliest", "latest")
+        if isinstance(when := getattr(case, key), dt.datetime)
+    }
+    case_id = case.id if number == 1 else f"{case.id}/{number}"
+    return case.model_copy(update={"id": case_id, "date": date, **times})
+
+
 def _with_troubles_on_cue(site: Site, truth: Truth) -> Truth:
-    cue = site.at(truth.date, CURTAIN_UP)
+    cue = curtain_up(site, truth.date)
 
     def booked_surgery_end(case: Case) -> dt.datetime:
         assert case.booked_start

@@ -3,7 +3,7 @@
 import asyncio
 import datetime as dt
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import httpx
 
@@ -12,7 +12,8 @@ from domain.plan import Plan
 from domain.site import Site
 from domain.values import minutes
 from simulator.hospital import Hospital
-from simulator.showcase import CURTAIN_UP, showcase_days
+from simulator.showcase import curtain_up, first_opening
+from simulator.truth import Truth
 
 LEAD_MIN = 15
 """A day is picked up this long before the rooms open."""
@@ -23,26 +24,28 @@ LONGEST_BEAT_S = 20.0
 
 
 class DemoFeed:
-    def __init__(self, site: Site, seed: int, speed: float) -> None:
-        self._site, self._speed = site, speed
-        today = site.local_date(dt.datetime.now(dt.UTC))
-        self._days = showcase_days(site, today, seed)
-        self._hospital = Hospital(site, self._morning_of(today))
+    def __init__(self, site: Site, days: Iterator[Truth], speed: float) -> None:
+        self._site, self._days, self._speed = site, days, speed
+        self._first = next(days)
+        self._hospital = Hospital(site, self._morning_of(self._first.date))
 
     async def run(self, api_url: str, on_curtain_up: Callable[[], None]) -> None:
         base_url = f"{api_url}/v1/sites/{self._site.id}"
         async with httpx.AsyncClient(base_url=base_url, timeout=None, trust_env=False) as api:
-            truth = next(self._days)
-            self._hospital.expect(truth)
-            await self._live(api, 0)
-            while self._hospital.now < self._site.at(truth.date, CURTAIN_UP):
+            await self._book(api, self._first)
+            while self._hospital.now < curtain_up(self._site, self._first.date):
                 await self._live(api, CATCH_UP_STEP_MIN)
             on_curtain_up()
             for truth in self._days:
                 morning = self._morning_of(truth.date)
                 await self._keep_pace(api, until=morning)
                 await self._live(api, max(0, (morning - self._hospital.now) // minutes(1)))
-                self._hospital.expect(truth)
+                await self._book(api, truth)
+
+    async def _book(self, api: httpx.AsyncClient, truth: Truth) -> None:
+        """Waits for the search, since the day's first plan is the one that staff are held to."""
+        self._hospital.expect(truth)
+        await self._live(api, 0, settled=True)
 
     async def _keep_pace(self, api: httpx.AsyncClient, until: dt.datetime) -> None:
         """To the end of the day's work. A busy machine slows the day, rather than skip any."""
@@ -56,15 +59,15 @@ class DemoFeed:
             await asyncio.sleep(wait_s)
             await self._follow(api, through=0)  # The search may have bettered it meanwhile.
 
-    async def _live(self, api: httpx.AsyncClient, length_min: int) -> None:
+    async def _live(self, api: httpx.AsyncClient, length_min: int, settled: bool = False) -> None:
         events = self._hospital.advance(self._hospital.now + minutes(length_min))
         batch = [dump_event(event) for event in (*events, self._hospital.tick())]
         receipt = (await api.post("/events", json=batch)).raise_for_status().json()
-        await self._follow(api, receipt["sequence"])
+        await self._follow(api, receipt["sequence"], settled)
 
-    async def _follow(self, api: httpx.AsyncClient, through: int) -> None:
-        answer = await api.get("/plan", params={"through": through})
+    async def _follow(self, api: httpx.AsyncClient, through: int, settled: bool = False) -> None:
+        answer = await api.get("/plan", params={"through": through, "settled": settled})
         self._hospital.follow(Plan.model_validate_json(answer.raise_for_status().content))
 
     def _morning_of(self, date: dt.date) -> dt.datetime:
-        return self._site.at(date, self._site.day.open - LEAD_MIN)
+        return first_opening(self._site, date) - minutes(LEAD_MIN)

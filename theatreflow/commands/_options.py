@@ -12,6 +12,7 @@ from typer import Option
 
 from domain.errors import InputError
 from streams.files.options import ReadOptions
+from theatreflow.examples import NAMES, example_files
 
 LONGEST_BUDGET_S = 86_400
 
@@ -20,6 +21,29 @@ SiteFile = Annotated[
     Option("--site", metavar="FILE", help="The site file. Default: worked out from the cases."),
 ]
 AsJson = Annotated[bool, Option("--json", help="Print JSON, and nothing else, on standard output.")]
+Example = Annotated[
+    str | None,
+    Option(metavar="NAME", help=f"A built-in hospital in place of files: {', '.join(NAMES)}."),
+]
+ListDate = Annotated[
+    str | None, Option(metavar="YYYY-MM-DD", help="Default: the file's first date, or today.")
+]
+ApiPort = Annotated[
+    int | None, Option(metavar="N", help="The port of the API and /metrics. Default: 8000.")
+]
+BoardPort = Annotated[int | None, Option(metavar="N", help="The port of the board. Default: 8501.")]
+NoBoard = Annotated[bool, Option("--no-board", help="Run without the board.")]
+
+
+def chosen_files(
+    example: str | None, site_file: Path | None, cases: Path | None
+) -> tuple[Path | None, Path | None]:
+    """The site file and the cases: the example's, or else those given."""
+    if example is None:
+        return site_file, cases
+    if site_file or cases:
+        raise InputError("--example brings its own site and cases. Give it or files, not both.")
+    return example_files(example)
 
 
 def parse_date(text: str | None) -> dt.date | None:

@@ -2,7 +2,7 @@
 
 import datetime as dt
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from domain.plan import Plan, PlannedCase, RoomOutlook
 from domain.site import Site
@@ -13,7 +13,8 @@ _CHART_WIDTH = 72
 _LONGEST_PROCEDURE = 48
 
 
-def show_plan(site: Site, plan: Plan) -> None:
+def show_plan(site: Site, plan: Plan, devices: Mapping[str, str]) -> None:
+    """`devices` names the shared device of each case that has one."""
     date = plan.date or site.local_date(plan.as_of)
     totals = f"{counted(len(plan.cases), 'case')} placed, {len(plan.unplaced)} unplaced"
     heading(f"Plan for {date:%A} {date}{f' at {site.name}' if site.name else ''}: {totals}")
@@ -29,8 +30,11 @@ def show_plan(site: Site, plan: Plan) -> None:
     for room, cases in lists.items():
         title = _room_title(site, outlooks.get(room) or RoomOutlook(id=room))
         section(title, [next(lines) for _ in cases] or ["No cases."])
+    for device in sorted(set(devices.values())):
+        users = [case for case in ordered if devices.get(case.id) == device]
+        section(f"Uses of {device}", _device_uses(site, users))
 
-    reasons = [(case.id, f"{case.reason} {case.remedy or ''}") for case in plan.unplaced]
+    reasons = [(case.id, case.reason) for case in plan.unplaced]
     section("Unplaced", aligned(reasons))
     show_alerts(plan)
     terms = {term.replace("_", " "): cost for term, cost in plan.cost.terms.items() if cost}
@@ -79,6 +83,18 @@ def _room_title(site: Site, room: RoomOutlook) -> str:
     return f"{name} ({', '.join(facts)})"
 
 
+def _device_uses(site: Site, cases: Sequence[PlannedCase]) -> list[str]:
+    """In order of time, as whoever wheels the device between rooms needs them."""
+    uses = sorted(
+        (use.start, use.end, case.room, case.id, f"{number} of {len(case.device_uses)}")
+        for case in cases
+        for number, use in enumerate(case.device_uses, start=1)
+    )
+    return aligned(
+        [(f"{site.clock(start)}-{site.clock(end)}", *rest) for start, end, *rest in uses]
+    )
+
+
 def _case_cells(site: Site, date: dt.date, case: PlannedCase) -> Sequence[str]:
     days_on = (site.local_date(case.in_room) - date).days
     times = f"{site.clock(case.in_room)}-{site.clock(case.out_of_room)}"
@@ -94,4 +110,5 @@ def _case_cells(site: Site, date: dt.date, case: PlannedCase) -> Sequence[str]:
         remarks.append(f"moved from room {case.booked_room}")
     if case.booked_start and case.booked_start != case.in_room:
         remarks.append(f"booked {site.clock(case.booked_start)}")
-    return times, case.id, case.surgeon or "", procedure, ", ".join(filter(None, remarks))
+    team = " with ".join(filter(None, (case.surgeon, case.assistant)))
+    return times, case.id, team, procedure, ", ".join(filter(None, remarks))

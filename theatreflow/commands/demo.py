@@ -1,11 +1,25 @@
 """`theatreflow demo`: the service, the board and a simulated hospital that feeds them."""
 
+import datetime as dt
 import tempfile
+from pathlib import Path
 from typing import Annotated
 
 from typer import Option, echo
 
 from domain.errors import InputError
+from streams.files.options import ReadOptions
+from theatreflow.commands._options import (
+    ApiPort,
+    BoardPort,
+    Example,
+    ListDate,
+    NoBoard,
+    SiteFile,
+    chosen_files,
+    parse_date,
+    reads_files,
+)
 
 SLOWEST, FASTEST = 1, 3600
 SEARCH_SHARE = 0.4
@@ -13,29 +27,47 @@ SEARCH_SHARE = 0.4
 LONGEST_SEARCH_S = 2.0
 
 
+@reads_files
 def demo(
-    port: Annotated[
-        int | None, Option(metavar="N", help="The port of the API and /metrics. Default: 8000.")
+    reading: ReadOptions,
+    example: Example = None,
+    site_file: SiteFile = None,
+    cases: Annotated[
+        Path | None, Option(metavar="FILE", help="A list of your own for the hospital to work.")
     ] = None,
-    board_port: Annotated[
-        int | None, Option(metavar="N", help="The port of the board. Default: 8501.")
-    ] = None,
+    date: ListDate = None,
+    port: ApiPort = None,
+    board_port: BoardPort = None,
     speed: Annotated[
         float, Option(metavar="TIMES", help="How much faster than real time the day runs.")
     ] = 30,
-    seed: Annotated[int, Option(metavar="N", help="Another seed gives other lists.")] = 1,
-    no_board: Annotated[bool, Option("--no-board", help="Run without the board.")] = False,
+    seed: Annotated[int, Option(metavar="N", help="Another seed gives another day.")] = 1,
+    no_board: NoBoard = False,
 ) -> None:
-    """Watch a simulated 8-room hospital on the live board. Nothing is kept afterwards."""
+    """Watch a simulated hospital on the live board. Nothing is kept afterwards.
+
+    It has 8 rooms and generated lists, unless you name an --example or your own --cases.
+    """
     if not SLOWEST <= speed <= FASTEST:
         raise InputError(f"--speed: must be from {SLOWEST} to {FASTEST}.")
+    asked = parse_date(date)
+    site_file, cases = chosen_files(example, site_file, cases)
+    if site_file and not cases:
+        raise InputError("--site needs --cases FILE: the list for that hospital to work.")
 
-    from simulator.showcase import showcase_site
+    from simulator.showcase import repeated_days, showcase_days, showcase_site
+    from theatreflow.commands._day_list import read_day_list
     from theatreflow.demo_feed import DemoFeed
     from theatreflow.service import run_service
     from theatreflow.settings import load_settings
 
-    site = showcase_site()
+    if cases:
+        site, first, listed = read_day_list(cases, site_file, reading, asked)
+        days = repeated_days(site, first, listed, seed)
+    else:
+        site = showcase_site()
+        days = showcase_days(site, asked or site.local_date(dt.datetime.now(dt.UTC)), seed)
+    hospital = DemoFeed(site, days, speed)
 
     async def feed(api_url: str, board_url: str | None) -> None:
         def announce() -> None:
@@ -43,7 +75,7 @@ def demo(
                 echo(f"Board: {board_url}")
             echo(f"API:   {api_url} (reference at /docs). Ctrl-C stops the demo.")
 
-        await DemoFeed(site, seed, speed).run(api_url, announce)
+        await hospital.run(api_url, announce)
 
     with tempfile.TemporaryDirectory(prefix="theatreflow-demo-") as folder:
         settings = load_settings(

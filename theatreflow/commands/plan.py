@@ -5,41 +5,47 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from domain.errors import InputError
 from streams.files.options import ReadOptions
-from theatreflow.commands._options import AsJson, SiteFile, check_budget, parse_date, reads_files
+from theatreflow.commands._options import (
+    AsJson,
+    Example,
+    ListDate,
+    SiteFile,
+    check_budget,
+    chosen_files,
+    parse_date,
+    reads_files,
+)
 from theatreflow.commands._terminal import fail, print_json
 
 
 @reads_files
 def plan(
-    cases: Annotated[Path, Argument(metavar="CASES", help="A CSV, XLSX or JSON file of cases.")],
     reading: ReadOptions,
-    site_file: SiteFile = None,
-    date: Annotated[
-        str | None, Option(metavar="YYYY-MM-DD", help="Default: the file's first date, or today.")
+    cases: Annotated[
+        Path | None, Argument(metavar="CASES", help="A CSV, XLSX or JSON file of cases.")
     ] = None,
+    site_file: SiteFile = None,
+    example: Example = None,
+    date: ListDate = None,
     budget: Annotated[float, Option(metavar="SECONDS", help="Search time; 0 for none.")] = 2,
     as_json: AsJson = False,
 ) -> None:
     """Plan one day from a file of cases. No service is needed."""
     from domain.day import Day
     from scheduler import InvalidPlanError, Planner
-    from streams.files.reader import read_cases
-    from streams.files.site import read_site
-    from theatreflow.commands import _inputs
+    from theatreflow.commands._day_list import read_day_list
     from theatreflow.commands._timeline import show_plan
 
     asked = parse_date(date)
     check_budget(budget)
-    site = read_site(site_file) if site_file else None
-    contents = read_cases(cases, _inputs.for_day(reading, site, asked, booked_only=True))
-    _inputs.report_reading(contents, aside=as_json)
-    site = site or _inputs.assumed_site(contents.records, (), aside=as_json)
-    days = contents.by_date(site)
-    chosen = _inputs.choose_date(cases, site, days, asked, aside=as_json)
-    records = _inputs.records_on(days, chosen, aside=as_json)
+    site_file, cases = chosen_files(example, site_file, cases)
+    if cases is None:
+        raise InputError("Name a file of cases, or a built-in hospital with --example NAME.")
+    site, chosen, listed = read_day_list(cases, site_file, reading, asked, aside=as_json)
 
-    day = Day.ahead(site, chosen, [record.case for record in records])
+    day = Day.ahead(site, chosen, listed)
     try:
         planned, _ = Planner().replan(day, budget)
     except InvalidPlanError as error:
@@ -48,4 +54,4 @@ def plan(
     if as_json:
         print_json(planned.model_dump(mode="json"))
     else:
-        show_plan(site, planned)
+        show_plan(site, planned, {case.id: case.device.id for case in listed if case.device})

@@ -6,6 +6,7 @@ from typing import Annotated
 from typer import Option, echo
 
 from domain.errors import InputError
+from theatreflow.commands._options import ApiPort, BoardPort, NoBoard
 
 
 def serve(
@@ -22,13 +23,9 @@ def serve(
     host: Annotated[
         str | None, Option(metavar="ADDRESS", help="A loopback address. Default: 127.0.0.1.")
     ] = None,
-    port: Annotated[
-        int | None, Option(metavar="N", help="The port of the API and /metrics. Default: 8000.")
-    ] = None,
-    board_port: Annotated[
-        int | None, Option(metavar="N", help="The port of the board. Default: 8501.")
-    ] = None,
-    no_board: Annotated[bool, Option("--no-board", help="Run without the board.")] = False,
+    port: ApiPort = None,
+    board_port: BoardPort = None,
+    no_board: NoBoard = False,
     budget: Annotated[
         float | None,
         Option(metavar="SECONDS", help="Search time per re-plan; 0 for no search. Default: 2."),
