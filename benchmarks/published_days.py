@@ -5,19 +5,18 @@ import statistics
 import time
 from pathlib import Path
 
-import theatreflow
 from benchmarks._table import header, row
 from domain.day import Day
 from scheduler import Planner, check, search, warm_up
 from streams.files.reader import read_cases
 from streams.files.site import read_site
+from theatreflow.examples import example_files
 
 BUDGET_S = 2
 SEEDS = 10
 PUBLISHED = {1: 3400, 2: 2850, 3: 3258, 4: 5100, 5: 3650, 6: 4183}
 TARGETS = {1: 3400, 2: 2100, 3: 3258.34, 4: 5100, 5: 3650, 6: 3950}
 TOLEDO = Path(__file__).with_name("toledo_days")
-TEACHING = Path(theatreflow.__file__).with_name("examples") / "teaching"
 
 
 def day_of(site_file: Path, cases_file: Path) -> Day:
@@ -51,7 +50,7 @@ def main() -> None:
             number, len(day.cases), *amounts, f"{met} of {SEEDS}", f"{statistics.mean(seconds):.1f}"
         )
 
-    day = day_of(TEACHING / "site.toml", TEACHING / "cases.csv")
+    day = day_of(*example_files("teaching"))
     plans, seconds = zip(*searched(day), strict=True)
     header("Teaching hospital", "Runs with every case placed", "Longest run, s")
     placed = sum(not plan.unplaced for plan in plans)

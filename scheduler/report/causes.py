@@ -28,6 +28,17 @@ class Causes:
         pushed = None if is_brought_forward else self._pushed(slot, set())
         return self._newly_pinned(job) or pushed or self._drawn(slot)
 
+    def of_order(self, slot: Slot, passed: Slot) -> str:
+        """A clause that says why two jobs of one room have changed places."""
+        if pinned := self._newly_pinned(slot.option.job):
+            return pinned
+        first_start = min(slot.start, passed.start)
+        for one, other in ((slot, passed), (passed, slot)):
+            swapped = first_start + (other.option.length if one.start == first_start else 0)
+            if cause := self._ruled_out(one, one.room, swapped, ignoring=other):
+                return cause if one is slot else f"for {one.option.job.id}, {cause}"
+        return self.of(slot)
+
     def of_surgeon(self, slot: Slot) -> str:
         """A clause that says why the surgeon whom staff were told of is not operating."""
         job, way = slot.option.job, slot.option.way
@@ -97,17 +108,24 @@ class Causes:
                 return self._pushed(other, seen) or f"it makes way for {job.id}"
         return ruled_out
 
-    def _ruled_out(self, slot: Slot, room: str, start: int) -> str | None:
+    def _ruled_out(
+        self, slot: Slot, room: str, start: int, ignoring: Slot | None = None
+    ) -> str | None:
         job = slot.option.job
         way = next((way for way in job.ways if way.surgeon == job.told.surgeon), slot.option.way)
-        self._schedule.lift(slot)
+        lifted = [slot, ignoring] if ignoring else [slot]
+        self._schedule.swap(lifted, ())
         obstacles = obstacles_at(self._schedule, way, room, start)
-        self._schedule.put(slot)
+        self._schedule.swap((), lifted)
         override = self._problem.overrides.get(job.index)
-        causes = (
-            one.cause for one in obstacles if not (override and one.cause.rule in override.rules)
-        )
-        return next((cause.reason for cause in causes), None)
+        for cause, _ in obstacles:
+            if override and cause.rule in override.rules:
+                continue
+            if room != slot.room and any(use.pool.cause is cause for use in way.uses):
+                # What rooms share explains a time, and a change of room only by way of it.
+                return f"it cannot start in {room} at {self._clock.text(start)}, as {cause.reason}"
+            return cause.reason
+        return None
 
     def _running_late(self, fact: Fact) -> str:
         if fact.case.is_emergency and fact.overrun_min < 3 * _NOTABLE_MIN:

@@ -51,28 +51,30 @@ def _moves(schedule: Schedule, slot: Slot, telling: Telling, causes: Causes) -> 
         yield Change(case=job.id, kind="returned", reason=f"Back in the plan: it fits in {place}.")
     elif job.state.target and job.last_planned is None and schedule.problem.day.live:
         due = clock.text(clock.floor(job.state.target))
-        reason = f"Emergency placed in {place}: it is {job.case.urgency}, with a target of {due}."
+        reason = (
+            f"Emergency placed in {place}: its class is {job.case.urgency} and its target {due}."
+        )
         yield Change(case=job.id, kind="added", reason=reason)
     elif told.room not in (None, slot.room):
         reason = f"Moved from {told.room} to {slot.room}: {causes.of(slot)}."
         yield Change(case=job.id, kind="room", reason=reason)
     elif job in telling.reordered and (passed := _passed(schedule, slot)):
-        yield Change(
-            case=job.id, kind="order", reason=f"Now {passed} in {place}: {causes.of(slot)}."
-        )
+        side = f"{'before' if slot.start < passed.start else 'after'} {passed.option.job.id}"
+        reason = f"Now {side} in {place}: {causes.of_order(slot, passed)}."
+        yield Change(case=job.id, kind="order", reason=reason)
     if told.surgeon not in (None, surgeon):
         reason = f"Surgeon changed from {told.surgeon} to {surgeon}: {causes.of_surgeon(slot)}."
         yield Change(case=job.id, kind="surgeon", reason=reason)
 
 
-def _passed(schedule: Schedule, slot: Slot) -> str | None:
+def _passed(schedule: Schedule, slot: Slot) -> Slot | None:
     position = slot.option.job.told.position or 0
     for other in schedule.lists[slot.room]:
         told = other.option.job.told
         if told.room != slot.room or told.position is None:
             continue
         if (told.position - position) * (other.start - slot.start) < 0:
-            return f"{'before' if slot.start < other.start else 'after'} {other.option.job.id}"
+            return other
     return None
 
 

@@ -86,16 +86,21 @@ def _merged(schedule: Schedule, room: str, firm: list[Job], held_back: list[Job]
     """The firm list, with each job whose move is not firm yet still in its old place."""
     merged = firm.copy()
     for job in sorted(held_back, key=lambda job: job.told.position or 0):
-        ahead = [other for other in merged if _goes_first(schedule, room, other, job)]
+        ahead = [
+            other for other in merged if _goes_first(schedule, room, other, job, other in firm)
+        ]
         merged.insert(merged.index(ahead[-1]) + 1 if ahead else 0, job)
     return merged
 
 
-def _goes_first(schedule: Schedule, room: str, other: Job, job: Job) -> bool:
+def _goes_first(schedule: Schedule, room: str, other: Job, job: Job, is_firm: bool) -> bool:
+    slot, others_slot = schedule.slot_of[job.index], schedule.slot_of[other.index]
+    if is_firm and slot and others_slot and slot.room == room:
+        return others_slot.start < slot.start
     if (position := _position(other, room)) is not None:
         return position <= (job.told.position or 0)
-    newcomer, due = schedule.slot_of[other.index], job.told.in_room
-    return bool(newcomer and due and newcomer.start <= schedule.problem.clock.floor(due))
+    due = job.told.in_room
+    return bool(others_slot and due and others_slot.start <= schedule.problem.clock.floor(due))
 
 
 def _tell_room(schedule: Schedule, telling: Telling, room: str, jobs: list[Job]) -> None:

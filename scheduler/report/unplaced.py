@@ -53,6 +53,9 @@ def explain(schedule: Schedule, job: Job) -> Explanation:
     if overtime and _size(overtime) > _MOST_OVERTIME_TO_SUGGEST and trials:
         overtime = None
     shortages = [trial for rule, trial in trials.items() if rule not in _BOUNDS_OF_THE_DAY]
+    if overtime and len(shortages) > 1:
+        # Any of several things would do, so none of them is the reason: the day is simply full.
+        shortages = []
     bounds = [trials[rule] for rule in reversed(_BOUNDS_OF_THE_DAY) if rule in trials]
     trial = min(shortages, key=_size, default=None) or overtime or next(iter(bounds), None)
     if trial is None:
@@ -64,7 +67,10 @@ def explain(schedule: Schedule, job: Job) -> Explanation:
         return Explanation("It fits only if other cases start earlier than planned.")
     causes = [obstacle.cause for obstacle in trial.obstacles]
     remedy = _remedy(schedule, overtime or trial)
-    reason = sentence(listing(list(dict.fromkeys(cause.reason for cause in causes))))
+    clause = listing(list(dict.fromkeys(cause.reason for cause in causes)))
+    if overtime and overtime is not trial and overtime.obstacles:
+        clause += f", so {overtime.obstacles[0].cause.reason}"
+    reason = sentence(clause)
     return Explanation(
         f"{reason} It {remedy}." if remedy else reason, causes[0].rule, causes[0].resource, remedy
     )

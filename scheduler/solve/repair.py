@@ -89,7 +89,7 @@ def _follow(schedule: Schedule, wishes: list[Wish], keep_times: bool) -> Schedul
             list_end[room] = slot.end
     pushes = 0
     for job in sorted(schedule.unplaced(), key=lambda job: _insertion_order(schedule.problem, job)):
-        is_news = job.last_planned or job.state.pin or job.case.is_emergency
+        is_news = job.last_planned or _is_pressing(job)
         if is_news and pushes < _MOST_PUSHES:
             pushes += 1
             pushed_out = insert_pushing(schedule, job)
@@ -100,11 +100,16 @@ def _follow(schedule: Schedule, wishes: list[Wish], keep_times: bool) -> Schedul
     return schedule
 
 
-def _insertion_order(problem: Problem, job: Job) -> tuple[int, int, int, int]:
-    """The most important first, then by booked time, then the hardest to fit."""
+def _is_pressing(job: Job) -> bool:
+    return bool(job.case.is_emergency or job.state.pin or job.state.latest)
+
+
+def _insertion_order(problem: Problem, job: Job) -> tuple[int, ...]:
+    """The pressing and the important first, then by booked time, then the hardest to fit."""
     options = problem.options[job.index]
     booked = job.state.booked_start or job.state.latest
     return (
+        not _is_pressing(job),
         -job.unplaced_penalty,
         problem.clock.floor(booked) if booked else problem.horizon.bit_length(),
         min(sum(len(option.rooms) for option in options), 3),

@@ -141,8 +141,7 @@ def test_conflicting_pins_are_reported_and_planning_goes_on(service):
     )
     assert places(plan) == {"A": "OR1 09:00", "B": "OR1 10:20", "C": "OR2 12:00"}
     assert alerts_about(plan, "B") == [
-        "B is pinned for 09:30 but is planned in OR1 at 10:20: "
-        "the pin of A conflicts with it."
+        "B is pinned for 09:30 but is planned in OR1 at 10:20: the pin of A conflicts with it."
     ]
 
     plan = settled(service, "pins", event("case.unpinned", "07:15", "A"))

@@ -81,3 +81,22 @@ def test_a_stopped_search_returns_at_once_with_a_plan():
     result = search(planner.task(), 600, stop=lambda: True)
     assert result.status == "stopped"
     assert len(result.plan.cases) + len(result.plan.unplaced) == 45
+
+
+def test_a_change_of_order_names_its_cause_and_is_announced_once():
+    cases = (
+        case("A", 120, "OR1", "09:00"),
+        case("child", 30, "OR1", "11:20", earliest="08:00", latest="08:30"),
+    )
+    planner = Planner()
+    announced = [
+        change.reason
+        for now in ("07:20", "07:25", "07:30", "08:00")
+        for change in planner.replan(day(site(1), *cases, now=now), 10)[0].changes
+    ]
+    assert announced == ["Now before A in OR1 at 08:00: it must start by 08:30."]
+
+
+def test_a_repair_finds_room_for_go_early_patients_first():
+    cases = case("A", 200, priority=5), case("child", 30, latest="09:00")
+    assert places(Planner().repair(day(site(1), *cases)))["child"] == "OR1 08:00"
