@@ -7,9 +7,12 @@ from typing import Self
 
 from domain.alert import Alert
 from domain.case import Case
+from domain.durations import Estimate
 from domain.errors import InputError
 from domain.site import Site
 from domain.values import BedUnit, Instant, Milestone, Model, ResourceKind, Status, minutes
+
+_AS_BOOKED = Estimate()
 
 
 class Pin(Model):
@@ -114,6 +117,20 @@ class Day(Model):
     training_min: dict[str, int] = {}
     """Surgery minutes that each surgeon led this month before this date, as the log has them."""
     alerts: tuple[Alert, ...] = ()
+
+    def estimate(self, case: Case, surgeon: str | None) -> Estimate:
+        return _AS_BOOKED
+
+    def surgery_min(self, case: Case, surgeon: str | None) -> int:
+        """The likeliest minutes between prep and wake, which take their booked times."""
+        booked, ratio = case.surgery_length(surgeon), self.estimate(case, surgeon).ratio
+        return max(1, booked + round((ratio - 1) * (case.prep_min + booked + case.wake_min)))
+
+    def planned_surgery_min(self, case: Case, surgeon: str | None) -> int:
+        """The same with the site's buffer, for a case yet to start."""
+        likeliest = self.surgery_min(case, surgeon)
+        in_room = case.prep_min + likeliest + case.wake_min
+        return likeliest + round(in_room * self.site.day.buffer_percent / 100)
 
     @classmethod
     def ahead(cls, site: Site, date: dt.date, cases: Iterable[Case]) -> Self:

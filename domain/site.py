@@ -38,6 +38,8 @@ class DaySettings(Model):
     infected_cleanup_min: Minutes = 30
     """On top of the clean-up, unless the room's next patient is infected too."""
     surgeon_pause_min: Minutes = 0
+    buffer_percent: Annotated[float, Field(ge=0, le=100)] = 0
+    """Added to the planned time in the room of every case yet to start."""
     max_early_min: Minutes = 0
     """How far ahead of the booking a patient can be sent for."""
     freeze_min: Minutes = 20

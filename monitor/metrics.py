@@ -3,9 +3,9 @@
 import time
 from collections import Counter as Tally
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import product
-from typing import Literal, get_args
+from typing import Any, Literal, get_args
 
 from prometheus_client import (
     CollectorRegistry,
@@ -159,11 +159,12 @@ class SiteMetrics:
             (metrics.waiting, len(waiting)),
         ):
             gauge.labels(site).set(value)
-        for gauge, labels, counts in (
+        breakdowns: tuple[tuple[Gauge, Sequence[str], Mapping[Any, int]], ...] = (
             (metrics.cases, get_args(Status), Tally(case.status for case in plan.cases)),
             (metrics.alerts, SEVERITIES, Tally(alert.severity for alert in plan.alerts)),
             (metrics.beds_occupied, BED_UNITS, {beds.unit: beds.occupied for beds in plan.beds}),
-        ):
+        )
+        for gauge, labels, counts in breakdowns:
             for label in labels:
                 gauge.labels(site, label).set(counts.get(label, 0))
         for beds in plan.beds:

@@ -6,9 +6,10 @@ where an agent finds them however many wake-ups were merged or lost.
 
 import asyncio
 from collections.abc import Awaitable, Callable
-from typing import Any
+from typing import Any, cast
 
 import faust
+from faust.app.base import BootStrategy as FaustBootStrategy
 
 TICK_S = 30.0
 
@@ -16,7 +17,7 @@ TICK_S = 30.0
 class BrokerlessApp(faust.App):
     """Faust with no Kafka, tables or web server. The pinned version's private parts are tested."""
 
-    class BootStrategy(faust.App.BootStrategy):
+    class BootStrategy(FaustBootStrategy):
         enable_kafka = False
         enable_web = False
 
@@ -54,7 +55,7 @@ class Stream:
 
     def add_site(self, site_id: str, replan: Callable[[], Awaitable[None]]) -> None:
         async def follow_site(stream: faust.StreamT[bytes]) -> None:
-            wake_ups = stream.noack()
+            wake_ups = cast(faust.Stream[bytes], stream).noack()
             # An agent that has just started, or been restarted, has wake-ups to make up for.
             self._wake_ups.pop(site_id, None)
             await replan()

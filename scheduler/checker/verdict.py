@@ -75,6 +75,6 @@ def _future(audit: Audit, entry: Entry) -> Iterator[Breach]:
         planned.surgery_end - planned.surgery_start,
         planned.out_of_room - planned.surgery_end,
     )
-    booked = (case.prep_min, case.surgery_length(planned.surgeon), case.wake_min)
+    booked = (case.prep_min, audit.day.planned_surgery_min(case, planned.surgeon), case.wake_min)
     if lengths != tuple(map(minutes, booked)):
         yield entry.breach("duration", "is not planned at its length")

@@ -80,7 +80,9 @@ class Draft:
         if pinned and pinned not in surgeons and not (case.surgeons or case.surgery_min):
             surgeons.append(pinned)
         for surgeon in dict.fromkeys(surgeons or [None]):
-            surgery = Span(case.prep_min, case.prep_min + case.surgery_length(surgeon))
+            surgery = Span(
+                case.prep_min, case.prep_min + self.day.planned_surgery_min(case, surgeon)
+            )
             in_room = Span(0, surgery.end + case.wake_min)
             assistants: list[str | None] = [name for name in case.assistants if name != surgeon]
             for assistant in dict.fromkeys(assistants or [None]):

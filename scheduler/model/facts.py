@@ -94,7 +94,7 @@ def _project(
     case, step = state.case, day.site.day.slide_min
     surgeon = state.surgeon or (planned.surgeon if planned else case.surgeon)
     room = state.room or (planned.room if planned else case.room) or day.site.rooms[0].id
-    wake, length = minutes(case.wake_min), case.surgery_length(surgeon)
+    wake, length = minutes(case.wake_min), day.surgery_min(case, surgeon)
     start = state.surgery_start or max(
         in_room + minutes(case.prep_min), operating_until.get(surgeon, in_room)
     )
@@ -113,7 +113,8 @@ def _project(
         if out <= day.now:
             out = clock.origin + minutes(clock.next_step() or step)
     else:
-        end = start + minutes(expected_length(length, minutes_between(start, day.now), step))
+        elapsed, spread = minutes_between(start, day.now), day.estimate(case, surgeon).spread
+        end = start + minutes(expected_length(length, elapsed, step, spread))
         out = end + wake
     cleanup = minutes(cleanup_min(day.site, case))
     return Fact(state, planned, room, surgeon, in_room, start, end, out, cleanup)

@@ -3,26 +3,27 @@
 import math
 from statistics import NormalDist
 
-LOG_SPREAD = 0.35
-"""The standard deviation of log duration within a procedure, in a public extract of NHS cases."""
+from domain.durations import USUAL_SPREAD
 
 _NORMAL = NormalDist()
 # Beyond this many deviations the tail's probability is too small to invert accurately.
 _FAR_TAIL = 5.0
 
 
-def expected_length(planned: float, elapsed: float, step: int) -> float:
+def expected_length(
+    planned: float, elapsed: float, step: int, spread: float = USUAL_SPREAD
+) -> float:
     """The median of a log-normal duration that has already lasted `elapsed` minutes.
 
     It leaves the planned length in whole steps only, so that the day does not twitch each minute.
     """
     if elapsed <= 0:
         return planned
-    deviations = math.log(elapsed / planned) / LOG_SPREAD
+    deviations = math.log(elapsed / planned) / spread
     if deviations < _FAR_TAIL:
         still_running = 1 - _NORMAL.cdf(deviations)
-        median = planned * math.exp(LOG_SPREAD * _NORMAL.inv_cdf(1 - still_running / 2))
+        median = planned * math.exp(spread * _NORMAL.inv_cdf(1 - still_running / 2))
     else:
-        median = elapsed * math.exp(LOG_SPREAD * math.log(2) / _FAR_TAIL)
+        median = elapsed * math.exp(spread * math.log(2) / _FAR_TAIL)
     steps = max((median - planned) // step, (elapsed - planned) // step + 1, 0)
     return planned + steps * step

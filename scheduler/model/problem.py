@@ -72,7 +72,7 @@ class Problem:
         question = (
             day.site,
             day.date,
-            [job.state for job in self.jobs],
+            [(job.state, [way.surgery.end for way in job.ways]) for job in self.jobs],
             [(one.id, one.room, one.surgery_end, one.room_free) for one in self.draft.facts],
             day.outages,
             [(stay.unit, stay.until) for stay in limited],

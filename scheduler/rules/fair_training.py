@@ -49,7 +49,7 @@ def apply(draft: Draft) -> None:
             for way in draft.ways():
                 if way.surgeon == trainee.id and way.job.id in shared:
                     way.job.dropped_if_impossible.add("fair_training")
-                    way.spend(budget, way.surgery.end - way.surgery.start)
+                    way.spend(budget, way.case.surgery_length(trainee.id))
 
 
 def _deal(draft: Draft, group: list[Surgeon], cases: list[Case]) -> Counter[str]:

@@ -37,10 +37,11 @@ EVENTS_PAGE: dict[str, Any] = {"content": {"application/json": {"schema": _PAGE}
 
 def components() -> dict[str, Any]:
     found: dict[str, Any] = {}
-    for name, annotation in (
-        ("Event", Annotated[Event, Field(discriminator="type")]),
-        ("Problem", Problem),
-    ):
+    annotations: dict[str, Any] = {
+        "Event": Annotated[Event, Field(discriminator="type")],
+        "Problem": Problem,
+    }
+    for name, annotation in annotations.items():
         schema = TypeAdapter[Any](annotation).json_schema(ref_template=_REF)
         found |= schema.pop("$defs") | {name: schema}
     for model in EVENT_TYPES.values():
