@@ -73,6 +73,8 @@ class PlannedCase(ListedCase):
     """The milestones that a feed or a person reported."""
     inferred: tuple[Milestone, ...] = ()
     """The milestones that have passed unreported, with times taken from their neighbours."""
+    likely_start: Span | None = None
+    """The case is in its room within this range four times in five, if the plan stands."""
     overdue_since: Instant | None = None
     """When the case could have started, if no start has been reported since."""
     device_uses: tuple[Span, ...] = ()
@@ -109,6 +111,10 @@ class RoomOutlook(Model):
     finish: Instant | None = None
     """The end of its last clean-up."""
     overtime_min: int = 0
+    overtime_chance: float = 0.0
+    """From 0 to 1, across the likely durations."""
+    emergency_wait_min: int | None = None
+    """Until the room could take an emergency. None if not within two days."""
     unavailable: tuple[Span, ...] = ()
 
 
@@ -139,6 +145,8 @@ class Plan(Model):
     """The day's latest changes and notable slips, newest first."""
     alerts: tuple[Alert, ...] = ()
     cost: Cost = Cost()
+    emergency_wait_min: int | None = None
+    """Until any room could take an emergency."""
     rooms: tuple[RoomOutlook, ...] = ()
     beds: tuple[BedOutlook, ...] = ()
 

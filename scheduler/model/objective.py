@@ -23,6 +23,7 @@ class RoomTerms:
     """A room's rates, and what its started cases add to its measures."""
 
     open: int
+    close: int
     overtime_weight: Score
     idle_weight: Score
     list_end: int
@@ -52,6 +53,7 @@ class Objective:
         self.rooms = {
             room: RoomTerms(
                 open=clock.floor(opening.open),
+                close=clock.floor(opening.close),
                 overtime_weight=per_minute(opening.overtime_per_hour),
                 idle_weight=0
                 if opening.closed

@@ -89,6 +89,7 @@ class Clock:
 
     def __init__(self, site: Site, now: dt.datetime) -> None:
         self._site = site
+        self._moments: dict[int, dt.datetime] = {}
         self._today = site.local_date(now)
         self.origin = dt.datetime.fromtimestamp(math.ceil(now.timestamp() / 60) * 60, dt.UTC)
 
@@ -111,7 +112,9 @@ class Clock:
         return -round(self.origin.timestamp() / 60) % self._site.day.slide_min
 
     def moment(self, minute: int) -> dt.datetime:
-        return self._site.local(self.origin + minutes(minute))
+        if minute not in self._moments:
+            self._moments[minute] = self._site.local(self.origin + minutes(minute))
+        return self._moments[minute]
 
     def text(self, minute: int) -> str:
         moment = self.moment(minute)

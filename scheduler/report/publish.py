@@ -1,23 +1,23 @@
 """A schedule as the plan that goes out."""
 
 import datetime as dt
-from collections import defaultdict
-from collections.abc import Iterator
 from typing import Any
 
 from domain.alert import Alert
-from domain.day import CaseState, Day
-from domain.plan import BedOutlook, Plan, PlannedCase, RoomOutlook, Span, UnplacedCase
+from domain.day import CaseState
+from domain.plan import Plan, PlannedCase, Span, UnplacedCase
 from domain.site import Site
-from domain.values import BED_UNITS, DAY_MIN, Milestone, minutes
+from domain.values import Milestone, minutes
 from scheduler.model.facts import Fact
+from scheduler.model.futures import Futures
 from scheduler.model.objective import next_shares_cleanup
-from scheduler.model.problem import Problem
+from scheduler.model.option import Slot
 from scheduler.model.schedule import Schedule
 from scheduler.report.alerts import alerts_of, alerts_of_facts, overdue_since, overrides_of
 from scheduler.report.causes import Causes
 from scheduler.report.changes import changes_in
-from scheduler.report.costs import cost_of, overtime_min
+from scheduler.report.costs import cost_of
+from scheduler.report.outlook import bed_outlooks, likely_starts, room_outlooks
 from scheduler.report.telling import Telling, tell
 from scheduler.report.unplaced import explain, packed
 
@@ -37,8 +37,14 @@ def publish(schedule: Schedule, *, settled: bool) -> Plan:
     telling, causes = tell(schedule), Causes(schedule)
     alerts = [*day.alerts, *draft.alerts, *alerts_of_facts(schedule)]
     cases = [_started(schedule, fact) for fact in draft.facts]
-    for room in problem.rooms:
-        cases += _scheduled(schedule, room, telling, causes, alerts)
+    futures = Futures(schedule)
+    likely = likely_starts(schedule, futures)
+    for slot in schedule.slots():
+        overrides = overrides_of(schedule, slot, causes)
+        alerts += [*overrides.values(), *alerts_of(schedule, slot)]
+        cases.append(
+            _scheduled(schedule, slot, telling, likely[slot.option.job.index], tuple(overrides))
+        )
     cases.sort(key=lambda case: (case.in_room, case.room))
     tight = packed(schedule) if schedule.unplaced() else schedule
     at_risk = {job: explain(tight, job) for job in schedule.unplaced()}
@@ -47,6 +53,8 @@ def publish(schedule: Schedule, *, settled: bool) -> Plan:
             message = f"The pin of {job.id} cannot be kept. {why.reason}"
             alerts.append(Alert(kind="pin_conflict", message=message, case=job.id))
     changes, recent = changes_in(schedule, telling, causes, at_risk)
+    rooms = tuple(room_outlooks(problem, cases, futures))
+    waits = (room.emergency_wait_min for room in rooms if room.emergency_wait_min is not None)
     return Plan(
         site=site.id,
         settled=settled,
@@ -68,8 +76,9 @@ def publish(schedule: Schedule, *, settled: bool) -> Plan:
             sorted(dict.fromkeys(alerts), key=lambda one: _SEVERITIES.index(one.severity))
         ),
         cost=cost_of(site, draft.openings, cases, {job.id: job.told for job in problem.jobs}),
-        rooms=tuple(_rooms(problem, cases)),
-        beds=tuple(_beds(day)),
+        emergency_wait_min=min(waits, default=None),
+        rooms=rooms,
+        beds=tuple(bed_outlooks(day)),
     )
 
 
@@ -126,69 +135,28 @@ def _is_last(schedule: Schedule, fact: Fact) -> bool:
 
 
 def _scheduled(
-    schedule: Schedule, room: str, telling: Telling, causes: Causes, alerts: list[Alert]
-) -> Iterator[PlannedCase]:
-    """The room's cases yet to start. Their alerts are added to the list."""
+    schedule: Schedule, slot: Slot, telling: Telling, likely: Span, overrides: tuple[str, ...]
+) -> PlannedCase:
     site, moment = schedule.problem.day.site, schedule.problem.clock.moment
-    slots = schedule.lists[room]
-    for place, slot in enumerate(slots):
-        job, way, start = slot.option.job, slot.option.way, slot.start
-        extra = 0 if next_shares_cleanup(slots, place) else job.extra_cleanup
-        use_min = way.chain.length if way.chain else 0
-        overrides = overrides_of(schedule, slot, causes)
-        alerts += [*overrides.values(), *alerts_of(schedule, slot)]
-        yield PlannedCase(
-            **_listed(site, job.state, way.surgeon),
-            told=telling.told[job],
-            tentative=job in telling.tentative,
-            room=room,
-            surgeon=way.surgeon,
-            assistant=way.assistant,
-            in_room=moment(start),
-            surgery_start=moment(start + way.surgery.start),
-            surgery_end=moment(start + way.surgery.end),
-            out_of_room=moment(start + way.in_room.end),
-            room_free=moment(slot.end + extra),
-            overdue_since=overdue_since(schedule, slot),
-            device_uses=tuple(
-                Span(start=moment(at), end=moment(at + use_min)) for at in slot.device_starts
-            ),
-            overrides=tuple(overrides),
-        )
-
-
-def _rooms(problem: Problem, cases: list[PlannedCase]) -> Iterator[RoomOutlook]:
-    site, date = problem.day.site, problem.day.date
-    midnight, next_midnight = site.at(date, 0), site.at(date, DAY_MIN)
-    lists = defaultdict(list)
-    for case in cases:
-        lists[case.room].append(case)
-    for room in site.rooms:
-        opening = problem.draft.openings[room.id]
-        lost = [
-            (one.start, one.until or next_midnight)
-            for one in problem.draft.outages("room", room.id)
-        ]
-        lost += [(site.instant(works.start), site.instant(works.end)) for works in room.closures]
-        yield RoomOutlook(
-            id=room.id,
-            name=room.name,
-            open=None if opening.closed else site.local(opening.open),
-            close=None if opening.closed else site.local(opening.close),
-            finish=max((case.room_free for case in lists[room.id]), default=None),
-            overtime_min=round(overtime_min(opening, lists[room.id])),
-            unavailable=tuple(
-                Span(start=site.local(start), end=site.local(end))
-                for start, end in sorted(lost)
-                if start < next_midnight and end > midnight
-            ),
-        )
-
-
-def _beds(day: Day) -> Iterator[BedOutlook]:
-    for unit in BED_UNITS:
-        stays = [stay for stay in day.beds if stay.unit == unit]
-        capacity = day.site.beds.capacity(unit)
-        if stays or capacity is not None:
-            cases = tuple(stay.case for stay in stays if stay.case is not None)
-            yield BedOutlook(unit=unit, capacity=capacity, occupied=len(stays), cases=cases)
+    job, way, start, slots = slot.option.job, slot.option.way, slot.start, schedule.lists[slot.room]
+    extra = 0 if next_shares_cleanup(slots, slots.index(slot)) else job.extra_cleanup
+    use_min = way.chain.length if way.chain else 0
+    return PlannedCase(
+        **_listed(site, job.state, way.surgeon),
+        told=telling.told[job],
+        tentative=job in telling.tentative,
+        room=slot.room,
+        surgeon=way.surgeon,
+        assistant=way.assistant,
+        in_room=moment(start),
+        surgery_start=moment(start + way.surgery.start),
+        surgery_end=moment(start + way.surgery.end),
+        out_of_room=moment(start + way.in_room.end),
+        room_free=moment(slot.end + extra),
+        likely_start=likely,
+        overdue_since=overdue_since(schedule, slot),
+        device_uses=tuple(
+            Span(start=moment(at), end=moment(at + use_min)) for at in slot.device_starts
+        ),
+        overrides=overrides,
+    )

@@ -1,0 +1,129 @@
+"""A schedule lived out many times with likely durations, to see how sure its times are.
+
+Lists keep their order, and a case starts when its room, surgeon and patient allow. A wait that the
+schedule has for anything else, such as a bed, is kept as it is.
+"""
+
+import math
+import zlib
+from statistics import NormalDist
+
+import numpy as np
+from numpy.typing import NDArray
+
+from domain.values import minutes_between
+from scheduler.model.facts import Fact
+from scheduler.model.option import Slot
+from scheduler.model.schedule import Schedule, by_start
+from scheduler.model.times import first
+
+Draws = NDArray[np.float64]
+
+DRAWS = 200
+# Once surgery has ended or staff have named an end, what is left is better known.
+_SPREAD_OF_THE_KNOWN = 0.2
+_NORMAL = NormalDist()
+_LEVELS = np.linspace(1e-6, 1 - 1e-6, 2001)
+_DEVIATIONS = np.array([_NORMAL.inv_cdf(level) for level in _LEVELS])
+# Each case gets the same evenly spread luck in every plan, so ranges move only when the day does.
+_LUCK = np.random.default_rng(0).permuted(
+    np.tile((np.arange(DRAWS) + 0.5) / DRAWS, (1021, 1)), axis=1
+)
+_LUCK_DEVIATIONS = np.interp(_LUCK, _LEVELS, _DEVIATIONS)
+
+
+class Futures:
+    def __init__(self, schedule: Schedule) -> None:
+        self._problem = problem = schedule.problem
+        self.starts: dict[int, Draws] = {}
+        """By job."""
+        self.list_ends: dict[str, Draws] = {
+            room: np.full(DRAWS, float(terms.close))
+            for room, terms in problem.objective.rooms.items()
+        }
+        """By room: the close, or the end of its last elective if that is later."""
+        self._emergencies: list[tuple[str, Draws, Draws]] = []
+        self._room_free = {room: np.zeros(DRAWS) for room in problem.rooms}
+        self._surgeon_free: dict[str, Draws] = {}
+        self._planned_free: dict[tuple[str, str], int] = {}
+        for fact in problem.draft.facts:
+            self._finish(fact)
+        for slot in sorted(schedule.slots(), key=by_start):
+            self._live(slot)
+
+    def overtime(self) -> dict[str, Draws]:
+        rooms = self._problem.objective.rooms
+        overtime = {room: ends - rooms[room].close for room, ends in self.list_ends.items()}
+        for room, start, end in self._emergencies:
+            overtime[room] += np.maximum(end - np.maximum(start, self.list_ends[room]), 0)
+        return overtime
+
+    def _finish(self, fact: Fact) -> None:
+        clock = self._problem.clock
+        late = self._lateness(fact) if fact.running else np.zeros(DRAWS)
+        free = clock.ceil(fact.room_free) + fact.extra_cleanup
+        if fact.room in self._room_free:
+            entered = np.full(DRAWS, float(clock.floor(fact.in_room)))
+            self._take_room(fact.room, entered, late + free, free, fact.case.is_emergency)
+        if fact.state.surgery_end is None:
+            ends = clock.ceil(fact.surgery_end)
+            self._take_people(fact.people, late + ends, ends)
+
+    def _lateness(self, fact: Fact) -> Draws:
+        """How much later than projected a running case leaves its room."""
+        day, luck = self._problem.day, _luck_of(fact.id)
+        state, elapsed = fact.state, minutes_between(fact.surgery_start, day.now)
+        if state.surgery_end or (state.expected_end and state.expected_end > day.now):
+            left = minutes_between(day.now, fact.out_of_room)
+            return np.asarray(left * np.expm1(_SPREAD_OF_THE_KNOWN * _LUCK_DEVIATIONS[luck]))
+        median, spread = (
+            day.surgery_min(fact.case, fact.surgeon),
+            day.estimate(fact.case, fact.surgeon).spread,
+        )
+        passed = _NORMAL.cdf(math.log(elapsed / median) / spread) if elapsed > 0 else 0
+        lengths = median * np.exp(
+            spread * np.interp(passed + _LUCK[luck] * (1 - passed), _LEVELS, _DEVIATIONS)
+        )
+        projected = minutes_between(fact.surgery_start, fact.surgery_end)
+        return np.asarray(np.maximum(lengths, elapsed) - projected)
+
+    def _live(self, slot: Slot) -> None:
+        day, job, way = self._problem.day, slot.option.job, slot.option.way
+        allowed = first(slot.option.starts(slot.room))
+        start = self._room_free[slot.room]
+        explained = max(allowed, self._planned_free.get(("room", slot.room), 0))
+        for name in way.people:
+            if name in self._surgeon_free:
+                start = np.maximum(start, self._surgeon_free[name] - way.surgery.start)
+                explained = max(explained, self._planned_free["surgeon", name] - way.surgery.start)
+        start = self.starts[job.index] = np.maximum(
+            start, slot.start if slot.start > explained else allowed
+        )
+        likeliest = way.case.prep_min + day.surgery_min(way.case, way.surgeon) + way.case.wake_min
+        spread = day.estimate(way.case, way.surgeon).spread
+        out = start + likeliest * np.exp(spread * _LUCK_DEVIATIONS[_luck_of(job.id)])
+        cleaning = way.cleanup + job.extra_cleanup
+        self._take_room(
+            slot.room, start, out + cleaning, slot.end + job.extra_cleanup, way.case.is_emergency
+        )
+        self._take_people(way.people, out - way.case.wake_min, slot.start + way.surgery.end)
+
+    def _take_room(
+        self, room: str, start: Draws, free: Draws, planned: int, is_emergency: bool
+    ) -> None:
+        self._room_free[room] = np.maximum(self._room_free[room], free)
+        self._planned_free["room", room] = max(self._planned_free.get(("room", room), 0), planned)
+        if is_emergency:
+            self._emergencies.append((room, start, free))
+        else:
+            self.list_ends[room] = np.maximum(self.list_ends[room], free)
+
+    def _take_people(self, people: list[str], done: Draws, planned: int) -> None:
+        pause = self._problem.day.site.day.surgeon_pause_min
+        for name in people:
+            self._surgeon_free[name] = done + pause
+            self._planned_free["surgeon", name] = planned + pause
+
+
+def _luck_of(case_id: str) -> int:
+    return zlib.crc32(case_id.encode()) % len(_LUCK)
