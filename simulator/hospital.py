@@ -11,7 +11,8 @@ It does no I/O and keeps its own clock, in whole minutes. A driver takes turns w
 import datetime as dt
 import math
 from collections import Counter, defaultdict
-from collections.abc import Generator
+from collections.abc import Generator, Iterable
+from dataclasses import dataclass
 from typing import Any
 
 import simpy
@@ -31,6 +32,37 @@ _UNLIMITED = 10**9
 Process = Generator[simpy.Event, Any, None]
 
 
+@dataclass(frozen=True)
+class Call:
+    """A place on a room's list."""
+
+    id: str
+    room: str
+    in_room: dt.datetime | None = None
+    """The patient is sent for from this time on. None: not until further notice."""
+    surgeon: str | None = None
+    assistant: str | None = None
+    overrides: tuple[str, ...] = ()
+
+
+def firm_calls(plan: Plan) -> list[Call]:
+    """The lists as staff know them: a case whose move is tentative is still in its old place."""
+    return [_firm_call(case) for case in sorted(plan.cases, key=_firm_start)]
+
+
+def _firm_start(case: PlannedCase) -> dt.datetime:
+    return (case.tentative and case.told and case.told.in_room) or case.in_room
+
+
+def _firm_call(case: PlannedCase) -> Call:
+    told = case.told if case.tentative else None
+    room, surgeon = (told.room, told.surgeon) if told else (None, None)
+    start = _firm_start(case)
+    return Call(
+        case.id, room or case.room, start, surgeon or case.surgeon, case.assistant, case.overrides
+    )
+
+
 class Hospital:
     def __init__(self, site: Site, start: dt.datetime) -> None:
         self.site = site
@@ -40,7 +72,7 @@ class Hospital:
         self._reported = 0
         self._to_come = 0
         self._waiting: dict[str, tuple[CaseState, Truth]] = {}
-        self._lists: dict[str, list[PlannedCase]] = {}
+        self._lists: dict[str, list[Call]] = {}
         self._rooms_taken: set[str] = set()
         self._patients_in_rooms = 0
         self._in_holding: set[str] = set()
@@ -71,9 +103,13 @@ class Hospital:
         self._env.process(self._close_lists(truth))
 
     def follow(self, plan: Plan) -> None:
+        self.work_to(firm_calls(plan))
+
+    def work_to(self, calls: Iterable[Call]) -> None:
+        """Replaces the lists. Each room takes its calls in the order given."""
         self._lists = defaultdict(list)
-        for case in sorted(plan.cases, key=lambda case: case.in_room):
-            self._lists[case.room].append(case)
+        for call in calls:
+            self._lists[call.room].append(call)
 
     def step(self, until: dt.datetime) -> list[Event]:
         """Runs to the next moment with something to report. Empty only once `until` is reached.
@@ -109,31 +145,31 @@ class Hospital:
         now = self.now
         for room in self._lists:
             self._call_to_holding(room, now)
-            planned = None if room in self._rooms_taken else self._next_in(room)
-            if planned is None or planned.in_room > now:
+            call = None if room in self._rooms_taken else self._next_in(room)
+            if call is None or call.in_room is None or call.in_room > now:
                 continue
-            state, truth = self._waiting[planned.id]
+            state, truth = self._waiting[call.id]
             items = Counter(item for item in state.case.equipment if item in self._equipment)
             is_equipped = all(self._equipment[item].level >= n for item, n in items.items())
-            if is_equipped and self._is_here(state, now) and self._has_team(planned, now):
-                del self._waiting[planned.id]
-                self._leave_holding(planned.id)
+            if is_equipped and self._is_here(state, now) and self._has_team(call, now):
+                del self._waiting[call.id]
+                self._leave_holding(call.id)
                 self._rooms_taken.add(room)
                 self._patients_in_rooms += 1
                 for item, count in items.items():
                     self._equipment[item].get(count)
-                self._env.process(self._treat(state.case, planned, truth))
+                self._env.process(self._treat(state.case, call, truth))
 
     def _call_to_holding(self, room: str, now: dt.datetime) -> None:
         """A patient who finds no bed there goes straight to the room when it is their turn."""
-        planned = self._next_in(room)
-        if planned is None or planned.id in self._in_holding or not self._beds["holding"].level:
+        call = self._next_in(room)
+        if call is None or call.id in self._in_holding or not self._beds["holding"].level:
             return
-        holding_min = self._waiting[planned.id][0].case.holding_min
-        if now < planned.in_room <= now + minutes(holding_min):
+        holding_min = self._waiting[call.id][0].case.holding_min
+        if call.in_room and now < call.in_room <= now + minutes(holding_min):
             self._beds["holding"].get(1)
-            self._in_holding.add(planned.id)
-            self._report("bed.occupied", planned.id, unit="holding")
+            self._in_holding.add(call.id)
+            self._report("bed.occupied", call.id, unit="holding")
 
     def _leave_holding(self, case_id: str) -> None:
         if case_id in self._in_holding:
@@ -141,7 +177,7 @@ class Hospital:
             self._beds["holding"].put(1)
             self._report("bed.released", case_id, unit="holding")
 
-    def _next_in(self, room: str) -> PlannedCase | None:
+    def _next_in(self, room: str) -> Call | None:
         return next((case for case in self._lists.get(room, ()) if case.id in self._waiting), None)
 
     def _is_here(self, state: CaseState, now: dt.datetime) -> bool:
@@ -149,49 +185,48 @@ class Hospital:
             return (state.earliest or now) <= now
         return state.booked_start - minutes(self.site.day.max_early_min) <= now
 
-    def _has_team(self, planned: PlannedCase, now: dt.datetime) -> bool:
+    def _has_team(self, call: Call, now: dt.datetime) -> bool:
         """A team stays past its shift to finish a case, but starts no other."""
-        return "teams" in planned.overrides or all(
+        return "teams" in call.overrides or all(
             self._patients_in_rooms < count for count in _teams_on_shift(self.site, now).values()
         )
 
-    def _treat(self, case: Case, planned: PlannedCase, truth: Truth) -> Process:
-        ratio = truth.ratios.get(case.id, 1.0)
-        wake_min = round(case.wake_min * ratio)
-        self._report("case.in_room", case.id, room=planned.room, surgeon=planned.surgeon)
-        yield self._env.timeout(round(case.prep_min * ratio))
-        yield from self._operate(case, planned, ratio, case.id in truth.forewarned)
-        yield self._env.timeout(wake_min)
+    def _treat(self, case: Case, call: Call, truth: Truth) -> Process:
+        lived = truth.as_lived(case)
+        self._report("case.in_room", case.id, room=call.room, surgeon=call.surgeon)
+        yield self._env.timeout(lived.prep_min)
+        yield from self._operate(case, lived, call, case.id in truth.forewarned)
+        yield self._env.timeout(lived.wake_min)
 
         stays = _stays(case, truth)
         if stays:
             yield self._beds[stays[0][0]].get(1)
         self._patients_in_rooms -= 1
-        self._report("case.out_of_room", case.id, room=planned.room)
+        self._report("case.out_of_room", case.id, room=call.room)
         self._env.process(self._recover(case, stays))
         for item in self.site.equipment:
             for _ in range(case.equipment.count(item.id)):
                 self._env.process(self._give_back(self._equipment[item.id], item.reprocess_min))
 
-        yield self._env.timeout(self._cleanup_min(case, planned.room))
-        self._rooms_taken.remove(planned.room)
-        self._report("room.ready", None, room=planned.room)
+        yield self._env.timeout(self._cleanup_min(case, call.room))
+        self._rooms_taken.remove(call.room)
+        self._report("room.ready", None, room=call.room)
 
-    def _operate(self, case: Case, planned: PlannedCase, ratio: float, warns: bool) -> Process:
+    def _operate(self, case: Case, lived: Case, call: Call, warns: bool) -> Process:
         # Always taken in the same order, so that two teams cannot wait for each other.
-        team = sorted({name for name in (planned.surgeon, planned.assistant) if name})
+        team = sorted({name for name in (call.surgeon, call.assistant) if name})
         for name in team:
             yield self._surgeons[name].get(1)
-        self._report("surgery.started", case.id, room=planned.room)
-        booked_min = case.surgery_length(planned.surgeon)
-        true_min = max(1, round(booked_min * ratio))
+        self._report("surgery.started", case.id, room=call.room)
+        booked_min = case.surgery_length(call.surgeon)
+        true_min = lived.surgery_length(call.surgeon)
         yield self._env.timeout(min(booked_min, true_min))
         if (over_min := true_min - booked_min) > 0:
             if warns:
-                end = self.now + minutes(over_min + round(case.wake_min * ratio))
+                end = self.now + minutes(over_min + lived.wake_min)
                 self._report("case.delayed", case.id, expected_end=end)
             yield self._env.timeout(over_min)
-        self._report("surgery.ended", case.id, room=planned.room)
+        self._report("surgery.ended", case.id, room=call.room)
         for name in team:
             pause_min = self.site.day.surgeon_pause_min
             self._env.process(self._give_back(self._surgeons[name], pause_min))

@@ -56,6 +56,15 @@ def replay_day(
     return Replay(run.plan, run.plan.version, run.searches, len(run.cancelled - run.listed()))
 
 
+def next_tick(site: Site, plan: Plan, now: dt.datetime) -> dt.datetime:
+    """An overrun sends no event, so the clock ticks while a case is running or nearly due."""
+    starts = (case.in_room for case in plan.cases if case.status != "done")
+    told = (case.told.in_room for case in plan.cases if case.tentative and case.told)
+    lead = minutes(max(site.day.notice_min, site.day.freeze_min))
+    due = min((*starts, *filter(None, told)), default=now + minutes(DAY_MIN) + lead) - lead
+    return max(due, now + minutes(site.day.slide_min))
+
+
 class _Run:
     def __init__(self, site: Site, date: dt.date, budget_s: float, earlier: list[Event]) -> None:
         self.site, self.date, self.budget_s = site, date, budget_s
@@ -74,7 +83,7 @@ class _Run:
         """Re-plans at each event's time and each tick, and yields the count of events applied."""
         pending = deque(timed)
         while pending:
-            now = min(pending[0][0], self._next_tick())
+            now = min(pending[0][0], next_tick(self.site, self.plan, self.now))
             while pending and pending[0][0] == now:
                 self.apply(pending.popleft()[1])
             self.replan(now)
@@ -95,14 +104,6 @@ class _Run:
         self.searches.update([result.status] if result else [])
         numbers = {"version": self.plan.version + 1, "through": self.theatre.through}
         self.plan = plan.model_copy(update=numbers)
-
-    def _next_tick(self) -> dt.datetime:
-        """An overrun sends no event, so the clock ticks while a case is running or nearly due."""
-        settings = self.site.day
-        starts = (case.in_room for case in self.plan.cases if case.status != "done")
-        lead = minutes(max(settings.notice_min, settings.freeze_min))
-        due = min(starts, default=self.now + minutes(DAY_MIN) + lead) - lead
-        return max(due, self.now + minutes(settings.slide_min))
 
     def close_day(self) -> None:
         """Runs on to closing time, unless the record stops in the middle of an operation."""

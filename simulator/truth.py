@@ -73,6 +73,22 @@ class Truth:
     forewarned: frozenset[str] = frozenset()
     """Cases whose team reports the true end when the booked surgery time is up."""
 
+    def as_lived(self, case: Case) -> Case:
+        """The case with its true lengths in place of the booked ones."""
+        ratio = self.ratios.get(case.id, 1.0)
+        prep, wake = round(case.prep_min * ratio), round(case.wake_min * ratio)
+
+        def surgery(surgeon: str | None) -> int:
+            return max(1, round(case.surgery_length(surgeon) * ratio))
+
+        lengths = {
+            "prep_min": prep,
+            "wake_min": wake,
+            "surgery_min": {surgeon: surgery(surgeon) for surgeon in case.surgery_min},
+            "duration_min": case.duration_min and prep + surgery(None) + wake,
+        }
+        return case.model_copy(update=lengths)
+
 
 def draw_truth(
     site: Site,

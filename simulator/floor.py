@@ -1,0 +1,110 @@
+"""What anyone in the suite can see: who is waiting, what is running, and what is in use."""
+
+import datetime as dt
+from collections import Counter
+from dataclasses import dataclass, field
+
+from domain.case import Case
+from domain.day import CaseState
+from domain.events import (
+    BedOccupied,
+    BedReleased,
+    CaseBooked,
+    CaseCancelled,
+    CaseInRoom,
+    CaseOutOfRoom,
+    EmergencyArrived,
+    Event,
+    RoomReady,
+    SurgeryEnded,
+    SurgeryStarted,
+)
+from domain.site import Site
+from domain.values import BedUnit, Milestone, minutes
+from simulator.hospital import OUT_OF_TIME
+
+_MILESTONES: dict[type[Event], Milestone] = {
+    SurgeryStarted: "surgery_start",
+    SurgeryEnded: "surgery_end",
+    CaseOutOfRoom: "out_of_room",
+}
+
+
+@dataclass
+class Visit:
+    """A case that has started."""
+
+    state: CaseState
+    room: str
+    surgeon: str | None
+    times: dict[Milestone, dt.datetime] = field(default_factory=dict)
+
+    def expected_surgery_end(self, now: dt.datetime) -> dt.datetime:
+        """By the booking. A surgery that has outlasted it may end at any moment."""
+        case = self.state.case
+        prepared = max(now, self.times["in_room"] + minutes(case.prep_min))
+        due = self.times.get("surgery_start", prepared) + minutes(case.surgery_length(self.surgeon))
+        return self.times.get("surgery_end", max(now, due))
+
+
+class Floor:
+    """A fold of the virtual hospital's events, which are complete and in order."""
+
+    def __init__(self, site: Site) -> None:
+        self.site = site
+        self.waiting: dict[str, CaseState] = {}
+        self.visits: dict[str, Visit] = {}
+        self.in_room: dict[str, Visit] = {}
+        """By room, until it is clean again."""
+        self.out_of_time: list[str] = []
+        self._in_bed: Counter[tuple[BedUnit, str | None]] = Counter()
+
+    def see(self, event: Event) -> None:
+        if isinstance(event, CaseBooked | EmergencyArrived):
+            self.waiting[event.subject] = CaseState.booked(self.site, event.data, event.time)[0]
+        elif isinstance(event, CaseCancelled):
+            del self.waiting[event.subject]
+            if event.data.reason == OUT_OF_TIME:
+                self.out_of_time.append(event.subject)
+        elif isinstance(event, CaseInRoom):
+            state, room = self.waiting.pop(event.subject), event.data.room or ""
+            visit = Visit(state, room, event.data.surgeon, {"in_room": event.time})
+            self.visits[state.id] = self.in_room[room] = visit
+        elif isinstance(event, SurgeryStarted | SurgeryEnded | CaseOutOfRoom):
+            self.visits[event.subject].times[_MILESTONES[type(event)]] = event.time
+        elif isinstance(event, RoomReady):
+            self.in_room.pop(event.data.room).times["room_free"] = event.time
+        elif isinstance(event, BedOccupied | BedReleased):
+            step = 1 if isinstance(event, BedOccupied) else -1
+            self._in_bed[event.data.unit, event.subject] += step
+
+    def expected_free(self, room: str, now: dt.datetime) -> dt.datetime:
+        if (visit := self.in_room.get(room)) is None:
+            return now
+        case = visit.state.case
+        awake = max(now, visit.expected_surgery_end(now) + minutes(case.wake_min))
+        return max(now, visit.times.get("out_of_room", awake) + minutes(self.cleanup_min(case)))
+
+    def cleanup_min(self, case: Case) -> int:
+        return self.site.day.cleanup_min if case.cleanup_min is None else case.cleanup_min
+
+    def free_equipment(self, now: dt.datetime) -> Counter[str]:
+        free = Counter({item.id: item.count for item in self.site.equipment})
+        reprocess = {item.id: minutes(item.reprocess_min) for item in self.site.equipment}
+        for visit in self.visits.values():
+            left = visit.times.get("out_of_room")
+            held = (item for item in visit.state.case.equipment if item in reprocess)
+            free.subtract(item for item in held if left is None or now < left + reprocess[item])
+        return free
+
+    def has_bed_for(self, case: Case) -> bool:
+        """Whether its ward or ICU has a bed that is neither taken nor promised."""
+        unit = case.destination
+        if unit == "home" or (capacity := self.site.beds.capacity(unit)) is None:
+            return True
+        taken = sum(count for (where, _), count in self._in_bed.items() if where == unit)
+        promised = sum(
+            visit.state.case.destination == unit and (unit, case_id) not in self._in_bed
+            for case_id, visit in self.visits.items()
+        )
+        return taken + promised < capacity

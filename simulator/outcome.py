@@ -1,0 +1,93 @@
+"""How a day turned out, measured on what really happened and alike for every policy."""
+
+import datetime as dt
+from collections import Counter
+from collections.abc import Iterable, Sequence
+
+from domain.plan import PlannedCase
+from domain.site import Site
+from domain.values import Model, minutes_between
+from scheduler.model.objective import out_of_order
+from scheduler.report.costs import cost_of, idle_min, overtime_min
+
+_CHANGES = ("room_change", "order_change", "surgeon_change")
+
+
+class Outcome(Model):
+    """Each figure is a total for the day."""
+
+    cost: float
+    """The site's rates on the actual times, with changes as they were carried out."""
+    cost_as_announced: float
+    """The same, with every firm change charged, even if it was taken back."""
+    overtime_min: float
+    idle_min: float
+    patient_delay_min: float
+    emergency_wait_min: float
+    emergency_misses: int
+    cancellations: int
+    """Electives sent home for lack of time."""
+    room_changes_announced: int
+    room_changes_carried_out: int
+    """Electives that ran in another room than the booked one."""
+    electives_done: int
+    emergencies: int
+    cost_terms: dict[str, float]
+
+
+def measure(
+    site: Site,
+    date: dt.date,
+    done: Iterable[PlannedCase],
+    cancellations: int,
+    announced: Counter[str],
+) -> Outcome:
+    """`announced` counts by cost term. Whatever was carried out counts as announced too."""
+    cases = sorted(done, key=lambda case: case.in_room)
+    electives = [case for case in cases if case.arrived is None]
+    openings = {room.id: site.opening(room, date) for room in site.rooms}
+    rooms = [
+        (opening, [case for case in cases if case.room == room])
+        for room, opening in openings.items()
+    ]
+    carried_out = _changes(electives, openings)
+    announced = announced | carried_out
+
+    def charged(changes: Counter[str]) -> dict[str, float]:
+        return {term: changes[term] * getattr(site.costs, term) for term in _CHANGES}
+
+    terms = cost_of(site, openings, cases, {}).terms
+    return Outcome(
+        cost=round(sum((terms | charged(carried_out)).values()), 2),
+        cost_as_announced=round(sum((terms | charged(announced)).values()), 2),
+        overtime_min=sum(overtime_min(*room) for room in rooms),
+        idle_min=sum(idle_min(*room) for room in rooms),
+        patient_delay_min=sum(_late_min(case, case.booked_start) for case in cases),
+        emergency_wait_min=sum(_late_min(case, case.arrived) for case in cases),
+        emergency_misses=sum(_late_min(case, case.target) > 0 for case in cases),
+        cancellations=cancellations,
+        room_changes_announced=announced["room_change"],
+        room_changes_carried_out=carried_out["room_change"],
+        electives_done=len(electives),
+        emergencies=len(cases) - len(electives),
+        cost_terms=terms | charged(carried_out),
+    )
+
+
+def _late_min(case: PlannedCase, since: dt.datetime | None) -> float:
+    return max(0, minutes_between(since or case.in_room, case.in_room))
+
+
+def _changes(electives: Sequence[PlannedCase], rooms: Iterable[str]) -> Counter[str]:
+    """Against the bookings. The cases are in order of entry."""
+    changes: Counter[str] = Counter()
+    for room in rooms:
+        booked = [case for case in electives if case.booked_room == room]
+        stayed = [case for case in booked if case.room == room]
+        order = [int(case.booked_start.timestamp()) for case in stayed if case.booked_start]
+        changes["room_change"] += len(booked) - len(stayed)
+        changes["order_change"] += len(out_of_order(order))
+    changes["surgeon_change"] = sum(
+        case.booked_surgeon not in (None, case.surgeon) for case in electives
+    )
+    return changes

@@ -1,0 +1,43 @@
+"""The ways to run a day, by name."""
+
+import datetime as dt
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from domain.site import Site
+from simulator.policies.dispatch import AtRandom, ByLength
+from simulator.policies.lists import Coordinator, SlippingLists
+from simulator.policies.planned import EqualSpeeds, Hindsight, Theatreflow
+from simulator.policies.policy import Policy
+from simulator.truth import Truth
+
+HINDSIGHT = "hindsight"
+
+
+@dataclass(frozen=True)
+class Settings:
+    budget_s: float = 0.0
+    """Search time per re-plan."""
+    seed: int = 0
+    """For random dispatch."""
+
+
+# These are made without the truth, so they cannot look at it.
+_BLIND: dict[str, Callable[[Site, dt.date, Settings], Policy]] = {
+    "theatreflow": lambda site, _, given: Theatreflow(site, given.budget_s),
+    "coordinator": lambda site, date, given: Coordinator(site, date, given.budget_s),
+    "slip": lambda site, date, given: SlippingLists(site, date, given.budget_s),
+    "shortest-faster": lambda site, *_: ByLength(site, longest=False, slower=False),
+    "shortest-slower": lambda site, *_: ByLength(site, longest=False, slower=True),
+    "longest-faster": lambda site, *_: ByLength(site, longest=True, slower=False),
+    "longest-slower": lambda site, *_: ByLength(site, longest=True, slower=True),
+    "random": lambda site, _, given: AtRandom(site, given.seed),
+    "equal-speeds": lambda site, _, given: EqualSpeeds(site, given.budget_s),
+}
+POLICIES = (*_BLIND, HINDSIGHT)
+
+
+def make_policy(name: str, site: Site, truth: Truth, settings: Settings) -> Policy:
+    if name == HINDSIGHT:
+        return Hindsight(site, settings.budget_s, truth)
+    return _BLIND[name](site, truth.date, settings)

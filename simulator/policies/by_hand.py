@@ -1,0 +1,113 @@
+"""What the baselines share: each minute, they start whatever their rule picks and can start."""
+
+import datetime as dt
+from abc import ABC, abstractmethod
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+
+from domain.case import Case
+from domain.day import CaseState
+from domain.events import Event
+from domain.site import Site
+from domain.values import minutes
+from simulator.floor import Floor
+from simulator.hospital import Call
+from simulator.policies.policy import Orders
+from simulator.policies.staffing import Staffing, Team
+
+
+class ByHand(ABC):
+    def __init__(self, site: Site) -> None:
+        self.announced: Counter[str] = Counter()
+        self._site, self._floor = site, Floor(site)
+        self._rooms = [room.id for room in site.rooms]
+        self._surgeons = {surgeon.id: surgeon for surgeon in site.surgeons}
+        self._staffing: dict[str, Staffing] = {}
+        self._assistants: dict[str, str | None] = {}
+
+    def direct(self, events: Sequence[Event], now: dt.datetime) -> Orders:
+        for event in events:
+            self._floor.see(event)
+        self._now = now
+        for case_id in self._floor.waiting.keys() - self._staffing.keys():
+            self._staffing[case_id] = Staffing(self._site, self._floor.waiting[case_id], now)
+        # One start at a time: its report brings the next question, within the same minute.
+        calls = [call] if (call := next(self._starts(), None)) else []
+        for call in calls:
+            self._assistants[call.id] = call.assistant
+        return Orders([*calls, *self._later()], now + minutes(1))
+
+    @abstractmethod
+    def _starts(self) -> Iterator[Call]:
+        """The cases that could start now, best first."""
+
+    def _later(self) -> Iterable[Call]:
+        """The lists, where the policy keeps any."""
+        return ()
+
+    def _free_rooms(self) -> list[str]:
+        return [room for room in self._rooms if room not in self._floor.in_room]
+
+    def _electives(self) -> list[CaseState]:
+        return [state for state in self._floor.waiting.values() if state.target is None]
+
+    def _emergencies(self) -> list[CaseState]:
+        """Most urgent class first, then the longest waiting."""
+        waiting = (state for state in self._floor.waiting.values() if state.target)
+        return sorted(waiting, key=lambda state: self._site.urgency[state.case.urgency])
+
+    def _start_in(self, state: CaseState, rooms: Iterable[str]) -> Iterator[Call]:
+        """For each of those free rooms in which nothing stops the case from starting now."""
+        case = state.case
+        for room in rooms:
+            teams = self._staffing[case.id].teams(room, self._now)
+            free = [
+                team for team in teams if self._may_lead(case, team) and self._is_free(case, team)
+            ]
+            if free and self._is_equipped(case) and self._has_bed(case):
+                team = min(free, key=lambda team: self._preference(case, team))
+                yield Call(case.id, room, self._now, team.surgeon, team.assistant)
+
+    def _preference(self, case: Case, team: Team) -> float:
+        return case.surgery_length(team.surgeon)
+
+    def _could_run(self, case: Case, room: str) -> bool:
+        """Whether it is still worth waiting for in that room."""
+        teams = self._staffing[case.id].teams(room, self._now, or_later=True)
+        return (
+            any(self._may_lead(case, team) for team in teams)
+            and all(case.equipment.count(item.id) <= item.count for item in self._site.equipment)
+            and self._has_bed(case)
+        )
+
+    def _may_lead(self, case: Case, team: Team) -> bool:
+        surgeon = self._surgeons.get(team.surgeon or "")
+        if surgeon is None or case.is_emergency:
+            return True
+        visits = self._floor.visits.values()
+        led = [case, *(visit.state.case for visit in visits if visit.surgeon == surgeon.id)]
+        operating_min = sum(one.surgery_length(surgeon.id) for one in led)
+        return all(
+            cap is None or amount <= cap
+            for amount, cap in (
+                (len(led), surgeon.max_cases),
+                (operating_min, surgeon.max_operating_min),
+            )
+        )
+
+    def _is_free(self, case: Case, team: Team) -> bool:
+        """Whether, by the bookings, they will be by the time that the patient is prepared."""
+        needed = self._now + minutes(case.prep_min - self._site.day.surgeon_pause_min)
+        people = {person for person in team if person}
+        return all(
+            visit.expected_surgery_end(self._now) <= needed
+            for case_id, visit in self._floor.visits.items()
+            if people & {visit.surgeon, self._assistants[case_id]}
+        )
+
+    def _is_equipped(self, case: Case) -> bool:
+        free = self._floor.free_equipment(self._now) if case.equipment else {}
+        return all(case.equipment.count(item) <= count for item, count in free.items())
+
+    def _has_bed(self, case: Case) -> bool:
+        return case.is_emergency or self._floor.has_bed_for(case)

@@ -1,0 +1,132 @@
+"""Baselines that work through each room's list in its booked order."""
+
+import datetime as dt
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+from domain.case import Case
+from domain.day import CaseState, Day
+from domain.site import Site
+from domain.values import minutes, minutes_between
+from scheduler import Planner
+from simulator.hospital import Call
+from simulator.policies.by_hand import ByHand
+from simulator.policies.staffing import Team
+
+PRESSING_MIN = 60
+"""This close to its target, the coordinator gives an emergency the first free room."""
+
+
+class _Place(NamedTuple):
+    room: str | None
+    surgeon: str | None
+
+
+class SlippingLists(ByHand):
+    """No elective moves. An emergency takes the first free room, and that list slips."""
+
+    def __init__(self, site: Site, date: dt.date, budget_s: float) -> None:
+        super().__init__(site)
+        self._date, self._budget_s = date, budget_s
+
+    @cached_property
+    def _places(self) -> dict[str, _Place]:
+        """In list order. Cases booked without a room get theirs from a plan made that morning."""
+        states = self._electives()
+        places = {state.id: _Place(state.case.room, state.case.surgeon) for state in states}
+        starts = {state.id: state.booked_start for state in states}
+        if unbooked := {name for name, place in places.items() if place.room not in self._rooms}:
+            day = Day.ahead(self._site, self._date, (state.case for state in states))
+            for case in Planner().replan(day, self._budget_s, workers=1)[0].cases:
+                if case.id in unbooked:
+                    places[case.id] = _Place(case.room, case.booked_surgeon or case.surgeon)
+                    starts[case.id] = case.booked_start or case.in_room
+        order = sorted(places, key=lambda name: starts[name] or self._now)
+        return {name: places[name] for name in order}
+
+    def _starts(self) -> Iterator[Call]:
+        lists = {room: self._list(room) for room in self._free_rooms()}
+        finished = [room for room, listed in lists.items() if not listed]
+        for state in self._emergencies():
+            yield from self._start_in(state, finished)
+            if not self._can_wait(state):
+                yield from self._start_in(state, sorted(lists, key=self._expected_finish))
+        for room in sorted(lists, key=self._expected_finish, reverse=True):
+            for state in lists[room][:1]:
+                yield from self._start_in(state, [room])
+        for room in finished:
+            yield from self._help_from(room)
+
+    def _later(self) -> Iterator[Call]:
+        for name, place in self._places.items():
+            if place.room and name in self._floor.waiting:
+                yield Call(name, place.room)
+
+    def _can_wait(self, emergency: CaseState) -> bool:
+        return False
+
+    def _help_from(self, room: str) -> Iterator[Call]:
+        """A case that is on no list takes what time is left over."""
+        for state in self._electives():
+            if self._places[state.id].room not in self._rooms:
+                yield from self._start_in(state, [room])
+
+    def _preference(self, case: Case, team: Team) -> float:
+        place = self._places.get(case.id)
+        return 0 if team.surgeon == (place or case).surgeon else super()._preference(case, team)
+
+    def _booked(self, room: str) -> list[CaseState]:
+        waiting = self._floor.waiting
+        names = (name for name, place in self._places.items() if place.room == room)
+        return [waiting[name] for name in names if name in waiting]
+
+    def _list(self, room: str) -> list[CaseState]:
+        """What is left of it, less the cases that can no longer be done there."""
+        return [state for state in self._booked(room) if self._could_run(state.case, room)]
+
+    def _expected_finish(self, room: str, cases: Sequence[CaseState] | None = None) -> dt.datetime:
+        free = self._floor.expected_free(room, self._now)
+        for state in self._list(room) if cases is None else cases:
+            case, surgeon = state.case, self._places[state.id].surgeon
+            early = minutes(self._site.day.max_early_min)
+            here = state.earliest or (state.booked_start - early if state.booked_start else free)
+            length = case.prep_min + case.surgery_length(surgeon) + case.wake_min
+            free = max(free, here) + minutes(length + self._floor.cleanup_min(case))
+        return free
+
+
+class Coordinator(SlippingLists):
+    """Holds an emergency for a finished list while it can, and relieves lists set to overrun."""
+
+    def _can_wait(self, emergency: CaseState) -> bool:
+        assert emergency.target
+        is_immediate = emergency.case.urgency == self._site.urgency_classes[0]
+        return not is_immediate and minutes_between(self._now, emergency.target) > PRESSING_MIN
+
+    def _help_from(self, room: str) -> Iterator[Call]:
+        offers = [
+            (self._overtime_saved(state, donor, room), call)
+            for donor in self._rooms
+            if donor != room and self._overtime(donor, self._booked(donor))
+            for state in self._booked(donor)
+            for call in self._start_in(state, [room])
+        ]
+        for saved, call in sorted(offers, key=lambda offer: -offer[0]):
+            if saved > 0:
+                yield call
+        yield from super()._help_from(room)
+
+    def _overtime_saved(self, state: CaseState, donor: str, room: str) -> float:
+        listed = self._booked(donor)
+        rest = [other for other in listed if other is not state]
+        relief = self._overtime(donor, listed) - self._overtime(donor, rest)
+        return relief - self._overtime(room, [state]) + self._overtime(room, [])
+
+    def _overtime(self, room: str, cases: Sequence[CaseState]) -> float:
+        close = self._closes[room]
+        return max(0, minutes_between(close, self._expected_finish(room, cases)))
+
+    @cached_property
+    def _closes(self) -> dict[str, dt.datetime]:
+        return {room.id: self._site.opening(room, self._date).close for room in self._site.rooms}
