@@ -7,7 +7,7 @@ from typing import Self
 
 from domain.alert import Alert
 from domain.case import Case
-from domain.durations import Estimate
+from domain.durations import Durations, Estimate
 from domain.errors import InputError
 from domain.site import Site
 from domain.values import BedUnit, Instant, Milestone, Model, ResourceKind, Status, minutes
@@ -117,9 +117,11 @@ class Day(Model):
     training_min: dict[str, int] = {}
     """Surgery minutes that each surgeon led this month before this date, as the log has them."""
     alerts: tuple[Alert, ...] = ()
+    durations: Durations | None = None
+    """Without them, each case is expected to take as long as it is booked for."""
 
     def estimate(self, case: Case, surgeon: str | None) -> Estimate:
-        return _AS_BOOKED
+        return self.durations.estimate(case, surgeon) if self.durations else _AS_BOOKED
 
     def surgery_min(self, case: Case, surgeon: str | None) -> int:
         """The likeliest minutes between prep and wake, which take their booked times."""
@@ -133,7 +135,9 @@ class Day(Model):
         return likeliest + round(in_room * self.site.day.buffer_percent / 100)
 
     @classmethod
-    def ahead(cls, site: Site, date: dt.date, cases: Iterable[Case]) -> Self:
+    def ahead(
+        cls, site: Site, date: dt.date, cases: Iterable[Case], durations: Durations | None = None
+    ) -> Self:
         """The day before anything has happened, with those of the cases that belong to it.
 
         An emergency counts as arriving at its `earliest`, its booked start or the day's opening.
@@ -157,6 +161,7 @@ class Day(Model):
             live=False,
             cases=tuple(states),
             alerts=tuple(alerts),
+            durations=durations,
         )
 
 

@@ -1,9 +1,30 @@
 """How long cases really take, against their bookings."""
 
-from domain.values import Model
+import math
+from collections.abc import Iterable
+from typing import Annotated, Final, Literal, Self
+
+from pydantic import AfterValidator, Field, model_validator
+
+from domain.case import Case
+from domain.values import Date, Id, Model, Text
 
 USUAL_SPREAD = 0.35
 """The standard deviation of log duration within a procedure, in a public extract of NHS cases."""
+LARGEST_RATIO = 10.0
+"""No case is believed to take more than this many times its booking, or less than its inverse."""
+FORMAT: Final = 1
+
+
+def name_key(name: str | None) -> str:
+    """A procedure or service, whatever its capitals and spacing. Empty if it has no name."""
+    return " ".join(name.casefold().split()) if name else ""
+
+
+Name = Annotated[Text, AfterValidator(name_key)]
+Spread = Annotated[float, Field(gt=0, le=5)]
+Length = Annotated[float, Field(ge=1)]
+Tally = Annotated[int, Field(ge=0, le=10**9)]
 
 
 class Estimate(Model):
@@ -13,3 +34,101 @@ class Estimate(Model):
     """The median."""
     spread: float = USUAL_SPREAD
     """The standard deviation of its logarithm."""
+
+
+class Effect(Model):
+    """One term of log(actual / booked)."""
+
+    value: Annotated[float, Field(ge=-10, le=10)]
+    doubt: Spread
+    """The standard deviation of what the value could really be."""
+
+
+class Factor(Model):
+    """The effects of one kind of thing, such as surgeons."""
+
+    spread: Spread
+    """How much they differ, which is the doubt about one that has never been seen."""
+    effects: dict[Text, Effect]
+
+
+class Procedure(Model):
+    cases: Tally
+    effect: Effect
+    spread: Spread
+    """Between one case and the next, with everything else the same."""
+    usual_booked_min: Length
+    shortest_booked_min: Length
+    longest_booked_min: Length
+    pull: Effect
+    """Added to the pull that all named procedures share."""
+    surgeons: dict[Id, Effect]
+    """Added to each surgeon's effect, for this procedure alone."""
+
+    @model_validator(mode="after")
+    def _bookings_in_order(self) -> Self:
+        if not self.shortest_booked_min <= self.usual_booked_min <= self.longest_booked_min:
+            raise ValueError("usual_booked_min must lie between the shortest and the longest")
+        return self
+
+    def unusualness(self, booked_min: float) -> float:
+        """The log of a booking over the usual one. Beyond those seen, the excess is believed."""
+        within = min(max(booked_min, self.shortest_booked_min), self.longest_booked_min)
+        return math.log(within / self.usual_booked_min)
+
+
+class Durations(Model):
+    """What has been learned from finished cases. It is also the file that `learn` writes."""
+
+    format: Literal[1] = FORMAT
+    cases: Tally
+    first_date: Date | None = None
+    last_date: Date | None = None
+    overall: Effect
+    spread: Spread
+    """Between cases of one procedure, pooled over the procedures."""
+    pull: Effect
+    """How far a booking is drawn to its procedure's usual one: 1 if bookings vary at random."""
+    services: Factor
+    surgeons: Factor
+    procedure_spread: Spread
+    """How much procedures' effects differ."""
+    pairing_spread: Spread
+    """How much one surgeon's effect differs between procedures."""
+    procedures: dict[Name, Procedure]
+    """Cases that name no procedure are learned together, under the empty name."""
+
+    def estimate(self, case: Case, surgeon: str | None) -> Estimate:
+        return self.predict(case.procedure, case.service, surgeon, booked_min(case, surgeon))
+
+    def predict(
+        self, procedure: str | None, service: str | None, surgeon: str | None, booked: float
+    ) -> Estimate:
+        """Whatever has not been seen adds nothing to the median, and widens the spread."""
+        name, service = name_key(procedure), name_key(service)
+        known = self.procedures.get(name)
+        terms = [(self.overall, 0.0), (known.effect if known else None, self.procedure_spread)]
+        if service:
+            terms.append((self.services.effects.get(service), self.services.spread))
+        if surgeon:
+            terms.append((self.surgeons.effects.get(surgeon), self.surgeons.spread))
+            terms.append((known.surgeons.get(surgeon) if known else None, self.pairing_spread))
+        mean = sum(effect.value for effect, _ in terms if effect)
+        variance = sum((effect.doubt if effect else unseen) ** 2 for effect, unseen in terms)
+        variance += (known.spread if known else self.spread) ** 2
+        if known:
+            pull = min(max(known.pull.value + (self.pull.value if name else 0), 0), 1)
+            # The usual booking is a mean of few at first, and this booking is one more.
+            mean -= pull * known.cases / (known.cases + 1) * known.unusualness(booked)
+        ratio = min(max(math.exp(mean), 1 / LARGEST_RATIO), LARGEST_RATIO)
+        return Estimate(ratio=ratio, spread=max(math.sqrt(variance), 0.01))
+
+    def about(self, cases: Iterable[Case]) -> Self:
+        """The same estimates for these cases, in a model that is light to send to the solver."""
+        names = sorted({name_key(case.procedure) for case in cases} & self.procedures.keys())
+        return self.model_copy(update={"procedures": {n: self.procedures[n] for n in names}})
+
+
+def booked_min(case: Case, surgeon: str | None) -> int:
+    """The time in the room that the booking gives this surgeon."""
+    return case.prep_min + case.surgery_length(surgeon) + case.wake_min

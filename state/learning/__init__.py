@@ -1,0 +1,1 @@
+"""Learning how long cases take, from those that have finished."""
