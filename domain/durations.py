@@ -82,8 +82,8 @@ class Durations(Model):
 
     format: Literal[1] = FORMAT
     cases: Tally
-    first_date: Date | None = None
-    last_date: Date | None = None
+    dates: tuple[Date, ...] = ()
+    """Those of its cases, which a service that goes on learning must not count again."""
     overall: Effect
     spread: Spread
     """Between cases of one procedure, pooled over the procedures."""

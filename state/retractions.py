@@ -1,9 +1,19 @@
 """Retractions: which events no longer count."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
-from state.facts import Key
+from domain.events import EventRetracted
+from state.facts import Fact, Key
+
+
+def targets_of(facts: Iterable[Fact]) -> dict[Key, Key]:
+    """The event that each retraction among the facts is about."""
+    return {
+        fact.key: (event.data.source or event.source, event.data.id)
+        for fact in facts
+        if isinstance(event := fact.event, EventRetracted)
+    }
 
 
 def retracted(targets: Mapping[Key, Key]) -> set[Key]:

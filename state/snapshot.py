@@ -10,11 +10,13 @@ from pydantic import TypeAdapter
 from domain.events import dump_event, parse_event
 from domain.site import Site
 from state.facts import Fact
+from state.learning.finished import Finished
 from state.log import LogEntry, Resolution
 from state.timeline import Handover
 
 _FORMAT = 1
 _HANDOVER = TypeAdapter(Handover)
+_ARCHIVE: TypeAdapter[list[Finished] | None] = TypeAdapter(list[Finished] | None)
 
 
 class StaleSnapshotError(Exception):
@@ -25,13 +27,22 @@ class Snapshot(NamedTuple):
     through: int
     origin: Handover
     entries: list[LogEntry]
+    archive: list[Finished] | None
+    """None if the state was not learning."""
 
 
-def encode(site: Site, through: int, origin: Handover, facts: Iterable[Fact]) -> bytes:
+def encode(
+    site: Site,
+    through: int,
+    origin: Handover,
+    facts: Iterable[Fact],
+    archive: list[Finished] | None,
+) -> bytes:
     document = {
         "fits": _fits(site),
         "through": through,
         "origin": _HANDOVER.dump_python(origin, mode="json"),
+        "archive": _ARCHIVE.dump_python(archive, mode="json"),
         "entries": [
             (
                 fact.sequence,
@@ -53,7 +64,9 @@ def decode(site: Site, data: bytes) -> Snapshot:
             LogEntry(sequence, parse_event(event), Resolution(**resolved) if resolved else None)
             for sequence, event, resolved in document["entries"]
         ]
-        return Snapshot(document["through"], _HANDOVER.validate_python(document["origin"]), entries)
+        origin = _HANDOVER.validate_python(document["origin"])
+        archive = _ARCHIVE.validate_python(document.get("archive"))
+        return Snapshot(document["through"], origin, entries, archive)
     except (zlib.error, ValueError, KeyError, TypeError) as error:
         raise StaleSnapshotError("The snapshot cannot be read.") from error
 

@@ -7,13 +7,15 @@ from typing import Self
 
 from domain.alert import Alert
 from domain.day import Day
+from domain.durations import Durations
 from domain.events import ClockTicked, EventRetracted, ResourceAvailable, ResourceUnavailable
 from domain.site import Site
 from state.diary import Diary
 from state.facts import Fact, Key
+from state.learning.learner import Learner
 from state.log import LogEntry
 from state.outages import Outages
-from state.retractions import retracted, with_retractions
+from state.retractions import retracted, targets_of, with_retractions
 from state.snapshot import StaleSnapshotError, decode, encode
 from state.timeline import Handover, Timeline
 
@@ -28,7 +30,10 @@ _TICKS_KEPT = 100
 class TheatreState:
     """The same entries give the same day, in whatever order they are applied. Not thread-safe."""
 
-    def __init__(self, site: Site) -> None:
+    def __init__(
+        self, site: Site, durations: Durations | None = None, learns: bool = False
+    ) -> None:
+        """If it `learns`, its own finished cases add to the durations."""
         self.site = site
         self.through = 0
         """The highest sequence applied."""
@@ -40,12 +45,20 @@ class TheatreState:
         self._diary = Diary(site)
         self._outages = Outages(site)
         self._timeline = Timeline(site, self._diary, Handover())
+        self._durations = durations
+        self._learner = Learner(site, durations) if learns else None
 
     @classmethod
-    def restore(cls, site: Site, data: bytes) -> Self:
+    def restore(
+        cls, site: Site, data: bytes, durations: Durations | None = None, learns: bool = False
+    ) -> Self:
         """The state that `snapshot` saved. Raises `StaleSnapshotError` if that no longer fits."""
         saved = decode(site, data)
-        state = cls(site)
+        state = cls(site, durations, learns)
+        if state._learner:
+            if saved.archive is None:
+                raise StaleSnapshotError("The snapshot was taken without learning.")
+            state._learner.archive = saved.archive
         state.through = saved.through
         state._timeline.origin = saved.origin
         for entry in saved.entries:
@@ -53,7 +66,8 @@ class TheatreState:
         return state
 
     def snapshot(self) -> bytes:
-        return encode(self.site, self.through, self._timeline.origin, self._facts.values())
+        archive = self._learner.archive if self._learner else None
+        return encode(self.site, self.through, self._timeline.origin, self._facts.values(), archive)
 
     def apply(self, entry: LogEntry) -> None:
         self.through = max(self.through, entry.sequence)
@@ -61,8 +75,10 @@ class TheatreState:
         if fact.key in self._facts:
             return
         self._facts[fact.key] = fact
-        if isinstance(event := fact.event, EventRetracted):
-            self._targets[fact.key] = event.data.source or event.source, event.data.id
+        if self._learner:
+            self._learner.note(fact)
+        if isinstance(fact.event, EventRetracted):
+            self._targets |= targets_of([fact])
             self._void_is_stale = True
         if fact.key not in self._void:
             self._file(fact, counts=True)
@@ -85,7 +101,10 @@ class TheatreState:
         }
         ordered = sorted(alerts, key=lambda alert: (alert.kind, alert.message))
         outages = self._outages.at(day.now)
-        return day.model_copy(update={"outages": outages, "alerts": tuple(ordered)})
+        durations = self._durations_for(day)
+        return day.model_copy(
+            update={"outages": outages, "alerts": tuple(ordered), "durations": durations}
+        )
 
     def forget(self, now: dt.datetime) -> None:
         """Drop what is long finished. A later event about those dates changes little or nothing."""
@@ -95,7 +114,11 @@ class TheatreState:
         kept = set(self._facts)
         if len(dates) > _DATES_KEPT:
             horizon = dates[-_DATES_KEPT]
-            origin = self._timeline.origin = self._timeline.handover_to(horizon)
+            origin = self._timeline.handover_to(horizon)
+            if self._learner:
+                counting = (fact for key, fact in self._facts.items() if key not in self._void)
+                self._learner.keep(counting, self._timeline.origin.date, origin.date)
+            self._timeline.origin = origin
             kept = {key for key, fact in self._facts.items() if fact.date >= horizon}
             kept.update(self._diary.needed_from(horizon, origin.cases))
             kept.update(self._outages.needed_from(horizon))
@@ -111,6 +134,15 @@ class TheatreState:
                 self._file(fact, counts=False)
             if self._targets.pop(key, None):
                 self._void_is_stale = True
+        if self._learner and self._void_is_stale:
+            self._learner.drop(self._void - retracted(self._targets))
+
+    def _durations_for(self, day: Day) -> Durations | None:
+        durations = self._durations
+        if self._learner:
+            archived = self._timeline.origin.date
+            durations = self._learner.durations(day.date, self._facts.values(), archived)
+        return durations.about(state.case for state in day.cases) if durations else None
 
     def _file(self, fact: Fact, counts: bool) -> None:
         if isinstance(fact.event, ResourceUnavailable | ResourceAvailable):

@@ -9,10 +9,11 @@ import signal
 import socket
 import sys
 import threading
-from collections.abc import Awaitable, Callable, Coroutine, Sequence
+from collections.abc import Awaitable, Callable, Coroutine, Mapping, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor
 from functools import partial
 
+from domain.durations import Durations
 from domain.site import Site
 from monitor.metrics import Metrics
 from state.store import Store
@@ -20,6 +21,7 @@ from streams.api.app import create_api
 from streams.api.backend import Backend, ServedSite
 from streams.api.server import ApiServer
 from streams.faust_app import Stream
+from streams.files.durations import durations_by_site
 from streams.intake import Intake
 from streams.live.clock import Clock
 from streams.live.loop import SiteLoop
@@ -44,6 +46,7 @@ def run_service(
     settings: Settings, sites: Sequence[Site], companion: Companion | None = None
 ) -> None:
     """Blocks until SIGINT or SIGTERM, and leaves no process behind."""
+    durations = durations_by_site(settings.durations, [site.id for site in sites])
     logging.basicConfig(format="%(asctime)s %(levelname)s %(name)s: %(message)s")
     # At the default of 5 ms, a request waits that long for a repair at each of its system calls.
     sys.setswitchinterval(0.0005)
@@ -62,14 +65,20 @@ def run_service(
             jobs.append(partial(_accompany, companion, api_url, board))
 
         async def serve() -> None:
-            await _Service(settings, sites, store, threads).run(listener, jobs, deadline.start)
+            service = _Service(settings, sites, durations, store, threads)
+            await service.run(listener, jobs, deadline.start)
 
         asyncio.run(serve())
 
 
 class _Service:
     def __init__(
-        self, settings: Settings, sites: Sequence[Site], store: Store, threads: Executor
+        self,
+        settings: Settings,
+        sites: Sequence[Site],
+        durations: Mapping[str, Durations],
+        store: Store,
+        threads: Executor,
     ) -> None:
         clock, metrics = Clock(settings.clock), Metrics(site.id for site in sites)
         self._stream = Stream()
@@ -78,7 +87,15 @@ class _Service:
         served = {}
         for site in sites:
             wake, site_metrics = partial(self._stream.wake, site.id), metrics.sites[site.id]
-            replanner = partial(Replanner, site, store, clock, searches=settings.budget > 0)
+            replanner = partial(
+                Replanner,
+                site,
+                store,
+                clock,
+                searches=settings.budget > 0,
+                durations=durations.get(site.id),
+                learns=settings.learn,
+            )
             loop = SiteLoop(site.id, replanner, self._solver, threads, site_metrics, wake)
             loop.publish(store.latest_plan(site.id))
             self._stream.add_site(site.id, loop.replan)

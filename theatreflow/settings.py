@@ -28,15 +28,14 @@ class Settings(BaseSettings):
     no_board: bool = False
     budget: Annotated[float, Field(ge=0, le=3600, allow_inf_nan=False)] = 2.0
     clock: Literal["wall", "events"] = "wall"
+    durations: Annotated[tuple[str, ...], NoDecode] = ()
+    """Each is FILE or SITE=FILE."""
+    learn: bool = False
 
-    @field_validator("site", mode="before")
+    @field_validator("site", "durations", mode="before")
     @classmethod
     def _one_path_or_several(cls, value: object) -> object:
-        if not isinstance(value, str):
-            return value
-        if os.path.exists(value):  # noqa: PTH110 - Path.exists raises for a very long list.
-            return (value,)
-        return [path.strip() for path in re.split(f"[,{os.pathsep}]", value) if path.strip()]
+        return split_paths(value) if isinstance(value, str) else value
 
     @field_validator("host")
     @classmethod
@@ -51,6 +50,12 @@ class Settings(BaseSettings):
                 "because the service has no access control"
             )
         return str(address)
+
+
+def split_paths(variable: str) -> list[str]:
+    if os.path.exists(variable):  # noqa: PTH110 - Path.exists raises for a very long list.
+        return [variable]
+    return [path.strip() for path in re.split(f"[,{os.pathsep}]", variable) if path.strip()]
 
 
 def load_settings(**flags: Any) -> Settings:

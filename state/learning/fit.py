@@ -136,11 +136,10 @@ class _Model:
 
     def durations(self) -> Durations:
         base = self._base
-        dates = [*(case.date for case in self._cases), base.first_date, base.last_date]
+        dates = {case.date for case in self._cases if case.date}.union(base.dates)
         return Durations(
             cases=base.cases + len(self._cases),
-            first_date=min(filter(None, dates), default=None),
-            last_date=max(filter(None, dates), default=None),
+            dates=tuple(sorted(dates)),
             overall=self._overall.effects()[True],
             spread=_rounded(self._pooled**0.5),
             pull=self._pull.effects().get(True, base.pull),

@@ -5,7 +5,7 @@ from enum import StrEnum
 from typing import NamedTuple, Self
 
 from domain.case import Case
-from domain.durations import LARGEST_RATIO, booked_min, name_key
+from domain.durations import LARGEST_RATIO, Durations, Estimate, booked_min, name_key
 
 # A time on the wrong date adds a day, and two swapped times of day leave a little less.
 _DAY_LONG_MIN = 18 * 60
@@ -39,6 +39,9 @@ class Observation(NamedTuple):
     ) -> Self:
         names = name_key(case.procedure), name_key(case.service)
         return cls(case.id, *names, surgeon, booked_min(case, surgeon), actual_min, date)
+
+    def estimate(self, durations: Durations) -> Estimate:
+        return durations.predict(self.procedure, self.service, self.surgeon, self.booked_min)
 
     @property
     def fault(self) -> Unusable | None:

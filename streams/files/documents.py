@@ -31,6 +31,7 @@ class EventFile:
     events: tuple[Event, ...]
     assumptions: tuple[str, ...] = ()
     skipped: tuple[str, ...] = ()
+    bad_rows: int = 0
 
 
 def load_json(text: str, name: str) -> Any:
@@ -79,7 +80,7 @@ def read_event_items(items: Items, name: str, options: ReadOptions) -> EventFile
         except MalformedEventError as error:
             bad.append(BadRowError(*(f"{place}: {fault}" for fault in error.faults)))
     skipped = skip_or_refuse(name, events, bad, options.skip_bad_rows)
-    return EventFile(tuple(events), skipped=skipped)
+    return EventFile(tuple(events), skipped=skipped, bad_rows=len(bad))
 
 
 def read_case_items(items: Items, name: str, options: ReadOptions) -> CaseFile:
@@ -90,7 +91,7 @@ def read_case_items(items: Items, name: str, options: ReadOptions) -> CaseFile:
     records = without_repeats(_records(items, {*ignored, *unread}, bad), bad)
     skipped = skip_or_refuse(name, records, bad, options.skip_bad_rows)
     listed = (*(f"{key} (patient identity)" for key in ignored), *unread)
-    return CaseFile(tuple(records), listed, skipped=skipped)
+    return CaseFile(tuple(records), listed, skipped=skipped, bad_rows=len(bad))
 
 
 def _records(

@@ -9,6 +9,7 @@ from pydantic import ValidationError
 
 from domain.case import Case
 from domain.day import CaseState, Day
+from domain.durations import Durations
 from domain.errors import InputError, faults
 from domain.plan import ListedCase, Plan, PlannedCase
 from domain.site import Site
@@ -35,7 +36,9 @@ def date_of(plan: Plan, site: Site) -> dt.date:
     return plan.date or site.local_date(min(waiting, default=plan.as_of))
 
 
-def day_of(plan: Plan, site: Site, cases: Iterable[Case] | None = None) -> Day:
+def day_of(
+    plan: Plan, site: Site, cases: Iterable[Case] | None = None, durations: Durations | None = None
+) -> Day:
     """The time, and whatever has been reported, come from the plan. So do the bookings if there
     are no `cases`: then they demand only what the plan can show."""
     date = date_of(plan, site)
@@ -46,7 +49,9 @@ def day_of(plan: Plan, site: Site, cases: Iterable[Case] | None = None) -> Day:
             states[listed.id] = _as_listed(listed, date)
         if listed.id in states:
             states[listed.id] = states[listed.id].model_copy(update=_reports(listed, plan.as_of))
-    return Day(site=site, date=date, now=plan.as_of, cases=tuple(states.values()))
+    return Day(
+        site=site, date=date, now=plan.as_of, cases=tuple(states.values()), durations=durations
+    )
 
 
 def _as_listed(listed: ListedCase, date: dt.date) -> CaseState:

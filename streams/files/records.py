@@ -77,6 +77,7 @@ class CaseFile:
     assumptions: tuple[str, ...] = ()
     skipped: tuple[str, ...] = ()
     """The faults of the rows that were left out on request."""
+    bad_rows: int = 0
 
     @property
     def cases(self) -> list[Case]:

@@ -44,7 +44,7 @@ def read_table(grid: Grid, options: ReadOptions) -> CaseFile:
     bad: list[BadRowError] = []
     records = without_repeats(_records(rows, reader, bad), bad)
     skipped = skip_or_refuse(grid.place, records, bad, options.skip_bad_rows)
-    return CaseFile(tuple(records), _ignored(grid, columns), tuple(notes), skipped)
+    return CaseFile(tuple(records), _ignored(grid, columns), tuple(notes), skipped, len(bad))
 
 
 def _require_columns(layout: Layout, grid: Grid) -> None:

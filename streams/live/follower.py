@@ -6,6 +6,7 @@ import time
 from dataclasses import replace
 
 from domain.day import Day
+from domain.durations import Durations
 from domain.plan import Plan
 from domain.site import Site
 from state.log import Resolution, needs_plan, resolve
@@ -23,9 +24,11 @@ log = logging.getLogger(__name__)
 
 
 class LogFollower:
-    def __init__(self, site: Site, store: Store, clock: Clock) -> None:
+    def __init__(
+        self, site: Site, store: Store, clock: Clock, durations: Durations | None, learns: bool
+    ) -> None:
         self._site, self._store, self._clock = site, store, clock
-        self._theatre = self._restore()
+        self._theatre = self._restore(durations, learns)
         self._snapshot_through = self.through
         self._next_snapshot = time.monotonic()
 
@@ -70,12 +73,12 @@ class LogFollower:
             self._snapshot_through = self.through
             self._next_snapshot = began + (time.monotonic() - began) / SNAPSHOT_SHARE
 
-    def _restore(self) -> TheatreState:
+    def _restore(self, durations: Durations | None, learns: bool) -> TheatreState:
         if (snapshot := self._store.load_snapshot(self._site.id)) is not None:
             try:
-                return TheatreState.restore(self._site, snapshot)
+                return TheatreState.restore(self._site, snapshot, durations, learns)
             except StaleSnapshotError:
                 log.warning(
                     "Site %s: folding the log again, as its snapshot is stale.", self._site.id
                 )
-        return TheatreState(self._site)
+        return TheatreState(self._site, durations, learns)

@@ -3,6 +3,7 @@
 import datetime as dt
 import logging
 
+from domain.durations import Durations
 from domain.plan import Plan
 from domain.site import Site
 from scheduler import InvalidPlanError, Planner, SearchResult, SearchTask, check
@@ -21,11 +22,19 @@ log = logging.getLogger(__name__)
 class Replanner:
     """It takes up from whatever the store holds. After an exception, start again with a new one."""
 
-    def __init__(self, site: Site, store: Store, clock: Clock, searches: bool) -> None:
+    def __init__(
+        self,
+        site: Site,
+        store: Store,
+        clock: Clock,
+        searches: bool,
+        durations: Durations | None = None,
+        learns: bool = False,
+    ) -> None:
         self.plan = store.latest_plan(site.id)
         self.task: SearchTask | None = None
         """The search that would settle the plan."""
-        self.follower = LogFollower(site, store, clock)
+        self.follower = LogFollower(site, store, clock, durations, learns)
         self._store, self._searches = store, searches
         self._planner = Planner(self.plan)
         self._checked_at: dt.datetime | None = None
@@ -61,7 +70,7 @@ class Replanner:
         return False
 
     def _take_over(self, stored: Plan, now: dt.datetime) -> None:
-        # The site file may have changed while the service was down.
+        # The site file or the durations may have changed while the service was down.
         if not stored.settled or check(self.follower.day(stored.as_of), stored):
             self._repair(now)
         else:

@@ -8,6 +8,7 @@ from typer import Argument, Exit, Option
 
 from domain.errors import InputError
 from streams.files.options import ReadOptions
+from theatreflow.commands._durations import DurationsFile, chosen_durations
 from theatreflow.commands._options import AsJson, reads_files
 from theatreflow.commands._terminal import FAILED, aligned, counted, print_json, say
 
@@ -22,6 +23,7 @@ def check(
     cases_file: Annotated[
         Path | None, Option("--cases", metavar="FILE", help="The cases that were to be planned.")
     ] = None,
+    durations_file: DurationsFile = None,
     as_json: AsJson = False,
 ) -> None:
     """Verify a plan against a site's rules, or a site file alone."""
@@ -32,6 +34,7 @@ def check(
     from theatreflow.commands import _inputs
 
     site = read_site(site_file)
+    durations = chosen_durations(durations_file, site.id, aside=as_json)
     breaches: list[scheduler.Breach] = []
     if plan_file is None:
         if cases_file:
@@ -52,7 +55,7 @@ def check(
             cases = [record.case for record in _inputs.records_on(days, date, aside=as_json)]
         else:
             say("With no --cases, what only the bookings say is not checked.", aside=as_json)
-        breaches = scheduler.check(day_of(plan, site, cases), plan)
+        breaches = scheduler.check(day_of(plan, site, cases, durations), plan)
         verdict = f"{plan_file} is valid: its {counted(len(plan.cases), 'case')} broke no rule."
 
     if as_json:

@@ -7,6 +7,7 @@ from typer import Argument, Option
 
 from domain.errors import InputError
 from streams.files.options import ReadOptions
+from theatreflow.commands._durations import DurationsFile, chosen_durations
 from theatreflow.commands._options import (
     AsJson,
     Example,
@@ -30,6 +31,7 @@ def plan(
     example: Example = None,
     date: ListDate = None,
     budget: Annotated[float, Option(metavar="SECONDS", help="Search time; 0 for none.")] = 2,
+    durations_file: DurationsFile = None,
     as_json: AsJson = False,
 ) -> None:
     """Plan one day from a file of cases. No service is needed."""
@@ -45,7 +47,8 @@ def plan(
         raise InputError("Name a file of cases, or a built-in hospital with --example NAME.")
     site, chosen, listed = read_day_list(cases, site_file, reading, asked, aside=as_json)
 
-    day = Day.ahead(site, chosen, listed)
+    durations = chosen_durations(durations_file, site.id, aside=as_json)
+    day = Day.ahead(site, chosen, listed, durations)
     try:
         planned, _ = Planner().replan(day, budget)
     except InvalidPlanError as error:

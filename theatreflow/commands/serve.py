@@ -34,6 +34,16 @@ def serve(
         str | None,
         Option(metavar="wall|events", help='With "events", now is the latest event\'s time.'),
     ] = None,
+    durations: Annotated[
+        list[str] | None,
+        Option(
+            metavar="[SITE=]FILE",
+            help="Lengths from theatreflow learn, for every site or for the one with that id.",
+        ),
+    ] = None,
+    learn: Annotated[
+        bool, Option("--learn", help="Keep learning lengths from each day's finished cases.")
+    ] = False,
 ) -> None:
     """Run the service: take events, keep each site's plan, and show it on the board.
 
@@ -52,6 +62,8 @@ def serve(
         no_board=no_board or None,
         budget=budget,
         clock=clock,
+        durations=durations or None,
+        learn=learn or None,
     )
     if not settings.site:
         raise InputError("Name a site file with --site FILE or THEATREFLOW_SITE.")

@@ -1,0 +1,56 @@
+"""What a log's facts say of how long its cases took."""
+
+import datetime as dt
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Iterator
+from typing import NamedTuple
+
+from domain.events import CaseBooked, EmergencyArrived, MilestoneEvent
+from domain.site import Site
+from domain.values import minutes_between
+from state.episodes import Episode, split
+from state.facts import Fact, Key
+from state.learning.observations import LeftOut, Observation, Unusable
+from state.milestones import reported_place, reported_times
+from state.retractions import retracted, targets_of
+
+
+class Finished(NamedTuple):
+    observation: Observation
+    evidence: tuple[Key, ...]
+    """The events that it rests on: the booking, and the reports of going in and coming out."""
+
+
+def void_among(facts: Collection[Fact]) -> set[Key]:
+    return retracted(targets_of(facts))
+
+
+def started_cases(site: Site, facts: Iterable[Fact]) -> Iterator[Finished | LeftOut]:
+    """Each operation that has started. Only reported times count, never inferred ones."""
+    by_case = defaultdict(list)
+    for fact in facts:
+        if isinstance(fact.event, CaseBooked | EmergencyArrived | MilestoneEvent):
+            by_case[fact.event.subject].append(fact)
+    for case_id, own in by_case.items():
+        yield from (_judge(episode) for episode in split(site, case_id, own) if episode.milestones)
+
+
+def _judge(episode: Episode) -> Finished | LeftOut:
+    assumed = any(alert.kind == "assumed_duration" for alert in episode.assumptions)
+    if episode.booking is None or assumed:
+        return LeftOut(episode.id, Unusable.UNBOOKED)
+    times = reported_times(episode)
+    entered, left = times.get("in_room"), times.get("out_of_room")
+    if entered is None or left is None:
+        both = {"case.in_room", "case.out_of_room"} <= {f.event.type for f in episode.milestones}
+        return LeftOut(episode.id, Unusable.OUT_OF_ORDER if both else Unusable.UNTIMED)
+    _, surgeon = reported_place(episode)
+    date = episode.site.local_date(entered)
+    seen = Observation.of(episode.booking.case, surgeon, minutes_between(entered, left), date)
+    booking = [fact for fact in episode.facts if not isinstance(fact.event, MilestoneEvent)][-1]
+    reports = _report(episode, "case.in_room", entered), _report(episode, "case.out_of_room", left)
+    return Finished(seen, (booking.key, *reports))
+
+
+def _report(episode: Episode, name: str, time: dt.datetime) -> Key:
+    return next(f.key for f in episode.milestones if (f.event.type, f.time) == (name, time))

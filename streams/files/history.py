@@ -1,0 +1,59 @@
+"""A log of either kind, table or events, as the finished cases to learn from."""
+
+import datetime as dt
+from collections.abc import Iterator, Sequence
+
+from domain.events import Event
+from domain.site import Site
+from state.facts import Fact, Key
+from state.learning.finished import Finished, started_cases, void_among
+from state.learning.observations import LeftOut, Observation, Unusable
+from state.log import LogEntry
+from streams.files.documents import EventFile
+from streams.files.events import booked_records
+from streams.files.infer import infer_site
+from streams.files.records import CaseFile, Record, elapsed
+
+_ANY_DATE = dt.date(2000, 1, 1)
+
+
+def read_history(
+    contents: CaseFile | EventFile, site: Site | None
+) -> tuple[list[Observation], list[LeftOut]]:
+    """The site, if there is one, gives the time zone."""
+    if isinstance(contents, EventFile):
+        site = site or infer_site(booked_records(contents.events))[0]
+        cases = list(_from_events(site, contents.events))
+    else:
+        cases = [_from_record(site, record) for record in contents.records]
+    observations = [case for case in cases if isinstance(case, Observation)]
+    return observations, [case for case in cases if isinstance(case, LeftOut)]
+
+
+def _from_events(site: Site, events: Sequence[Event]) -> Iterator[Observation | LeftOut]:
+    facts: dict[Key, Fact] = {}
+    for sequence, event in enumerate(events, 1):
+        fact = Fact.of(site, LogEntry(sequence, event))
+        facts.setdefault(fact.key, fact)
+    void = void_among(facts.values())
+    for case in started_cases(site, (fact for key, fact in facts.items() if key not in void)):
+        yield case.observation if isinstance(case, Finished) else case
+
+
+def _from_record(site: Site | None, record: Record) -> Observation | LeftOut:
+    case, on = record.case, record.date(site)
+    times = record.milestones(on or _ANY_DATE)
+    entered, left = times.get("in_room"), times.get("out_of_room")
+    if record.cancelled:
+        return LeftOut(case.id, Unusable.CANCELLED)
+    if entered is None or left is None:
+        return LeftOut(case.id, Unusable.UNTIMED)
+    if case.duration_min is None and not case.surgery_min:
+        return LeftOut(case.id, Unusable.UNBOOKED)
+    if site and on:
+        entered, left = site.instant(entered), site.instant(left)
+    allowed = case.allowed_surgeons
+    surgeon = (
+        record.actual.actual_surgeon or case.surgeon or (allowed[0] if len(allowed) == 1 else None)
+    )
+    return Observation.of(case, surgeon, elapsed(entered, left).total_seconds() / 60, on)
