@@ -4,6 +4,7 @@ import datetime as dt
 import typing
 from collections.abc import Iterator
 
+from domain.comparison import Outcome
 from domain.errors import InputError
 from domain.events import Event
 from domain.plan import PlannedCase
@@ -11,7 +12,7 @@ from domain.site import Site
 from domain.values import DAY_MIN, Milestone, minutes
 from simulator.floor import Floor, Visit
 from simulator.hospital import Hospital
-from simulator.outcome import Outcome, measure
+from simulator.outcome import measure
 from simulator.policies import Settings, make_policy
 from simulator.policies.policy import Policy
 from simulator.truth import Truth

@@ -4,35 +4,14 @@ import datetime as dt
 from collections import Counter
 from collections.abc import Iterable, Sequence
 
+from domain.comparison import Outcome
 from domain.plan import PlannedCase
 from domain.site import Site
-from domain.values import Model, minutes_between
+from domain.values import minutes_between
 from scheduler.model.objective import out_of_order
 from scheduler.report.costs import cost_of, idle_min, overtime_min
 
 _CHANGES = ("room_change", "order_change", "surgeon_change")
-
-
-class Outcome(Model):
-    """Each figure is a total for the day."""
-
-    cost: float
-    """The site's rates on the actual times, with changes as they were carried out."""
-    cost_as_announced: float
-    """The same, with every firm change charged, even if it was taken back."""
-    overtime_min: float
-    idle_min: float
-    patient_delay_min: float
-    emergency_wait_min: float
-    emergency_misses: int
-    cancellations: int
-    """Electives sent home for lack of time."""
-    room_changes_announced: int
-    room_changes_carried_out: int
-    """Electives that ran in another room than the booked one."""
-    electives_done: int
-    emergencies: int
-    cost_terms: dict[str, float]
 
 
 def measure(

@@ -5,7 +5,7 @@ from collections import Counter, deque
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 
-from domain.day import Day
+from domain.day import CaseState, Day
 from domain.events import CaseCancelled, Event, EventRetracted, MilestoneEvent
 from domain.plan import Plan
 from domain.site import Site
@@ -26,8 +26,14 @@ class Replay:
     replans: int
     searches: Counter[str]
     """By the solver's status."""
-    cancellations: int
+    cases: tuple[CaseState, ...]
+    """Those of the plan."""
+    cancelled: tuple[tuple[CaseState, CaseCancelled], ...]
     """Of the day's cases, on the day."""
+
+    @property
+    def cancellations(self) -> int:
+        return len(self.cancelled)
 
 
 def replay_day(
@@ -53,7 +59,8 @@ def replay_day(
         if isinstance(event, EventRetracted):
             run.apply(event)
     run.close_day()
-    return Replay(run.plan, run.plan.version, run.searches, len(run.cancelled - run.listed()))
+    cancelled = tuple(gone for name, gone in run.cancelled.items() if name not in run.listed())
+    return Replay(run.plan, run.plan.version, run.searches, run.day.cases, cancelled)
 
 
 def next_tick(site: Site, plan: Plan, now: dt.datetime) -> dt.datetime:
@@ -70,7 +77,7 @@ class _Run:
         self.site, self.date, self.budget_s = site, date, budget_s
         self.midnight = site.at(date, DAY_MIN)
         self.searches: Counter[str] = Counter()
-        self.cancelled: set[str] = set()
+        self.cancelled: dict[str, tuple[CaseState, CaseCancelled]] = {}
         self.theatre, self.planner = TheatreState(site), Planner()
         for sequence, event in enumerate(earlier, 1):
             self.theatre.apply(LogEntry(sequence, event, resolve(site, event, None)))
@@ -90,8 +97,10 @@ class _Run:
             yield len(timed) - len(pending)
 
     def apply(self, event: Event) -> None:
-        if isinstance(event, CaseCancelled) and event.subject in self.listed():
-            self.cancelled.add(event.subject)
+        if isinstance(event, CaseCancelled):
+            for state in self.day.cases:
+                if state.id == event.subject:
+                    self.cancelled.setdefault(state.id, (state, event))
         resolution = resolve(self.site, event, self.plan)
         self.theatre.apply(LogEntry(self.theatre.through + 1, event, resolution))
 

@@ -4,6 +4,7 @@ import datetime as dt
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from domain.durations import Durations
 from domain.site import Site
 from simulator.policies.dispatch import AtRandom, ByLength
 from simulator.policies.lists import Coordinator, SlippingLists
@@ -20,11 +21,13 @@ class Settings:
     """Search time per re-plan."""
     seed: int = 0
     """For random dispatch."""
+    durations: Durations | None = None
+    """Learned ones, for Theatreflow."""
 
 
 # These are made without the truth, so they cannot look at it.
 _BLIND: dict[str, Callable[[Site, dt.date, Settings], Policy]] = {
-    "theatreflow": lambda site, _, given: Theatreflow(site, given.budget_s),
+    "theatreflow": lambda site, _, given: Theatreflow(site, given.budget_s, given.durations),
     "coordinator": lambda site, date, given: Coordinator(site, date, given.budget_s),
     "slip": lambda site, date, given: SlippingLists(site, date, given.budget_s),
     "shortest-faster": lambda site, *_: ByLength(site, longest=False, slower=False),

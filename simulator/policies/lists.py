@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from domain.case import Case
 from domain.day import CaseState, Day
-from domain.site import Site
+from domain.site import Opening, Site
 from domain.values import minutes, minutes_between
 from scheduler import Planner
 from simulator.hospital import Call
@@ -106,7 +106,7 @@ class Coordinator(SlippingLists):
 
     def _help_from(self, room: str) -> Iterator[Call]:
         offers = [
-            (self._overtime_saved(state, donor, room), call)
+            (self._saving(state, donor, room), call)
             for donor in self._rooms
             if donor != room and self._overtime(donor, self._booked(donor))
             for state in self._booked(donor)
@@ -117,16 +117,20 @@ class Coordinator(SlippingLists):
                 yield call
         yield from super()._help_from(room)
 
-    def _overtime_saved(self, state: CaseState, donor: str, room: str) -> float:
+    def _saving(self, state: CaseState, donor: str, room: str) -> float:
+        """By the bookings, the overtime that the move spares, less the cost of a room change."""
         listed = self._booked(donor)
         rest = [other for other in listed if other is not state]
         relief = self._overtime(donor, listed) - self._overtime(donor, rest)
-        return relief - self._overtime(room, [state]) + self._overtime(room, [])
+        burden = self._overtime(room, [state]) - self._overtime(room, [])
+        return relief - burden - self._site.costs.room_change
 
     def _overtime(self, room: str, cases: Sequence[CaseState]) -> float:
-        close = self._closes[room]
-        return max(0, minutes_between(close, self._expected_finish(room, cases)))
+        """Its cost, if the room were left with those cases."""
+        opening = self._openings[room]
+        over_min = max(0, minutes_between(opening.close, self._expected_finish(room, cases)))
+        return over_min * opening.overtime_per_hour / 60
 
     @cached_property
-    def _closes(self) -> dict[str, dt.datetime]:
-        return {room.id: self._site.opening(room, self._date).close for room in self._site.rooms}
+    def _openings(self) -> dict[str, Opening]:
+        return {room.id: self._site.opening(room, self._date) for room in self._site.rooms}

@@ -7,6 +7,7 @@ from statistics import fmean
 
 from domain.case import Case
 from domain.day import CaseState, Day
+from domain.durations import Durations
 from domain.events import CaseBooked, EmergencyArrived, Event
 from domain.plan import Plan, PlannedCase, UnplacedCase
 from domain.site import Site
@@ -21,9 +22,9 @@ from state.theatre import TheatreState
 
 
 class Theatreflow:
-    def __init__(self, site: Site, budget_s: float) -> None:
+    def __init__(self, site: Site, budget_s: float, durations: Durations | None = None) -> None:
         self.announced: Counter[str] = Counter()
-        self._site, self._budget_s = site, budget_s
+        self._site, self._budget_s, self._durations = site, budget_s, durations
         self._theatre, self._planner = TheatreState(site), Planner()
         self._plan: Plan | None = None
         self._told: dict[tuple[str, str], str] = {}
@@ -44,7 +45,7 @@ class Theatreflow:
         return case
 
     def _day(self, now: dt.datetime) -> Day:
-        return self._theatre.day(now)
+        return self._theatre.day(now).model_copy(update={"durations": self._durations})
 
     def _count_announcements(self, plan: Plan) -> None:
         listed: list[PlannedCase | UnplacedCase] = [*plan.cases, *plan.unplaced]

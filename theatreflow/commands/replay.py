@@ -5,8 +5,10 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from domain.comparison import RECORDED
 from domain.errors import InputError
 from streams.files.options import ReadOptions
+from theatreflow.commands._comparing import ChartFile, Policies, TrialDurations
 from theatreflow.commands._options import AsJson, SiteFile, check_budget, parse_date, reads_files
 from theatreflow.commands._terminal import fail, print_json
 
@@ -26,11 +28,22 @@ def replay(
     budget: Annotated[
         float, Option(metavar="SECONDS", help="Search time per re-plan; 0 for none.")
     ] = 0.02,
+    what_if: Annotated[
+        bool, Option("--what-if", help="Also live each day under other policies, and compare.")
+    ] = False,
+    policies: Policies = None,
+    baseline: Annotated[
+        str | None, Option(metavar="POLICY", help=f"What to compare with. Default: {RECORDED}.")
+    ] = None,
+    durations: TrialDurations = None,
+    chart: ChartFile = None,
     as_json: AsJson = False,
 ) -> None:
     """Replay a recorded day, re-planning as it goes, and report its KPIs."""
     from scheduler import InvalidPlanError
     from simulator.replay import replay_day
+    from simulator.what_if import logged_day
+    from theatreflow.commands._comparing import Trial, show_comparison
     from theatreflow.commands._logs import read_log
     from theatreflow.commands._report import Report, progress_bar
 
@@ -38,6 +51,9 @@ def replay(
     check_budget(budget)
     if asked and all_days:
         raise InputError("Give --date or --all-days, not both.")
+    if not what_if and (policies or baseline or durations or chart):
+        raise InputError("--policies, --baseline, --durations and --chart need --what-if.")
+    trial = Trial.asked(policies, baseline or RECORDED, budget, durations, chart, has_log=True)
     recorded = read_log(log, reading, site_file, asked, all_days=all_days, aside=as_json)
 
     replays = []
@@ -48,7 +64,15 @@ def replay(
             except InvalidPlanError as error:
                 fail(f"No valid plan was found on {day}: {error}")
     report = Report(replays, recorded.times_cancellations)
+    comparison = None
+    if what_if:
+        comparison = trial.run(recorded.site, [logged_day(recorded.site, day) for day in replays])
     if as_json:
-        print_json(report.as_json(by_day=all_days))
+        extra = {"what_if": comparison.model_dump(mode="json")} if comparison else {}
+        print_json(report.as_json(by_day=all_days) | extra)
     else:
         report.show()
+        if comparison:
+            show_comparison(comparison)
+    if comparison:
+        trial.save_chart(comparison)

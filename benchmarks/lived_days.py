@@ -1,0 +1,76 @@
+"""Simulated days at 8 rooms: Theatreflow against a competent coordinator, and how calm it is.
+
+To tune, use other seeds: `python -m benchmarks.lived_days FIRST_SEED DAYS [BUDGET_S]`.
+"""
+
+import datetime as dt
+import sys
+
+from benchmarks._table import header, row
+from domain.comparison import MEASURES, Comparison, figure
+from simulator.compare import TrialDay, compare
+from simulator.generate import generate_list, generate_site
+from simulator.policies import Settings
+from simulator.truth import draw_truth
+
+ROOMS = 8
+BUDGET_S = 0.2
+REPORTING_SEEDS = range(1000, 1030)
+DATE = dt.date(2027, 3, 2)
+POLICIES = ("theatreflow", "coordinator", "slip", "hindsight")
+
+
+def lived(seeds: range, budget_s: float) -> Comparison:
+    site = generate_site(ROOMS)
+    day = site.day.model_copy(update={"freeze_min": 0})
+    costs = site.costs.model_copy(update={"order_change": 0})
+    site = site.model_copy(update={"day": day, "costs": costs})
+    days = [TrialDay(draw_truth(site, DATE, generate_list(site, DATE, n), n), n) for n in seeds]
+
+    def progress(done: int, total: int) -> None:
+        print(f"{done} of {total} runs", end="\r" if done < total else "\n", file=sys.stderr)
+
+    return compare(site, days, POLICIES, "coordinator", Settings(budget_s), progress)
+
+
+def targets(comparison: Comparison):
+    """Each with what was measured, and whether it is met."""
+    ours, theirs = (
+        {key: interval.mean for key, interval in comparison.policy(name).means.items()}
+        for name in ("theatreflow", "coordinator")
+    )
+
+    def both(key: str) -> str:
+        return f"{figure(ours[key])} against {figure(theirs[key])}"
+
+    change = ours["cost"] / theirs["cost"] - 1
+    yield "Cost 20% below the coordinator", f"{change:+.1%}", change <= -0.2
+    yield "Less overtime", both("overtime_min"), ours["overtime_min"] < theirs["overtime_min"]
+    wait = "emergency_wait_min"
+    yield "Half the emergency wait", both(wait), ours[wait] <= theirs[wait] / 2
+    lost = "cancellations"
+    yield "No more cancellations", both(lost), ours[lost] <= theirs[lost]
+    announced, kept = ours["room_changes_announced"], ours["room_changes_carried_out"]
+    calm = f"{figure(announced)} for {figure(kept)}"
+    yield "At most 2 firm room changes for each one carried out", calm, announced <= 2 * kept
+
+
+def main(seeds: range = REPORTING_SEEDS, budget_s: float = BUDGET_S) -> None:
+    comparison = lived(seeds, budget_s)
+    print(f"{comparison.title}, seeds {seeds[0]} to {seeds[-1]}, {budget_s} s per re-plan.")
+    header("Mean per day", *POLICIES, "theatreflow less coordinator (95% interval)")
+    for key, label in MEASURES.items():
+        gap = comparison.policy("theatreflow").differences[key]
+        mean, *ends = (
+            figure(x, signed=True) for x in (gap.mean, gap.low, gap.high) if x is not None
+        )
+        means = (figure(policy.means[key].mean) for policy in comparison.policies)
+        row(label, *means, f"{mean} ({' to '.join(ends)})" if ends else mean)
+    header("Target", "Measured", "Met")
+    for target, measured, met in targets(comparison):
+        row(target, measured, "yes" if met else "no")
+
+
+if __name__ == "__main__":
+    first, count = map(int, sys.argv[1:3])
+    main(range(first, first + count), *map(float, sys.argv[3:4]))

@@ -1,0 +1,43 @@
+"""A logged day as a truth to live again, beside how it really went."""
+
+import re
+from collections import Counter
+
+from domain.site import Site
+from domain.values import minutes_between
+from simulator.compare import TrialDay
+from simulator.outcome import measure
+from simulator.replay import Replay
+from simulator.truth import Arrival, Cancellation, Truth
+
+_FOR_LACK_OF_TIME = re.compile(r"\btime\b|overr[ua]n", re.IGNORECASE)
+
+
+def logged_day(site: Site, replay: Replay) -> TrialDay:
+    """Cases that have no recorded times are left out, unless they were cancelled on the day."""
+    date = replay.plan.date
+    assert date
+    states = {state.id: state for state in replay.cases if state.case.date == date}
+    done = [case for case in replay.plan.cases if case.id in states and case.status != "scheduled"]
+    ran = [states[case.id] for case in done]
+    cancelled = [(state, event) for state, event in replay.cancelled if state.arrived is None]
+    # A case that was dropped for lack of time is one that a policy might have fitted in.
+    unavoidable = tuple(
+        Cancellation(site.instant(event.time), state.id, "Cancelled in the log")
+        for state, event in cancelled
+        if not _FOR_LACK_OF_TIME.search(event.data.reason or "")
+    )
+    booked = [*ran, *(state for state, _ in cancelled)]
+    truth = Truth(
+        date=date,
+        bookings=tuple(state.case for state in booked if state.arrived is None),
+        emergencies=tuple(Arrival(state.arrived, state.case) for state in ran if state.arrived),
+        cancellations=unavoidable,
+        ratios={
+            case.id: minutes_between(case.in_room, case.out_of_room) / case.booked_min
+            for case in done
+            if case.booked_min
+        },
+    )
+    for_lack_of_time = len(cancelled) - len(unavoidable)
+    return TrialDay(truth, recorded=measure(site, date, done, for_lack_of_time, Counter()))
