@@ -229,7 +229,7 @@ def test_an_emergency_that_the_site_can_never_take_is_an_error_and_not_a_good_da
 
 
 def test_learned_durations_reach_the_theatreflow_policy_alone():
-    learned = Settings(durations=fit(history(200)))
+    learned = Settings(durations=fit(history(200)).durations)
     knee = booked("A", "OR1", "11:35", 90, procedure="Knee", surgeon="S1", earliest="11:35")
 
     assert live_day(SITE, truth_of(knee), "theatreflow", learned).electives_done == 1
