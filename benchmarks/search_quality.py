@@ -77,7 +77,7 @@ def _methods(
     return {
         "Repair alone": morning.judge(start),
         f"Theatreflow, {short}": morning.searched(budget_s),
-        f"Theatreflow without the annealer, one core, {short}": without_annealer,
+        f"Theatreflow without the annealer, {short}": without_annealer,
         f"Whole model, cold, {short}": morning.judge(from_cold),
         f"Whole model, hinted, rank by rank, {long}": by_rank,
         f"Whole model, hinted, one objective, {long}": by_weight,

@@ -13,6 +13,7 @@ from scheduler.model.schedule import ModelError
 from scheduler.model.triage import pose
 from scheduler.report.publish import publish
 from scheduler.solve.repair import repair
+from scheduler.solve.steady import without_doubtful_moves
 
 _log = logging.getLogger(__name__)
 
@@ -54,10 +55,11 @@ def search(
 
     began = time.monotonic()
     start = repair(pose(task.day, task.previous), [task.start])
-    running = Search(start, budget_s - 2 * (time.monotonic() - began), stop, seed + task.number)
+    # Winding up and reporting take about twice as long again as getting this far did.
+    running = Search(start, budget_s - 3 * (time.monotonic() - began), stop, seed + task.number)
     status: SearchStatus
     try:
-        best = running.run(workers)
+        best = without_doubtful_moves(running.run(workers))
     except ModelError:
         _log.exception("The search failed, so the repaired plan stands")
         return SearchResult("failed", time.monotonic() - began, task.start)

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from domain.values import minutes_between
 from scheduler.model.facts import Fact
 from scheduler.model.option import Slot
+from scheduler.model.ranks import Rank, part
 from scheduler.model.schedule import Schedule, by_start
 from scheduler.model.times import first
 
@@ -34,6 +35,7 @@ _LUCK_DEVIATIONS = np.interp(_LUCK, _LEVELS, _DEVIATIONS)
 
 class Futures:
     def __init__(self, schedule: Schedule) -> None:
+        self._schedule = schedule
         self._problem = problem = schedule.problem
         self.starts: dict[int, Draws] = {}
         """By job."""
@@ -57,6 +59,24 @@ class Futures:
         for room, start, end in self._emergencies:
             overtime[room] += np.maximum(end - np.maximum(start, self.list_ends[room]), 0)
         return overtime
+
+    def expected_cost(self) -> float:
+        """The schedule's cost, with overtime and waiting at their means over the draws."""
+        schedule, objective = self._schedule, self._problem.objective
+        cost = float(part(schedule.score(), Rank.COST))
+        for room, draws in self.overtime().items():
+            planned = objective.overtime_min(room, schedule.lists[room])
+            cost += part(objective.rooms[room].overtime_weight, Rank.COST) * (
+                draws.mean() - planned
+            )
+        for slot in schedule.slots():
+            starts = self.starts[slot.option.job.index]
+            for minute, weight in slot.option.job.ramps:
+                if rate := part(weight, Rank.COST):
+                    cost += rate * (
+                        np.maximum(starts - minute, 0).mean() - max(slot.start - minute, 0)
+                    )
+        return cost
 
     def _finish(self, fact: Fact) -> None:
         clock = self._problem.clock

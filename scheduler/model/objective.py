@@ -1,7 +1,7 @@
 """What makes one schedule better than another, as a score for each job, room and surgeon."""
 
 from bisect import bisect_right
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 
 from scheduler.model.draft import Draft
@@ -16,6 +16,7 @@ DRIFT = weight(Rank.DRIFT)
 _ROOM_DRIFT_MIN = 60
 # Keeping one ready patient counts for more than keeping any number of others on the list.
 _READY = 10_000
+_REAL_CHANCE = 0.02
 
 
 @dataclass(slots=True)
@@ -66,8 +67,10 @@ class Objective:
         self.surgeons: dict[str, SurgeonTerms] = {}
         self.fixed_finish = 0
         self._count_facts(draft)
+        outlooks = draft.previous.rooms if draft.previous else ()
+        at_risk = {room.id for room in outlooks if room.overtime_chance >= _REAL_CHANCE}
         for job in draft.jobs:
-            _add_penalties(draft, job)
+            _add_penalties(draft, job, at_risk)
 
     def _count_facts(self, draft: Draft) -> None:
         clock = draft.clock
@@ -103,39 +106,33 @@ class Objective:
         return score
 
     def of_room(self, room_id: str, slots: Sequence[Slot]) -> Score:
-        """Overtime, idle time and order. The slots are in order of start."""
+        """Overtime, idle time, order and the freeze. The slots are in order of start."""
         room = self.rooms[room_id]
-        list_end, last_end, taken = room.list_end, room.last_end, room.taken
-        emergencies = room.emergencies
-        if room.pending_cleanup and slots and slots[0].option.job.extra_cleanup:
-            taken -= min(taken, room.pending_cleanup)
-        score = 0
+        score = room.overtime_weight * self.overtime_min(room_id, slots)
+        if room.idle_weight:
+            score += room.idle_weight * _idle_min(room, slots)
         positions = []
         for place, slot in enumerate(slots):
-            job, end = slot.option.job, slot.start + slot.option.length
-            if job.extra_cleanup and not next_shares_cleanup(slots, place):
-                end += job.extra_cleanup
-            if job.state.target is not None:
-                emergencies = [*emergencies, Span(slot.start, end)]
-            elif end > list_end:
-                list_end = end
-            if end > room.open:
-                taken += end - max(slot.start, room.open)
-                last_end = max(last_end, end)
-            if job.told.room == room_id:
-                if job.told.position is not None:
-                    positions.append(job.told.position)
-                if job.overtakers_allowed is not None and is_overtaken(job, slots[:place]):
-                    score += FREEZE_BREAK
-        overtime = list_end - room.list_end
-        for start, end in emergencies:
-            if end > list_end:
-                overtime += end - max(start, list_end)
-        score += overtime * room.overtime_weight
-        score += max(0, last_end - room.open - taken) * room.idle_weight
+            job = slot.option.job
+            if job.told.room == room_id and job.told.position is not None:
+                positions.append(job.told.position)
+            if job.told.room == room_id and _is_overtaken(job, slots[:place]):
+                score += FREEZE_BREAK
         if self.order_weight and positions != sorted(positions):
             score += self.order_weight * len(out_of_order(positions))
         return score
+
+    def overtime_min(self, room_id: str, slots: Sequence[Slot]) -> int:
+        """Beyond what the started electives have made certain."""
+        room = self.rooms[room_id]
+        list_end, emergencies = room.list_end, list(room.emergencies)
+        for slot, span in zip(slots, _spans(slots), strict=True):
+            if slot.option.job.state.target is None:
+                list_end = max(list_end, span.end)
+            else:
+                emergencies.append(span)
+        later = (max(0, end - max(start, list_end)) for start, end in emergencies)
+        return list_end - room.list_end + sum(later)
 
     def of_surgeon(self, surgeon: str, slots: Iterable[Slot]) -> Score:
         started = self.surgeons.get(surgeon)
@@ -149,11 +146,28 @@ class Objective:
         return self.wait_weight * max(0, max(ends) - min(starts) - operating) if starts else 0
 
 
+def _spans(slots: Sequence[Slot]) -> Iterator[Span]:
+    for place, slot in enumerate(slots):
+        extra = slot.option.job.extra_cleanup
+        is_shared = extra and next_shares_cleanup(slots, place)
+        yield Span(slot.start, slot.end if is_shared else slot.end + extra)
+
+
+def _idle_min(room: RoomTerms, slots: Sequence[Slot]) -> int:
+    last_end, taken = room.last_end, room.taken
+    if slots and slots[0].option.job.extra_cleanup:
+        taken -= min(taken, room.pending_cleanup)
+    for start, end in _spans(slots):
+        taken += max(0, end - max(start, room.open))
+        last_end = max(last_end, end)
+    return max(0, last_end - room.open - taken)
+
+
 def next_shares_cleanup(slots: Sequence[Slot], place: int) -> bool:
     return place + 1 < len(slots) and slots[place + 1].option.job.extra_cleanup > 0
 
 
-def is_overtaken(frozen: Job, ahead: Iterable[Slot]) -> bool:
+def _is_overtaken(frozen: Job, ahead: Iterable[Slot]) -> bool:
     allowed = frozen.overtakers_allowed
     return allowed is not None and any(slot.option.job.index not in allowed for slot in ahead)
 
@@ -169,7 +183,7 @@ def out_of_order(positions: Sequence[int]) -> list[int]:
     return [place for place in range(len(positions)) if place not in kept[-1]]
 
 
-def _add_penalties(draft: Draft, job: Job) -> None:
+def _add_penalties(draft: Draft, job: Job, at_risk_of_overtime: set[str]) -> None:
     site, clock, state, costs = draft.site, draft.clock, job.state, draft.site.costs
     job.ramps.append(Ramp(0, weight(Rank.START)))
     if state.arrived is not None and state.target is not None:
@@ -189,7 +203,9 @@ def _add_penalties(draft: Draft, job: Job) -> None:
     if job.told.room in draft.openings:
         job.room_penalties.append((job.told.room, money(costs.room_change)))
     if job.last_planned is not None:
-        job.published_start = clock.floor(job.last_planned.in_room)
+        # Where a list may well run over, an earlier start is no tie: it is the safer one.
+        if job.last_planned.room not in at_risk_of_overtime:
+            job.published_start = clock.floor(job.last_planned.in_room)
         job.room_penalties.append((job.last_planned.room, DRIFT * _ROOM_DRIFT_MIN))
     for way in job.ways:
         if job.told.surgeon not in (None, way.surgeon):

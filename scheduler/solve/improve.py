@@ -39,21 +39,22 @@ class Search:
         self._started = self._improved = time.monotonic()
         self._over = False
         self._lock = threading.Lock()
-        self._resolver = Resolver(seed)
+        self._resolvers: list[Resolver] = []
         kernel = library()
         self._annealer = Annealer(kernel, self.problem, self.slots) if kernel else None
 
     def run(self, workers: int) -> Schedule:
         with ThreadPoolExecutor(workers) as pool:
             running = [pool.submit(self._lead)]
-            running += [pool.submit(self._anneal, 0.97, number) for number in range(1, workers)]
+            running += [pool.submit(self._assist, number) for number in range(1, workers)]
             try:
                 while not self._is_over() and not running[0].done():
                     wait(running, _POLL_SECONDS, FIRST_EXCEPTION)
             finally:
                 self._over = True
                 while not all(worker.done() for worker in running):
-                    self._resolver.interrupt()
+                    for resolver in self._resolvers:
+                        resolver.interrupt()
                     if self._annealer is not None:
                         self._annealer.interrupt()
                     wait(running, _POLL_SECONDS)
@@ -66,7 +67,16 @@ class Search:
         self._anneal(min(0.05, 0.0005 * len(self.problem.jobs) / max(self._budget_s, 0.01)), 100)
         self._solve_whole()
         self._anneal(0.7, 0)
-        self._resolve_parts()
+        self._resolve_parts(0)
+
+    def _assist(self, number: int) -> None:
+        self._anneal(0.97, number)
+        self._resolve_parts(number)
+
+    def _new_resolver(self, number: int) -> Resolver:
+        resolver = Resolver(self._seed + 1000 * number)
+        self._resolvers.append(resolver)
+        return resolver
 
     def _seconds_left(self, share: float = 1.0) -> float:
         return self._started + self._budget_s * share - time.monotonic()
@@ -103,14 +113,15 @@ class Search:
         if len(self.problem.jobs) <= _WHOLE_MODEL_JOBS and not self._over:
             schedule = Schedule(self.problem, self.slots)
             seconds = min(self._budget_s * 0.15, self._patience() / 2)
-            found = self._resolver.resolve(
+            found = self._new_resolver(0).resolve(
                 schedule, Neighbourhood(self.problem.jobs), seconds, whole=True
             )
             self._take(schedule, found)
             self.proven = found.proven
 
-    def _resolve_parts(self) -> None:
-        random, choices = Random(self._seed), kinds()
+    def _resolve_parts(self, number: int) -> None:
+        random, choices = Random(self._seed + number), kinds()
+        resolver = self._new_resolver(number)
         schedule, slots = Schedule(self.problem), None
         while not self._over and not self.proven and any(self.problem.options):
             if slots is not self.slots:
@@ -118,7 +129,7 @@ class Search:
                 schedule = Schedule(self.problem, slots)
             kind = random.choice(choices)
             seconds = min(_SUB_MODEL_SECONDS, self._seconds_left())
-            found = self._resolver.resolve(schedule, kind.around(schedule, random), seconds)
+            found = resolver.resolve(schedule, kind.around(schedule, random), seconds)
             kind.adapt(found.proven)
             self._take(schedule, found)
 

@@ -30,14 +30,14 @@ def insert_in_gap(schedule: Schedule, job: Job) -> None:
         schedule.put(min(shortlist, key=outcome))
 
 
-def insert_pushing(schedule: Schedule, job: Job) -> list[Job]:
+def insert_pushing(schedule: Schedule, job: Job, only_in: str | None = None) -> list[Job]:
     """Place the job where it is best, pushing the rest of that list later.
 
     Returns the jobs that this leaves without a place, which may be the job itself.
     """
     best_score = schedule.score()
     best: tuple[list[Slot], list[Slot]] = ([], [])
-    for option, room in _promising_rooms(schedule, job):
+    for option, room in _promising_rooms(schedule, job, only_in):
         for place in range(len(schedule.lists[room]) + 1):
             lifted = schedule.lists[room][place:]
             placed = _push(schedule, option, room, lifted)
@@ -62,14 +62,14 @@ def _push(schedule: Schedule, option: Option, room: str, lifted: list[Slot]) -> 
     return placed
 
 
-def _promising_rooms(schedule: Schedule, job: Job) -> list[tuple[Option, str]]:
+def _promising_rooms(schedule: Schedule, job: Job, only_in: str | None) -> list[tuple[Option, str]]:
     """The job's own room, those that come free first, and those whose lists end first."""
     problem = schedule.problem
     choices = [
         (option, room)
         for option in problem.options[job.index]
         for room in option.rooms
-        if option.starts(room)
+        if only_in in (None, room) and option.starts(room)
     ]
 
     def comes_free(choice: tuple[Option, str]) -> int:

@@ -8,12 +8,15 @@ from scheduler.model.job import Job
 from scheduler.model.obstacles import earliest_slots
 from scheduler.model.option import Slot
 from scheduler.model.problem import Problem
+from scheduler.model.ranks import Rank, from_rank, part
 from scheduler.model.schedule import Schedule, by_start
 from scheduler.solve.insertion import insert_in_gap, insert_pushing
+from scheduler.solve.kernel.annealer import Annealer, library
 from scheduler.solve.tidy import tidy
 
 # Pushing a list aside costs far more than filling a gap, so a big disturbance gets only so much.
 _MOST_PUSHES = 12
+_MOVES_PER_JOB = 100
 
 
 Wish = Slot
@@ -33,7 +36,20 @@ def repair(problem: Problem, plans: Iterable[Plan | None]) -> Schedule:
         # Pushing and leaving out later cases may have opened a gap for an earlier one.
         for job in candidate.unplaced():
             insert_in_gap(candidate, job)
-    return min(map(tidy, candidates), key=Schedule.score)
+    return _with_decisions_kept(min(map(tidy, candidates), key=Schedule.score))
+
+
+def _with_decisions_kept(schedule: Schedule) -> Schedule:
+    """Staff see a repair, so a pin or freeze that it breaks is worth a few milliseconds' search."""
+    problem, slots = schedule.problem, schedule.slots()
+    if not (part(schedule.score(), Rank.DECISIONS) and (kernel := library())):
+        return schedule
+    moves = _MOVES_PER_JOB * len(problem.jobs)
+    found = Annealer(kernel, problem, slots).run(slots, 1, hot=1, cold=0.2, seed=0, moves=moves)
+    is_better = from_rank(found.score(), Rank.DECISIONS) < from_rank(
+        schedule.score(), Rank.DECISIONS
+    )
+    return tidy(found) if is_better else schedule
 
 
 def unchanged(problem: Problem, plan: Plan) -> Schedule | None:

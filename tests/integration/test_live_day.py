@@ -102,7 +102,7 @@ def test_a_steady_stream_starves_neither_its_own_search_nor_another_sites(tmp_pa
     other = BUSY_SITE.replace('"busy"', '"other"')
     with running_service([BUSY_SITE, other], tmp_path, "--clock=events", "--budget=1") as service:
         repaired = service.plan(service.post(tangled_day())["sequence"])
-        service.post(tangled_day(), "other")
+        service.plan(service.post(tangled_day(), "other")["sequence"], site="other")
         for _ in range(3000):
             plan = service.plan(service.post(event("clock.ticked", "07:00"))["sequence"])
             improved = _rank(plan) < _rank(repaired)

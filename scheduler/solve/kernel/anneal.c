@@ -13,6 +13,7 @@ enum { MOVES_PER_LOOK = 64, AT_RISK_MINUTES = 10 };
 
 typedef struct {
     double seconds, hot, cold; /* Temperatures are in minutes at the dearest rate. */
+    int64_t most_moves; /* Cooling follows whichever of the two limits is nearer. */
     uint64_t seed;
     const volatile int *stop;
 } Cooling;
@@ -91,11 +92,13 @@ static void try_a_move(Search *search, double temperature) {
     add_score(&search->total, &change, 1);
 }
 
-static int64_t cool(Search *search, const Cooling *cooling, Slot *best_slots) {
+static void cool(Search *search, const Cooling *cooling, Slot *best_slots) {
     Score best = search->total;
     int64_t moves = 0;
-    double began = now(), done;
-    while (!*cooling->stop && (done = (now() - began) / cooling->seconds) < 1) {
+    double began = now();
+    while (!*cooling->stop) {
+        double done = fmax((now() - began) / cooling->seconds, (double)moves / cooling->most_moves);
+        if (done >= 1) break;
         double temperature = cooling->hot * pow(cooling->cold / cooling->hot, done);
         for (int move = 0; move < MOVES_PER_LOOK; move++, moves++) {
             try_a_move(search, temperature);
@@ -104,11 +107,10 @@ static int64_t cool(Search *search, const Cooling *cooling, Slot *best_slots) {
             memcpy(best_slots, search->schedule.slots, sizeof(Slot) * search->schedule.problem->job_count);
         }
     }
-    return moves;
 }
 
-/* Replaces the slots with the best met. Returns the number of moves tried, or NONE for no memory. */
-int64_t anneal(const Problem *p, const Cooling *cooling, Slot *slots) {
+/* Replaces the slots with the best met. Returns false if there is no memory. */
+bool anneal(const Problem *p, const Cooling *cooling, Slot *slots) {
     size_t jobs = p->job_count, rooms = p->room_count;
     Search search = {.schedule.problem = p, .move.random = cooling->seed};
     void *blocks[] = {
@@ -130,11 +132,10 @@ int64_t anneal(const Problem *p, const Cooling *cooling, Slot *slots) {
     };
     size_t block_count = sizeof blocks / sizeof *blocks, allocated = 0;
     while (allocated < block_count && blocks[allocated]) allocated++;
-    int64_t moves = NONE;
     if (allocated == block_count) {
         load(&search, slots);
-        moves = jobs ? cool(&search, cooling, slots) : 0;
+        if (jobs) cool(&search, cooling, slots);
     }
     for (size_t block = 0; block < block_count; block++) free(blocks[block]);
-    return moves;
+    return allocated == block_count;
 }

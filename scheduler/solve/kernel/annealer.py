@@ -19,6 +19,7 @@ _log = logging.getLogger(__name__)
 class _Cooling(ctypes.Structure):
     _fields_ = (
         *((name, ctypes.c_double) for name in ("seconds", "hot", "cold")),
+        ("most_moves", ctypes.c_int64),
         ("seed", ctypes.c_uint64),
         ("stop", ctypes.POINTER(ctypes.c_int)),
     )
@@ -32,7 +33,7 @@ def library() -> ctypes.CDLL | None:
     except OSError as error:
         _log.warning("Searching with CP-SAT alone, which finds dearer plans: %s", error)
         return None
-    loaded.anneal.restype = ctypes.c_int64
+    loaded.anneal.restype = ctypes.c_bool
     loaded.anneal.argtypes = (ctypes.c_void_p,) * 3
     return loaded
 
@@ -45,13 +46,18 @@ class Annealer:
         self._problem = problem
         self._tables = Tables(problem, start)
         self._stop = ctypes.c_int(0)
-        self.moves = 0
 
     def interrupt(self) -> None:
         self._stop.value = 1
 
     def run(
-        self, slots: Sequence[Slot], seconds: float, hot: float, cold: float, seed: int
+        self,
+        slots: Sequence[Slot],
+        seconds: float,
+        hot: float,
+        cold: float,
+        seed: int,
+        moves: int = 1 << 62,
     ) -> Schedule:
         """The best schedule met while cooling. Temperatures are in minutes at the dearest rate."""
         rows = np.full((len(self._problem.jobs), 2 + MAX_USES), NONE, np.intc)
@@ -61,12 +67,10 @@ class Annealer:
                 start,
                 *uses,
             )
-        cooling = _Cooling(max(seconds, 1e-4), hot, cold, seed, ctypes.pointer(self._stop))
+        cooling = _Cooling(max(seconds, 1e-4), hot, cold, moves, seed, ctypes.pointer(self._stop))
         tables = ctypes.byref(self._tables.c_problem)
-        moves = self._kernel.anneal(tables, ctypes.byref(cooling), rows.ctypes.data)
-        if moves == NONE:
+        if not self._kernel.anneal(tables, ctypes.byref(cooling), rows.ctypes.data):
             raise MemoryError
-        self.moves += moves
         schedule = Schedule(self._problem)
         for mode, start, *starts in rows.tolist():
             if mode != NONE:

@@ -10,7 +10,7 @@ from benchmarks._mornings import bad_morning
 from benchmarks._whole_model import best_by, merit, staged, weighted
 from scheduler.model.schedule import Schedule
 
-ROOMS, SEED = 3, 1
+ROOMS, SEED = 3, 2
 ENOUGH_S = 60
 """These days are solved to optimality long before."""
 

@@ -100,3 +100,23 @@ def test_a_change_of_order_names_its_cause_and_is_announced_once():
 def test_a_repair_finds_room_for_go_early_patients_first():
     cases = case("A", 200, priority=5), case("child", 30, latest="09:00")
     assert places(Planner().repair(day(site(1), *cases)))["child"] == "OR1 08:00"
+
+
+def test_a_list_that_may_run_over_is_brought_forward_when_it_can_be():
+    running, long_case = case("A", 120, "OR1", in_room="08:00"), case("B", 300)
+    first = best(day(site(1), running, long_case, now="08:05"))
+    assert (first.rooms[0].overtime_min, first.rooms[0].overtime_chance > 0.2) == (0, True)
+    plan = best(day(site(1), running | {"expected_end": "09:00"}, long_case, now="08:30"), first)
+    assert places(plan)["B"] == "OR1 09:20"
+
+
+def test_a_move_that_pays_only_at_the_planned_durations_is_not_made_firm():
+    def room_of_b(second_room_closes):
+        rooms = [{"id": "OR1", "close": "12:00"}, {"id": "OR2", "close": second_room_closes}]
+        hospital = site(rooms, day={"freeze_min": 0}, costs={"patient_delay_per_hour": 0})
+        running = case("A", 60, "OR1", in_room="08:00", surgery_end="08:55", surgery_start="08:00")
+        today = day(hospital, running, case("B", 160, "OR1", "09:15"), now="08:54")
+        return best(today).case("B").room
+
+    # Either room saves the same 15 planned minutes, but one of them has no slack to spare.
+    assert (room_of_b("14:00"), room_of_b("12:15")) == ("OR2", "OR1")
