@@ -21,6 +21,15 @@ class Pin(Model):
     start: Instant | None = None
 
 
+class Placing(Model):
+    """Where a case is to go. Its start settles its place in the list, and may still slip."""
+
+    case: str
+    room: str
+    surgeon: str | None = None
+    start: Instant
+
+
 class CaseState(Model):
     """A booking with its times made definite, and what has been reported about it since.
 
@@ -42,6 +51,12 @@ class CaseState(Model):
     not_before: Instant | None = None
     expected_end: Instant | None = None
     pin: Pin | None = None
+    agreed: Placing | None = None
+    """From the latest `cases.moved`. A later booking clears it."""
+    deferred: bool = False
+    """Taken off today's lists by a person, until it is booked, moved or pinned again."""
+    declined_at: Instant | None = None
+    """When a proposal to move it was last rejected."""
 
     room: str | None = None
     """Where the case took place, once it has started. It may be a room unknown to the site."""

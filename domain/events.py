@@ -79,6 +79,26 @@ class EventRef(Note):
     """Default: the retraction's own source."""
 
 
+class Move(Model):
+    case: Id
+    room: Id
+    surgeon: Id | None = None
+    start: When
+    """Settles its place in the room's list. To keep a list's order, move all its waiting cases."""
+
+
+class Moves(Note):
+    moves: tuple[Move, ...] = ()
+    deferred: tuple[Id, ...] = ()
+    """Cases taken off today's lists. They stay listed as at risk."""
+    proposal: Id | None = None
+
+
+class Rejection(Note):
+    proposal: Id
+    cases: tuple[Id, ...]
+
+
 class Envelope(Model):
     # CloudEvents allows any extension attribute. They are dropped, not stored.
     model_config = ConfigDict(extra="ignore")
@@ -225,6 +245,18 @@ class CaseUnpinned(CaseEvent):
     data: PinRequest = PinRequest()
 
 
+class CasesMoved(Envelope):
+    """Staff have agreed new places. Unlike a pin, that does not stop a later move."""
+
+    type: Literal["cases.moved"] = "cases.moved"
+    data: Moves
+
+
+class ProposalRejected(Envelope):
+    type: Literal["proposal.rejected"] = "proposal.rejected"
+    data: Rejection
+
+
 class EventRetracted(Envelope):
     type: Literal["event.retracted"] = "event.retracted"
     data: EventRef
@@ -253,6 +285,8 @@ Event = (
     | ResourceAvailable
     | CasePinned
     | CaseUnpinned
+    | CasesMoved
+    | ProposalRejected
     | EventRetracted
     | ClockTicked
 )

@@ -4,7 +4,7 @@ import datetime as dt
 from typing import Literal
 
 from domain.alert import Alert
-from domain.day import Pin
+from domain.day import Pin, Placing
 from domain.values import ELECTIVE, BedUnit, Instant, Milestone, Model, Status
 
 COST_TERMS = (
@@ -54,6 +54,7 @@ class ListedCase(Model):
     target: Instant | None = None
     ready: bool = False
     pin: Pin | None = None
+    agreed: Placing | None = None
     told: Told | None = None
 
 
@@ -95,6 +96,23 @@ class Change(Model):
     reason: str
     kind: Literal["added", "room", "order", "surgeon", "time", "unplaced", "returned"] = "time"
     at: Instant | None = None
+
+
+class Proposal(Model):
+    """In advisory mode, changes that belong together and wait for a person's decision."""
+
+    id: str
+    """The same for as long as the same thing is proposed."""
+    changes: tuple[Change, ...]
+    """For each case that would move or be deferred: what, and why."""
+    gain: str
+    """In words."""
+    saving: float
+    """In cost, after paying for the changes themselves."""
+    overtime_saved_min: int
+    moves: tuple[Placing, ...]
+    """Every waiting case of the rooms concerned, as it would then be."""
+    deferred: tuple[str, ...] = ()
 
 
 class Cost(Model):
@@ -143,6 +161,8 @@ class Plan(Model):
     """The firm moves of this re-plan. Slipping in the same order is not one."""
     recent_changes: tuple[Change, ...] = ()
     """The day's latest changes and notable slips, newest first."""
+    advisory: bool = False
+    proposals: tuple[Proposal, ...] = ()
     alerts: tuple[Alert, ...] = ()
     cost: Cost = Cost()
     emergency_wait_min: int | None = None

@@ -60,6 +60,8 @@ class DaySettings(Model):
     """An emergency that must wait longer than this raises an alert to consider transfer."""
     fair_training_min: Minutes | None = None
     """How far a trainee may go past an even share of their group's training minutes."""
+    advisory: bool = False
+    """Times still update, but a move, a reorder or a deferral waits for a person to accept it."""
     rank_by: Literal["cost", "finish"] = "cost"
     """`finish` ranks plans by earliest last finish, then least room idle time, then cost."""
 
