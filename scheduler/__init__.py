@@ -1,5 +1,7 @@
 """Planning a theatre day: repair, search, explain and check. No I/O."""
 
+from scheduler.advice.options import emergency_options
+from scheduler.advice.trials import what_if
 from scheduler.checker.audit import Breach
 from scheduler.checker.verdict import check
 from scheduler.planner import InvalidPlanError, Planner
@@ -13,7 +15,9 @@ __all__ = [
     "SearchResult",
     "SearchTask",
     "check",
+    "emergency_options",
     "search",
     "validate_site",
     "warm_up",
+    "what_if",
 ]

@@ -3,6 +3,7 @@
 from domain.day import Day
 from domain.plan import Plan
 from domain.values import minutes
+from scheduler.advice.proposals import still_open
 from scheduler.checker.audit import Breach
 from scheduler.checker.verdict import check
 from scheduler.model.triage import pose
@@ -41,6 +42,9 @@ class Planner:
         plan = publish(kept or repair(problem, starts), settled=bool(kept) or not problem.jobs)
         if check(day, plan, self._heard):
             plan = self._checked(day, publish(repair(problem, [None]), settled=False))
+        if latest is not None and latest.proposals and plan.advisory:
+            open_still = latest.proposals if kept else still_open(latest, plan, day)
+            plan = plan.model_copy(update={"proposals": open_still})
         number = self._task.number + 1 if self._task else 0
         self._task = SearchTask(day, self._heard, plan, number)
         self._latest, self._late_result = plan, None

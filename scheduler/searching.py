@@ -9,13 +9,17 @@ from typing import Literal
 
 from domain.day import Day
 from domain.plan import Plan
-from scheduler.model.schedule import ModelError
+from scheduler.advice.proposals import proposals_for
+from scheduler.model.schedule import ModelError, Schedule
 from scheduler.model.triage import pose
 from scheduler.report.publish import publish
 from scheduler.solve.repair import repair
 from scheduler.solve.steady import without_doubtful_moves
 
 _log = logging.getLogger(__name__)
+
+_HELD_SHARE = 0.3
+"""In advisory mode, of the budget. The rest goes to finding proposals."""
 
 SearchStatus = Literal["optimal", "improved", "unchanged", "stopped", "failed"]
 
@@ -35,7 +39,6 @@ class SearchResult:
     status: SearchStatus
     seconds: float
     plan: Plan
-    """Never worse than the task's start."""
 
 
 def warm_up() -> None:
@@ -53,20 +56,30 @@ def search(
     """Improve on the repair until it is proven best, stale, out of time or told to stop."""
     from scheduler.solve.improve import Search
 
-    began = time.monotonic()
-    start = repair(pose(task.day, task.previous), [task.start])
-    # Winding up and reporting take about twice as long again as getting this far did.
-    running = Search(start, budget_s - 3 * (time.monotonic() - began), stop, seed + task.number)
-    status: SearchStatus
+    began, day = time.monotonic(), task.day
+    is_advisory = day.site.day.advisory and day.live
+    searches: list[Search] = []
+
+    def improved(start: Schedule, share: float = 1.0) -> Schedule:
+        searches.append(
+            Search(start, share * (deadline - time.monotonic()), stop, seed + task.number)
+        )
+        return without_doubtful_moves(searches[-1].run(workers))
+
+    start = repair(pose(day, task.previous), [task.start])
+    # Winding up and reporting take about twice as long as getting this far did.
+    deadline = began + budget_s - 2 * (time.monotonic() - began)
     try:
-        best = without_doubtful_moves(running.run(workers))
+        best = improved(start, _HELD_SHARE if is_advisory else 1)
+        plan = publish(best, settled=True)
+        if is_advisory:
+            plan = plan.model_copy(update={"proposals": proposals_for(day, plan, improved)})
     except ModelError:
         _log.exception("The search failed, so the repaired plan stands")
         return SearchResult("failed", time.monotonic() - began, task.start)
-    if running.proven:
+    status: SearchStatus = "improved" if best.score() < start.score() else "unchanged"
+    if all(one.proven for one in searches):
         status = "optimal"
     elif stop():
         status = "stopped"
-    else:
-        status = "improved" if best.score() < start.score() else "unchanged"
-    return SearchResult(status, time.monotonic() - began, publish(best, settled=True))
+    return SearchResult(status, time.monotonic() - began, plan)

@@ -43,6 +43,17 @@ class Entry(NamedTuple):
     def people(self) -> list[str]:
         return [name for name in (self.planned.surgeon, self.planned.assistant) if name]
 
+    def stands_as_told(self, was: PlannedCase) -> bool:
+        """Whether an earlier plan had it firmly placed, and nobody has rebooked or moved it since."""
+        now = (self.state.booked_start, self.case.room, self.case.surgeon, self.state.agreed)
+        is_firm = was.status == "scheduled" and not was.tentative
+        return is_firm and now == (
+            was.booked_start,
+            was.booked_room,
+            was.booked_surgeon,
+            was.agreed,
+        )
+
     def breach(self, rule: str, complaint: str) -> Breach:
         return Breach(rule, self.planned.id, f"{self.planned.id} {complaint}.")
 

@@ -44,8 +44,10 @@ def _listing(audit: Audit) -> Iterator[Breach]:
 def _overrides(audit: Audit) -> Iterator[Breach]:
     alerted = {alert.case for alert in audit.plan.alerts if alert.kind == "rule_overridden"}
     for entry in audit.entries:
+        is_held = audit.site.day.advisory or entry.state.declined_at is not None
+        allowed = (*_OPEN_TO_ELECTIVES, "overtime") if is_held else _OPEN_TO_ELECTIVES
         for rule in entry.planned.overrides:
-            if not entry.case.is_emergency and rule not in _OPEN_TO_ELECTIVES:
+            if not entry.case.is_emergency and rule not in allowed:
                 yield entry.breach("override", f"is elective, so cannot override the rule {rule}")
             elif entry.planned.id not in alerted:
                 yield entry.breach("override", f"overrides the rule {rule} with no alert")

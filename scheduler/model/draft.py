@@ -68,17 +68,20 @@ class Draft:
 
     def _job(self, index: int, state: CaseState, listed: dict[str, ListedCase]) -> Job:
         case, before = state.case, listed.get(state.id)
+        moved_from = None
         if before is not None and is_rebooked(state, before):
+            if state.agreed and state.agreed != before.agreed and before.told:
+                moved_from = before.told.room
             before = None
         planned = before if isinstance(before, PlannedCase) else None
         if planned is not None and planned.status != "scheduled":
             planned = None
         told = before.told if before is not None and before.told else _as_booked(state)
         job = Job(index, state, planned, told, was_at_risk=isinstance(before, UnplacedCase))
+        job.moved_from = moved_from
         surgeons: list[str | None] = [*case.allowed_surgeons]
-        pinned = state.pin.surgeon if state.pin else None
-        if pinned and pinned not in surgeons and not (case.surgeons or case.surgery_min):
-            surgeons.append(pinned)
+        if not (case.surgeons or case.surgery_min):
+            surgeons += filter(None, (one.surgeon for one in (state.pin, state.agreed) if one))
         for surgeon in dict.fromkeys(surgeons or [None]):
             surgery = Span(
                 case.prep_min, case.prep_min + self.day.planned_surgery_min(case, surgeon)
@@ -92,8 +95,13 @@ class Draft:
 
 
 def is_rebooked(state: CaseState, listed: ListedCase) -> bool:
-    booking = (state.booked_start, state.case.room, state.case.surgeon)
-    return booking != (listed.booked_start, listed.booked_room, listed.booked_surgeon)
+    booking = (state.booked_start, state.case.room, state.case.surgeon, state.agreed)
+    return booking != (
+        listed.booked_start,
+        listed.booked_room,
+        listed.booked_surgeon,
+        listed.agreed,
+    )
 
 
 def position_at(moment: dt.datetime) -> int:
@@ -102,6 +110,9 @@ def position_at(moment: dt.datetime) -> int:
 
 
 def _as_booked(state: CaseState) -> Told:
+    if agreed := state.agreed:
+        surgeon, position = agreed.surgeon or state.case.surgeon, position_at(agreed.start)
+        return Told(room=agreed.room, surgeon=surgeon, in_room=agreed.start, position=position)
     start = state.booked_start
     position = position_at(start) if start and state.case.room else None
     return Told(room=state.case.room, surgeon=state.case.surgeon, in_room=start, position=position)

@@ -79,6 +79,10 @@ class Job:
     """The freeze's `may_go_first`, once triage has found that it holds."""
     pinned_start: int | None = None
     published_start: int | None = None
+    moved_from: str | None = None
+    """The room that staff have just agreed to take it from."""
+    waived: set[str] = field(default_factory=set)
+    """Rules that do not hold for this job at all."""
     may_override: set[str] = field(default_factory=set)
     """Rules that give way if this emergency would otherwise miss its target."""
     dropped_if_impossible: set[str] = field(default_factory=set)

@@ -49,6 +49,8 @@ class Objective:
         site, clock = draft.site, draft.clock
         by_finish = site.day.rank_by == "finish"
         self.order_weight = money(site.costs.order_change)
+        if site.day.advisory and draft.day.live:
+            self.order_weight += weight(Rank.DECISIONS)
         self.wait_weight = per_minute(site.costs.surgeon_wait_per_hour)
         self.finish_weight = weight(Rank.FINISH) if by_finish else 0
         self.rooms = {

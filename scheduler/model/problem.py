@@ -83,7 +83,7 @@ class Problem:
         self, job: Job, waived: frozenset[str] = frozenset(), horizon: Times | None = None
     ) -> list[Option]:
         horizon = self.horizon if horizon is None else horizon
-        options = (Option(way, self.rooms, horizon, waived) for way in job.ways)
+        options = (Option(way, self.rooms, horizon, waived | job.waived) for way in job.ways)
         return [option for option in options if option.rooms]
 
     def _last_minute(self) -> int:

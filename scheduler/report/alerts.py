@@ -36,6 +36,16 @@ def overrides_of(schedule: Schedule, slot: Slot, causes: Causes) -> dict[str, Al
     if job.freeze and (slot.room != job.told.room or not ahead <= job.freeze.may_go_first):
         due = f"{job.id} was due soon in {job.told.room}"
         messages["freeze"] = f"{due} but now goes in {place}: {causes.of(slot)}."
+    opening = problem.draft.openings[slot.room]
+    limit = problem.clock.floor(opening.close) + opening.max_overtime_min
+    if (
+        "overtime" in job.waived
+        and (over := slot.start + slot.option.way.room_taken.end - limit) > 0
+    ):
+        messages["overtime"] = (
+            f"{job.id} would end {over} min past the overtime limit in {slot.room}. "
+            "Move it, defer it or let it run."
+        )
     is_critical = override.forced and job.case.is_emergency
     return {
         rule: Alert(
@@ -52,7 +62,7 @@ def overdue_since(schedule: Schedule, slot: Slot) -> dt.datetime | None:
     """Since when the job has been free to start, if it is waiting only for a report that it has."""
     problem, job = schedule.problem, slot.option.job
     planned, day = job.last_planned, problem.day
-    due = (planned.overdue_since or planned.in_room) if planned else job.state.booked_start
+    due = (planned.overdue_since or planned.in_room) if planned else job.told.in_room
     if due is None or slot.start > day.site.day.slide_min:
         return None
     if planned is not None and planned.room != slot.room:

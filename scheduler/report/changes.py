@@ -47,9 +47,16 @@ def changes_in(
 def _moves(schedule: Schedule, slot: Slot, telling: Telling, causes: Causes) -> Iterator[Change]:
     job, surgeon, clock = slot.option.job, slot.option.way.surgeon, schedule.problem.clock
     told, place = job.told, f"{slot.room} at {clock.text(slot.start)}"
-    if job.was_at_risk:
+    if job.moved_from not in (None, slot.room):
+        reason = f"Moved from {job.moved_from} to {slot.room}: staff agreed the move."
+        yield Change(case=job.id, kind="room", reason=reason)
+    elif job.was_at_risk:
         yield Change(case=job.id, kind="returned", reason=f"Back in the plan: it fits in {place}.")
-    elif job.state.target and job.last_planned is None and schedule.problem.day.live:
+    elif (
+        job.state.target
+        and not (job.last_planned or job.state.agreed)
+        and schedule.problem.day.live
+    ):
         due = clock.text(clock.floor(job.state.target))
         reason = (
             f"Emergency placed in {place}: its class is {job.case.urgency} and its target {due}."

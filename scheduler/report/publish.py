@@ -72,6 +72,7 @@ def publish(schedule: Schedule, *, settled: bool) -> Plan:
         ),
         changes=changes,
         recent_changes=recent,
+        advisory=site.day.advisory,
         alerts=tuple(
             sorted(dict.fromkeys(alerts), key=lambda one: _SEVERITIES.index(one.severity))
         ),
@@ -87,7 +88,7 @@ def _local(site: Site, moment: dt.datetime | None) -> dt.datetime | None:
 
 
 def _listed(site: Site, state: CaseState, surgeon: str | None) -> dict[str, Any]:
-    case, pin = state.case, state.pin
+    case, pin, agreed = state.case, state.pin, state.agreed
     return {
         "id": case.id,
         "procedure": case.procedure,
@@ -101,6 +102,7 @@ def _listed(site: Site, state: CaseState, surgeon: str | None) -> dict[str, Any]
         "booked_min": case.prep_min + case.surgery_length(surgeon or case.surgeon) + case.wake_min,
         "arrived": _local(site, state.arrived),
         "target": _local(site, state.target),
+        "agreed": agreed and agreed.model_copy(update={"start": site.local(agreed.start)}),
         "ready": state.ready is not None,
         "pin": pin and pin.model_copy(update={"start": _local(site, pin.start)}),
     }

@@ -70,7 +70,13 @@ def _differs(slot: Slot, in_room: list[Slot], told: dict[Job, Told] | None = Non
 def _can_wait(schedule: Schedule, slot: Slot, told: Told) -> bool:
     problem, job = schedule.problem, slot.option.job
     settings = problem.day.site.day
-    if not problem.day.live or job.state.pin or told.in_room is None or told.room is None:
+    if (
+        not problem.day.live
+        or settings.advisory
+        or job.state.pin
+        or told.in_room is None
+        or told.room is None
+    ):
         return False
     due = problem.clock.floor(told.in_room)
     if min(due, slot.start) <= max(settings.notice_min, settings.freeze_min):

@@ -64,7 +64,7 @@ def check(audit: Audit) -> Iterator[Breach]:
 def _is_frozen(audit: Audit, entry: Entry, was: PlannedCase) -> bool:
     settings, now = audit.site.day, audit.day.now
     soon = now + minutes(settings.freeze_min)
-    if was.in_room > soon or was.room not in audit.rooms or not _stands_as_told(entry, was):
+    if was.in_room > soon or was.room not in audit.rooms or not entry.stands_as_told(was):
         return False
     started = [
         one.planned.room_free for one in audit.lists.get(was.room, ()) if not one.is_scheduled
@@ -75,12 +75,6 @@ def _is_frozen(audit: Audit, entry: Entry, was: PlannedCase) -> bool:
 
 def _was_not_ahead(other: Entry, other_was: PlannedCase | None, frozen: PlannedCase) -> bool:
     if other_was is None:
-        return other.case.room is None
+        return other.case.room is None and other.state.agreed is None
     behind = other_was.room != frozen.room or other_was.in_room > frozen.in_room
-    return behind and _stands_as_told(other, other_was)
-
-
-def _stands_as_told(entry: Entry, was: PlannedCase) -> bool:
-    booking = (entry.state.booked_start, entry.case.room, entry.case.surgeon)
-    is_firm = was.status == "scheduled" and not was.tentative
-    return is_firm and booking == (was.booked_start, was.booked_room, was.booked_surgeon)
+    return behind and other.stands_as_told(other_was)

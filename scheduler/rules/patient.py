@@ -33,7 +33,7 @@ def _waits(draft: Draft, job: Job) -> Iterator[tuple[int, str]]:
         if moment is not None and moment > draft.day.now:
             yield clock.ceil(moment), f"{words} {clock.text(clock.ceil(moment))}"
     planned = job.last_planned
-    due = (planned.overdue_since or planned.in_room) if planned else state.booked_start
+    due = (planned.overdue_since or planned.in_room) if planned else job.told.in_room
     if due is not None and due < draft.day.now:
         yield clock.next_step(), "its start has not been reported"
 

@@ -84,8 +84,9 @@ def check(audit: Audit) -> Iterator[Breach]:
     for entry in audit.scheduled:
         planned, case, pin = entry.planned, entry.case, entry.state.pin
         allowed: list[str | None] = [*case.allowed_surgeons] or [None]
-        if pin is not None and pin.surgeon and not case.surgeons and not case.surgery_min:
-            allowed.append(pin.surgeon)
+        for decision in (pin, entry.state.agreed):
+            if decision and decision.surgeon and not case.surgeons and not case.surgery_min:
+                allowed.append(decision.surgeon)
         if planned.surgeon not in allowed:
             yield entry.breach("surgeon_allowed", f"may not be done by {planned.surgeon}")
         for name in entry.people:

@@ -72,8 +72,8 @@ def _wishes(problem: Problem, plan: Plan | None) -> list[Wish]:
         if was is not None and not is_rebooked(state, was):
             start, room, people = was.in_room, was.room, (was.surgeon, was.assistant)
             uses = tuple(clock.floor(use.start) for use in was.device_uses)
-        elif state.booked_start and job.case.room and not job.case.is_emergency:
-            start, room, people = state.booked_start, job.case.room, (job.case.surgeon, None)
+        elif job.told.in_room and job.told.room and (state.agreed or not job.case.is_emergency):
+            start, room, people = job.told.in_room, job.told.room, (job.told.surgeon, None)
             uses = ()
         else:
             continue

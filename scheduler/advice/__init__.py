@@ -1,0 +1,1 @@
+"""Trying out decisions before anyone makes them: what-ifs, options and proposals."""

@@ -1,0 +1,66 @@
+"""In advisory mode an elective stays as staff were told, until they agree to something else.
+
+It stays even past the overtime limit, with an alert, because deferring it is their decision too.
+A case whose move they have just rejected is held in the same way while proposals are sought.
+"""
+
+from collections.abc import Iterator
+
+from domain.values import minutes
+from scheduler.checker.audit import Audit, Breach
+from scheduler.model.draft import Draft
+from scheduler.model.job import Job
+from scheduler.model.resources import Cause
+
+REJECTION_LASTS = minutes(90)
+
+
+def apply(draft: Draft) -> None:
+    for job in draft.jobs:
+        state = job.state
+        if state.case.is_emergency or not draft.day.live:
+            continue
+        is_declined = state.declined_at and draft.day.now < state.declined_at + REJECTION_LASTS
+        if state.deferred:
+            for way in job.ways:
+                way.forbid(Cause("deferred", None, "it was deferred by staff"))
+        elif (draft.site.day.advisory or is_declined) and job.told.room in draft.openings:
+            _hold(job)
+
+
+def _hold(job: Job) -> None:
+    told, pin = job.told, job.state.pin
+    cause = Cause("advisory", told.room, "no move has been agreed", lambda _: "a move to be agreed")
+    keeps_surgeon = any(way.surgeon == told.surgeon for way in job.ways)
+    for way in job.ways:
+        if not (pin and pin.room):
+            way.only_in([told.room or ""], cause)
+        if keeps_surgeon and way.surgeon != told.surgeon and not (pin and pin.surgeon):
+            way.forbid(cause)
+    if not job.was_at_risk:
+        job.waived.add("overtime")
+
+
+def check(audit: Audit) -> Iterator[Breach]:
+    previous = audit.previous
+    before = {case.id: case for case in previous.cases} if previous else {}
+    for entry in audit.scheduled:
+        state, was = entry.state, before.get(entry.case.id)
+        if entry.case.is_emergency or not audit.day.live:
+            continue
+        if state.deferred:
+            yield entry.breach("deferred", "is planned, though it was deferred")
+        if (
+            not audit.site.day.advisory
+            or state.pin
+            or not previous
+            or previous.date != audit.day.date
+        ):
+            continue
+        if (
+            was
+            and entry.stands_as_told(was)
+            and was.room in audit.rooms
+            and was.room != entry.planned.room
+        ):
+            yield entry.breach("advisory", f"was moved from {was.room} with nobody's agreement")
