@@ -1,12 +1,14 @@
 """The board's reading of the HTTP API. All screens share it, so ten cost no more than one."""
 
+import contextlib
 import datetime as dt
 import functools
 import os
 import threading
 import time
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Any, Literal, TypeVar
 
 import httpx
 from pydantic import BaseModel, ValidationError
@@ -16,7 +18,21 @@ from monitor.board.launch import API_URL_VARIABLE
 
 FRESH_S = 0.4
 TIMEOUT_S = 2.0
+REQUEST_TIMEOUT_S = 20.0
+"""For what a person has asked for, and will wait for."""
 _CHECKS_THAT_STALL_THE_PLAN = ("stream", "planning", "database")
+
+Answer = TypeVar("Answer", bound=BaseModel)
+Query = Mapping[str, str | int | float | bool | None]
+
+
+class ServiceError(Exception):
+    """A request failed. The message is for the person at the screen, and may hold users' text."""
+
+    def __init__(self, message: str, status: int | None = None) -> None:
+        super().__init__(message)
+        self.status = status
+        """None if the service did not answer."""
 
 
 class SiteInfo(BaseModel, frozen=True):
@@ -26,6 +42,22 @@ class SiteInfo(BaseModel, frozen=True):
     clock: Literal["wall", "events"]
     now: dt.datetime
     last_event_at: dt.datetime | None = None
+    rooms: tuple[str, ...] = ()
+    urgency: dict[str, int] = {}
+
+    @property
+    def has_time(self) -> bool:
+        """An event clock has none until its first event."""
+        return self.clock == "wall" or self.last_event_at is not None
+
+
+class Receipt(BaseModel, frozen=True):
+    accepted: int
+    sequence: int
+
+
+class _Problem(BaseModel):
+    detail: str
 
 
 class _SiteList(BaseModel):
@@ -71,6 +103,42 @@ class Client:
             self._latest[self._key(site_id)] = time.monotonic(), reading
             return reading
 
+    def get(self, path: str, answer: type[Answer], query: Query | None = None) -> Answer:
+        return _parsed(self._request("GET", path, query), answer)
+
+    def download(self, path: str, query: Query | None = None) -> bytes:
+        return self._request("GET", path, query)
+
+    def post(
+        self, path: str, answer: type[Answer], body: object, query: Query | None = None
+    ) -> Answer:
+        """The body is a file's bytes, or else JSON values."""
+        content = {"content" if isinstance(body, bytes) else "json": body}
+        return _parsed(self._request("POST", path, query, **content), answer)
+
+    def send(self, site_id: str, events: Sequence[Mapping[str, Any]]) -> Receipt:
+        """Stores the events, and waits a moment so that the next `read` shows their effect."""
+        receipt = self.post(f"/v1/sites/{site_id}/events", Receipt, events)
+        # They are stored, however long the plan takes.
+        with contextlib.suppress(ServiceError):
+            wait = {"through": receipt.sequence, "timeout_s": TIMEOUT_S}
+            self._request("GET", f"/v1/sites/{site_id}/plan", wait)
+        with self._lock:
+            self._latest = {key: (-FRESH_S, last) for key, (_, last) in self._latest.items()}
+        return receipt
+
+    def _request(self, method: str, path: str, query: Query | None, **body: Any) -> bytes:
+        params = {name: value for name, value in (query or {}).items() if value is not None}
+        try:
+            response = self._http.request(
+                method, path, params=params, timeout=REQUEST_TIMEOUT_S, **body
+            )
+        except httpx.HTTPError:
+            raise ServiceError("The service is not answering. Try again in a moment.") from None
+        if not response.is_success:
+            raise ServiceError(_parsed(response.content, _Problem).detail, response.status_code)
+        return response.content
+
     def _key(self, site_id: str | None) -> str | None:
         # All unknown ids share one key, so that URLs cannot grow the cache.
         return site_id if site_id is None or any(s.id == site_id for s in self._sites) else ""
@@ -88,6 +156,13 @@ class Client:
             return Reading(self._sites, site, stalled=stalled)
         plan = Plan.model_validate_json(answer.raise_for_status().content)
         return Reading(self._sites, site, plan, stalled)
+
+
+def _parsed(content: bytes, answer: type[Answer]) -> Answer:
+    try:
+        return answer.model_validate_json(content)
+    except ValidationError:
+        raise ServiceError("The service's answer could not be read. See its log.") from None
 
 
 @functools.cache

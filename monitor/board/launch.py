@@ -22,6 +22,18 @@ _OPTIONS = {
     "server.enableCORS": "true",
     "server.fileWatcherType": "none",
     "server.headless": "true",
+    # The widgets' share of styles/theme.css.
+    "theme.baseRadius": "0.6rem",
+    "theme.light.backgroundColor": "#edf1f5",
+    "theme.light.borderColor": "#c9d3dd",
+    "theme.light.primaryColor": "#0b7268",
+    "theme.light.secondaryBackgroundColor": "#ffffff",
+    "theme.light.textColor": "#14222f",
+    "theme.dark.backgroundColor": "#0b1219",
+    "theme.dark.borderColor": "#2f4052",
+    "theme.dark.primaryColor": "#12897d",
+    "theme.dark.secondaryBackgroundColor": "#1b2733",
+    "theme.dark.textColor": "#eef3f8",
 }
 
 

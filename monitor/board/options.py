@@ -6,6 +6,17 @@ from typing import Any, Self
 from urllib.parse import urlencode
 
 THEMES = ("light", "dark")
+LONGEST_ACTOR = 40
+VIEWS = {
+    "": "Wall",
+    "coordinator": "Coordinator",
+    "decisions": "Decisions",
+    "surgeons": "Surgeons",
+    "beds": "Beds",
+    "review": "Review",
+    "family": "Family",
+}
+"""Each view's name, by its path."""
 
 
 @dataclass(frozen=True)
@@ -18,6 +29,8 @@ class Options:
     """Default: each in turn."""
     quiet_min: int | None = None
     """How long the feed may be silent. Default: by the site's kind of clock."""
+    actor: str | None = None
+    """Who is at the screen."""
 
     @classmethod
     def from_query(cls, query: Mapping[str, str]) -> Self:
@@ -28,6 +41,7 @@ class Options:
             theme=theme if theme in THEMES else None,
             page=_positive(query.get("page", "")),
             quiet_min=_positive(query.get("quiet_min", "")),
+            actor=" ".join(query.get("actor", "").split())[:LONGEST_ACTOR] or None,
         )
 
     def link(self, **changes: Any) -> str:

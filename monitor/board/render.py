@@ -2,13 +2,15 @@
 
 from pathlib import Path
 
-from jinja2 import Environment, FileSystemLoader, StrictUndefined
+from jinja2 import ChoiceLoader, Environment, FileSystemLoader, PrefixLoader, StrictUndefined
 
+from monitor.board.options import VIEWS
 from monitor.board.words import clock, duration
 
 _HERE = Path(__file__).parent
+_OF_PAGES = {path.parent.name: FileSystemLoader(path) for path in _HERE.glob("*/templates")}
 _TEMPLATES = Environment(
-    loader=FileSystemLoader(_HERE / "templates"),
+    loader=ChoiceLoader([FileSystemLoader(_HERE / "templates"), PrefixLoader(_OF_PAGES)]),
     autoescape=True,
     undefined=StrictUndefined,
     trim_blocks=True,
@@ -16,15 +18,19 @@ _TEMPLATES = Environment(
     auto_reload=False,
 )
 _TEMPLATES.filters |= {"clock": clock, "duration": duration}
+_TEMPLATES.globals["VIEWS"] = VIEWS
 
 # An emoji would not do: Streamlit fetches its picture from another host.
 ICON = (_HERE / "styles" / "icon.svg").read_text(encoding="utf-8")
 
 
 def render(template: str, **context: object) -> str:
+    """A page's own is named with its package: "beds/unit.html" is in beds/templates."""
     return _TEMPLATES.get_template(template).render(context)
 
 
 def stylesheet(*names: str) -> str:
-    sheets = ((_HERE / "styles" / f"{name}.css").read_text(encoding="utf-8") for name in names)
+    """A page's own is named with its package: "beds/unit" is beds/styles/unit.css."""
+    paths = (_HERE / name.parent / "styles" / f"{name.name}.css" for name in map(Path, names))
+    sheets = (path.read_text(encoding="utf-8") for path in paths)
     return f"<style>{''.join(sheets)}</style>"

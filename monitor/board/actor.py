@@ -1,0 +1,37 @@
+"""Who is acting, and the events that record it."""
+
+import datetime as dt
+from typing import Any
+
+import streamlit as st
+
+from monitor.board.client import SiteInfo
+from monitor.board.options import LONGEST_ACTOR, Options
+
+SOURCE = "board"
+NOBODY = "Enter your initials or staff id at the top first: every action records who took it."
+
+
+def ask_who() -> None:
+    """The field that names the actor. It lives in the URL, so a reload keeps it."""
+    st.text_input(
+        "Acting as",
+        key="actor",
+        bind="query-params",
+        max_chars=LONGEST_ACTOR,
+        placeholder="Your initials or id",
+        icon=":material/person:",
+        label_visibility="collapsed",
+    )
+
+
+def current_actor() -> str | None:
+    return Options.from_query(st.query_params.to_dict()).actor
+
+
+def stamped(
+    event: dict[str, Any], event_id: str, site: SiteInfo, actor: str, at: dt.datetime | None = None
+) -> dict[str, Any]:
+    """The event with its envelope. Give the same action the same id, and it counts only once."""
+    time = (at or site.now).isoformat()
+    return {**event, "id": event_id, "source": SOURCE, "time": time, "actor": actor}
