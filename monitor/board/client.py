@@ -23,7 +23,7 @@ REQUEST_TIMEOUT_S = 20.0
 _CHECKS_THAT_STALL_THE_PLAN = ("stream", "planning", "database")
 
 Answer = TypeVar("Answer", bound=BaseModel)
-Query = Mapping[str, str | int | float | bool | None]
+Query = Mapping[str, str | int | float | bool | list[str] | None]
 
 
 class ServiceError(Exception):
@@ -88,6 +88,7 @@ class Client:
         self._lock = threading.Lock()
         self._sites: tuple[SiteInfo, ...] = ()
         self._latest: dict[str | None, tuple[float, Reading]] = {}
+        self._tagged_plans: dict[str, tuple[str, Plan]] = {}
 
     def read(self, site_id: str | None) -> Reading:
         """About that site, or the first if none is named. It never raises."""
@@ -151,11 +152,20 @@ class Client:
             return Reading(self._sites)
         checks = _Readiness.model_validate_json(self._http.get("/readyz").content).checks
         stalled = any(checks.get(name, "ok") != "ok" for name in _CHECKS_THAT_STALL_THE_PLAN)
-        answer = self._http.get(f"/v1/sites/{site.id}/plan", params={"timeout_s": 1})
+        return Reading(self._sites, site, self._plan(site.id), stalled)
+
+    def _plan(self, site_id: str) -> Plan | None:
+        """The same object for as long as the plan stands, so that views can keep their drawings."""
+        tag, plan = self._tagged_plans.get(site_id, ('""', None))
+        answer = self._http.get(
+            f"/v1/sites/{site_id}/plan", params={"timeout_s": 1}, headers={"If-None-Match": tag}
+        )
         if answer.status_code == httpx.codes.GATEWAY_TIMEOUT:
-            return Reading(self._sites, site, stalled=stalled)
-        plan = Plan.model_validate_json(answer.raise_for_status().content)
-        return Reading(self._sites, site, plan, stalled)
+            return None
+        if answer.status_code != httpx.codes.NOT_MODIFIED:
+            plan = Plan.model_validate_json(answer.raise_for_status().content)
+            self._tagged_plans[site_id] = answer.headers.get("ETag", '""'), plan
+        return plan
 
 
 def _parsed(content: bytes, answer: type[Answer]) -> Answer:

@@ -5,7 +5,7 @@ from pathlib import Path
 from jinja2 import ChoiceLoader, Environment, FileSystemLoader, PrefixLoader, StrictUndefined
 
 from monitor.board.options import VIEWS
-from monitor.board.words import clock, duration
+from monitor.board.words import ACTIVITIES, clock, duration
 
 _HERE = Path(__file__).parent
 _OF_PAGES = {path.parent.name: FileSystemLoader(path) for path in _HERE.glob("*/templates")}
@@ -18,7 +18,7 @@ _TEMPLATES = Environment(
     auto_reload=False,
 )
 _TEMPLATES.filters |= {"clock": clock, "duration": duration}
-_TEMPLATES.globals["VIEWS"] = VIEWS
+_TEMPLATES.globals |= {"ACTIVITIES": ACTIVITIES, "VIEWS": VIEWS}
 
 # An emoji would not do: Streamlit fetches its picture from another host.
 ICON = (_HERE / "styles" / "icon.svg").read_text(encoding="utf-8")

@@ -7,6 +7,18 @@ from domain.values import minutes_between
 
 NOTABLE_MIN = 10
 """A smaller slip is not worth a mark."""
+ACTIVITIES = {
+    "prep": "Prep",
+    "surgery": "Surgery",
+    "wake": "Waking",
+    "held": "Needs a bed",
+    "cleaning": "Clean-up",
+    "unavailable": "Out of use",
+    "closed": "Closed",
+    "finished": "Finished",
+    "free": "Free",
+}
+"""What is going on in a room."""
 
 
 def duration(minutes: int) -> str:

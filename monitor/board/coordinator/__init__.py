@@ -1,0 +1,1 @@
+"""The coordinator's view: everything that a hospital with no feed needs to run its day."""

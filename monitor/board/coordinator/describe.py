@@ -1,0 +1,53 @@
+"""Events in a coordinator's words."""
+
+import datetime as dt
+
+from domain import events
+
+MILESTONES = {
+    "in_room": ("case.in_room", "In room"),
+    "surgery_start": ("surgery.started", "Surgery started"),
+    "surgery_end": ("surgery.ended", "Surgery ended"),
+    "out_of_room": ("case.out_of_room", "Out of room"),
+}
+"""Each one's event type and name, in order."""
+UNITS = {"holding": "Holding", "recovery": "Recovery", "icu": "ICU", "ward": "Ward"}
+_CASE_WAS = {
+    **{kind: name.lower() for kind, name in MILESTONES.values()},
+    "case.booked": "booked",
+    "emergency.arrived": "added as an emergency",
+    "case.cancelled": "cancelled",
+    "patient.ready": "patient ready",
+    "case.unpinned": "unpinned",
+}
+
+
+def describe(event: events.Event) -> str:
+    if event.type in _CASE_WAS:
+        return f"{event.subject} {_CASE_WAS[event.type]}"
+    match event:
+        case events.CaseDelayed(data=delay):
+            until = delay.not_before or delay.expected_end
+            how = f"until {until:%H:%M}" if until else f"by {delay.minutes} min"
+            return f"{event.subject} delayed {how}"
+        case events.CasePinned(data=pin):
+            return f"{event.subject} pinned {place(pin.room, pin.surgeon, pin.start)}".rstrip()
+        case events.RoomReady(data=ready):
+            return f"{ready.room} ready"
+        case events.BedOccupied() | events.BedReleased():
+            whose = f" ({event.subject})" if event.subject else ""
+            return f"{UNITS[event.data.unit]} bed {event.type.removeprefix('bed.')}{whose}"
+        case events.BedsCounted(data=census):
+            return f"{UNITS[census.unit]} counted: {census.occupied} in use"
+        case events.ResourceUnavailable(data=lost):
+            return f"{lost.id} out of use" + (f" until {lost.until:%H:%M}" if lost.until else "")
+        case events.ResourceAvailable(data=back):
+            return f"{back.id} back in use"
+        case events.CasesMoved():
+            return "Proposal accepted" if event.data.proposal else "Cases moved"
+    return event.type.replace(".", " ").capitalize()
+
+
+def place(room: str | None, surgeon: str | None, start: dt.datetime | dt.time | None) -> str:
+    parts = (room and f"to {room}", surgeon and f"with {surgeon}", start and f"at {start:%H:%M}")
+    return " ".join(filter(None, parts))

@@ -1,0 +1,34 @@
+"""Releasing, occupying and counting a unit's beds."""
+
+from collections.abc import Sequence
+
+import streamlit as st
+
+from monitor.board.coordinator.describe import UNITS
+from monitor.board.coordinator.forms.sheet import Sheet, choice, form, happened_at, submitted
+from monitor.board.render import render
+
+
+def beds_form(sheet: Sheet) -> None:
+    plan, unit = sheet.scene.plan, sheet.about
+    beds = next((beds for beds in plan.beds if beds.unit == unit), None)
+    occupants = beds.cases if beds else ()
+    st.html(render("coordinator/subject.html", name=UNITS[unit]))
+    occupy, release, count = st.tabs(["Occupy", "Release", "Count"])
+    with occupy:
+        others = sorted({case.id for case in (*plan.cases, *plan.unplaced)})
+        _bed(sheet, "bed.occupied", "Occupy a bed", others)
+    with release:
+        _bed(sheet, "bed.released", "Release the bed", occupants)
+    with count, form("count"):
+        occupied = st.number_input("Beds in use now", 0, value=beds.occupied if beds else 0)
+        if submitted("Correct the count"):
+            sheet.send("beds.counted", None, {"unit": unit, "occupied": occupied})
+
+
+def _bed(sheet: Sheet, kind: str, label: str, cases: Sequence[str]) -> None:
+    with form(kind):
+        case = choice("Whose", cases, "A patient from elsewhere")
+        at = happened_at()
+        if submitted(label):
+            sheet.send(kind, case, {"unit": sheet.about}, at)

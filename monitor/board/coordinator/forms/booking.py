@@ -1,0 +1,92 @@
+"""Adding a case or an emergency."""
+
+from typing import Any
+
+import streamlit as st
+
+from monitor.board.coordinator.forms.sheet import (
+    NO_NAMES,
+    Sheet,
+    choice,
+    form,
+    submitted,
+    time_field,
+)
+from monitor.board.desk import say
+from monitor.board.words import duration
+
+_DESTINATIONS = {"home": "Home", "ward": "Ward", "icu": "ICU"}
+
+
+def elective_form(sheet: Sheet) -> None:
+    with form("elective"):
+        data = _identity()
+        first, second, third = st.columns(3)
+        data["date"] = first.date_input("Date", sheet.scene.now.date())
+        with second:
+            data["booked_start"] = time_field("Booked for")
+        with third:
+            data["room"] = choice("Room", sheet.scene.site.rooms, "Any")
+        data |= _needs(sheet, minutes=60)
+        if submitted("Add the case") and _is_new(sheet, data["id"]):
+            sheet.send("case.booked", data["id"], data)
+
+
+def emergency_form(sheet: Sheet) -> None:
+    targets = sheet.scene.site.urgency
+    with form("emergency"):
+        data = _identity()
+        first, second = st.columns([2, 1])
+        data["urgency"] = first.selectbox(
+            "Urgency",
+            sorted(targets, key=targets.__getitem__),
+            format_func=lambda name: f"{name.capitalize()}: within {duration(targets[name])}",
+        )
+        with second:
+            arrived = time_field("Arrived (empty for now)")
+        data |= _needs(sheet, minutes=None)
+        if submitted("Add the emergency") and _is_new(sheet, data["id"]):
+            sheet.send("emergency.arrived", data["id"], data, arrived)
+
+
+def _identity() -> dict[str, Any]:
+    first, second = st.columns([1, 2])
+    return {
+        "id": first.text_input("Case id", placeholder=NO_NAMES).strip(),
+        "procedure": second.text_input("Procedure"),
+    }
+
+
+def _needs(sheet: Sheet, minutes: int | None) -> dict[str, Any]:
+    resources = sheet.scene.records.resources
+    data: dict[str, Any] = {}
+    first, second, third = st.columns(3)
+    data["duration_min"] = first.number_input(
+        "Minutes in the room", min_value=1, value=minutes, step=5, placeholder="Not known"
+    )
+    with second:
+        data["surgeon"] = choice("Surgeon", resources.surgeons, "Choose or type", any_=True)
+    data["destination"] = third.selectbox(
+        "Afterwards", list(_DESTINATIONS), format_func=_DESTINATIONS.__getitem__
+    )
+    with st.expander("Recovery, equipment and more"):
+        lengths = {"prep_min": "Prep", "wake_min": "Waking", "recovery_min": "Recovery"}
+        for column, (key, name) in zip(st.columns(3), lengths.items(), strict=True):
+            data[key] = column.number_input(f"{name} minutes", min_value=0, step=5)
+        first, second, third = st.columns(3)
+        data["service"] = first.text_input("Service")
+        data["equipment"] = second.multiselect("Equipment", resources.equipment, placeholder="None")
+        data["priority"] = third.number_input("Priority (10 is highest)", 1, 10)
+        data["infected"] = st.checkbox("Infected: the room needs a longer clean-up")
+    return data
+
+
+def _is_new(sheet: Sheet, case_id: str) -> bool:
+    """Booking an id again would replace that case."""
+    if not case_id:
+        say("Give the case an id.", "critical")
+    elif sheet.scene.case(case_id):
+        say(f"{case_id} is already on today's list. Give this case another id.", "critical")
+    else:
+        return True
+    return False

@@ -1,0 +1,59 @@
+"""Taking a room, a surgeon or equipment out of use."""
+
+from collections.abc import Sequence
+
+import streamlit as st
+
+from monitor.board.coordinator.forms.sheet import (
+    Sheet,
+    choice,
+    form,
+    happened_at,
+    reason_field,
+    submitted,
+    time_field,
+)
+from monitor.board.desk import say
+from monitor.board.render import render
+
+
+def outage_form(sheet: Sheet) -> None:
+    resources = sheet.scene.records.resources
+    kinds = {
+        "room": sheet.scene.site.rooms,
+        "surgeon": resources.surgeons,
+        "equipment": tuple(resources.equipment),
+    }
+    tabs = st.tabs([kind.capitalize() for kind in kinds])
+    for tab, (kind, names) in zip(tabs, kinds.items(), strict=True):
+        with tab:
+            if names:
+                _take_out(sheet, kind, names)
+            else:
+                say(f"No {kind} is known yet. The site file lists what the suite has.")
+
+
+def room_form(sheet: Sheet) -> None:
+    st.html(render("coordinator/subject.html", name=sheet.about))
+    ready, closing = st.tabs(["Ready", "Close"])
+    with ready, form("ready"):
+        at = happened_at()
+        if submitted("The room is clean and ready"):
+            sheet.send("room.ready", None, {"room": sheet.about}, at)
+    with closing:
+        _take_out(sheet, "room", sheet.scene.site.rooms, sheet.about)
+
+
+def _take_out(sheet: Sheet, kind: str, names: Sequence[str], chosen: str | None = None) -> None:
+    with form(kind):
+        name = chosen or choice(f"Which {kind}", names, "Choose one")
+        count = None
+        if kind == "equipment":
+            count = st.number_input("How many", min_value=1, value=None, placeholder="All")
+        until = time_field("Until (leave empty if not known)")
+        data = {"kind": kind, "id": name, "count": count, "until": until, "reason": reason_field()}
+        if submitted(f"Take the {kind} out of use"):
+            if name is None:
+                say(f"Choose which {kind}.", "critical")
+            else:
+                sheet.send("resource.unavailable", None, data)

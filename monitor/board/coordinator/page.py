@@ -1,0 +1,69 @@
+"""The coordinator's view as a Streamlit page."""
+
+import streamlit as st
+
+from domain.errors import InputError
+from monitor.board.actor import NOBODY, current_actor
+from monitor.board.client import ServiceError
+from monitor.board.coordinator.calls import follower
+from monitor.board.coordinator.forms import beds, booking, case, outage, upload
+from monitor.board.coordinator.forms.sheet import OPEN, Sheet, close
+from monitor.board.coordinator.scene import Outcome, Scene, act, announce, announced
+from monitor.board.coordinator.taps import Tap, taps_on
+from monitor.board.coordinator.view import coordinator_html
+from monitor.board.desk import open_desk, read_live, say
+from monitor.board.live import REFRESH_S
+
+_FORMS = {
+    "case": ("Case", case.case_form),
+    "elective": ("Add a case", booking.elective_form),
+    "emergency": ("Add an emergency", booking.emergency_form),
+    "room": ("Room", outage.room_form),
+    "outage": ("Take out of use", outage.outage_form),
+    "beds": ("Beds", beds.beds_form),
+    "upload": ("Upload a list", upload.upload_form),
+}
+
+
+def coordinator() -> None:
+    open_desk("coordinator", "coordinator/day", "coordinator/forms", acts=True)
+    _live_day()
+    # Outside the fragment, whose refreshes therefore leave the dialog and its fields alone.
+    if sheet := st.session_state.get(OPEN):
+        title, form = _FORMS[sheet.form]
+        st.dialog(title, width="medium", on_dismiss=close)(form)(sheet)
+
+
+@st.fragment(run_every=REFRESH_S)
+def _live_day() -> None:
+    reading = read_live("Coordinator")
+    site, plan = reading.site, reading.plan
+    if site is None:
+        return
+    if plan is None:
+        say("The first plan is being worked out. It will appear here by itself.")
+        return
+    scene = Scene(site, plan, follower(site.id).records(plan, site.now))
+    outcome = announced() if current_actor() else Outcome(message=NOBODY, kind="warning")
+    tapped = False
+    for tap in taps_on(coordinator_html(scene, outcome), plan.through):
+        tapped = True
+        try:
+            _answer(tap, scene)
+        except (InputError, ServiceError) as error:
+            announce(Outcome(message=str(error), kind="critical"))
+    if tapped:
+        st.rerun()
+
+
+def _answer(tap: Tap, scene: Scene) -> None:
+    if current_actor() is None:
+        return
+    if tap.form in _FORMS:
+        st.session_state[OPEN] = Sheet(tap.form, tap.about, scene)
+    elif tap.send:
+        act(scene.site.id, tap.seen, [tap.send])
+    elif action := next((one for one in scene.records.actions if one.sequence == tap.undo), None):
+        # Seen from the action itself, so that undoing it twice is one retraction.
+        act(scene.site.id, action.sequence, action.retractions())
+        announce(Outcome(message=f"Undone: {action.text}"))

@@ -1,0 +1,56 @@
+"""What people have lately done at a site, and whether it has been undone."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import groupby
+
+from domain.events import Event, EventRetracted
+from monitor.board.coordinator.describe import describe
+
+MOST_ACTIONS = 30
+_UPLOAD_SOURCE = "file"
+
+Logged = tuple[int, Event]
+"""With its sequence."""
+
+
+@dataclass(frozen=True)
+class Action:
+    sequence: int
+    """Of its last event."""
+    events: tuple[Event, ...]
+    undone: bool
+
+    @property
+    def text(self) -> str:
+        cases = {event.subject for event in self.events}
+        return (
+            describe(self.events[-1]) if len(cases) == 1 else f"List of {len(cases)} cases booked"
+        )
+
+    def retractions(self) -> list[dict[str, object]]:
+        return [
+            {"type": "event.retracted", "data": {"id": event.id, "source": event.source}}
+            for event in self.events
+        ]
+
+
+def recent_actions(log: Sequence[Logged]) -> list[Action]:
+    """Newest first."""
+    void = set()
+    for _, event in reversed(log):
+        if isinstance(event, EventRetracted) and (event.source, event.id) not in void:
+            void.add((event.data.source or event.source, event.data.id))
+    taken = (entry for entry in log if entry[1].actor and not isinstance(entry[1], EventRetracted))
+    actions = []
+    for _, entries in groupby(taken, _occasion):
+        sequences, events = zip(*entries, strict=True)
+        undone = all((event.source, event.id) in void for event in events)
+        actions.append(Action(sequences[-1], events, undone))
+    return actions[::-1][:MOST_ACTIONS]
+
+
+def _occasion(entry: Logged) -> object:
+    """The rows of one upload are one action."""
+    sequence, event = entry
+    return (event.actor, event.time) if event.source == _UPLOAD_SOURCE else sequence

@@ -1,0 +1,39 @@
+"""HTML whose buttons call back. A widget for each would be too slow for 32 rooms every second."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import streamlit as st
+from pydantic import BaseModel
+
+_SURFACE = st.components.v2.component(
+    "taps",
+    html='<div class="taps"></div>',
+    js=Path(__file__).with_suffix(".js").read_text(encoding="utf-8"),
+    isolate_styles=False,
+)
+
+
+class Tap(BaseModel):
+    """A button's `data-tap`, which holds one of `send`, `undo`, and `form` with its `about`."""
+
+    at: int
+    """The browser's time, which orders the taps."""
+    seen: int
+    """The log's sequence that was on the screen."""
+    send: dict[str, Any] | None = None
+    undo: int | None = None
+    form: str | None = None
+    about: str = ""
+
+
+def taps_on(html: str, seen: int) -> Iterator[Tap]:
+    """Shows the HTML, which must come from `render`, and yields each new tap once."""
+    handled = st.session_state.get("handled", 0)
+    data = {"html": html, "seen": seen, "handled": handled}
+    result = _SURFACE(key="surface", data=data, on_taps_change=lambda: None)
+    for tap in map(Tap.model_validate, result.get("taps") or ()):
+        if tap.at > handled:
+            yield tap
+            st.session_state["handled"] = tap.at

@@ -1,0 +1,26 @@
+"""From the scene to the coordinator's HTML."""
+
+from monitor.board.coordinator.cards import cards_of, tentative_moves
+from monitor.board.coordinator.describe import UNITS
+from monitor.board.coordinator.scene import Outcome, Scene
+from monitor.board.render import render
+
+_SEVERITIES = ("critical", "warning", "info")
+
+
+def coordinator_html(scene: Scene, outcome: Outcome | None) -> str:
+    plan, actions = scene.plan, scene.records.actions
+    return render(
+        "coordinator/day.html",
+        plan=plan,
+        zone=scene.zone,
+        cards=cards_of(plan, max(scene.site.now, plan.as_of)),
+        moves=tentative_moves(plan),
+        alerts=sorted(plan.alerts, key=lambda alert: _SEVERITIES.index(alert.severity)),
+        units=UNITS,
+        beds={beds.unit: beds for beds in plan.beds},
+        outages=scene.records.resources.outages,
+        actions=actions,
+        outcome=outcome,
+        taken=next((one for one in actions if outcome and one.sequence == outcome.sequence), None),
+    )

@@ -1,0 +1,76 @@
+import datetime as dt
+
+import pytest
+
+from domain.errors import InputError
+from domain.events import parse_event
+from domain.plan import Told
+from monitor.board.client import SiteInfo
+from monitor.board.coordinator.cards import cards_of, tentative_moves
+from monitor.board.coordinator.recent import recent_actions
+from monitor.board.coordinator.scene import moment_of
+from tests.support.wall import at, plan_of, planned
+
+
+@pytest.mark.parametrize(
+    ("status", "reported", "step"),
+    [
+        ("scheduled", (), "case.in_room"),
+        ("in_progress", ("in_room",), "surgery.started"),
+        ("in_progress", ("surgery_start",), "surgery.ended"),
+        ("in_progress", ("in_room", "surgery_end"), "case.out_of_room"),
+        ("done", ("out_of_room",), "room.ready"),
+    ],
+)
+def test_a_card_offers_the_step_after_the_last_one_reported(status, reported, step):
+    plan = plan_of(planned("A", "08:55", status=status, reported=reported))
+    used, empty = cards_of(plan, at("10:00"))
+    assert (used.step.event["type"], used.step.event["data"]["room"]) == (step, "OR1")
+    assert empty.step is None
+
+
+def test_a_tentative_move_is_listed_with_its_gain_and_the_case_stays_on_its_card():
+    told = Told(room="OR1", in_room=at("14:00"))
+    plan = plan_of(planned("A", "13:00", room="OR2", tentative=True, told=told))
+    (move,) = tentative_moves(plan)
+    assert (move.told.room, move.case.room) == ("OR1", "OR2")
+    assert move.reason == "It would start 60 min sooner."
+    assert [bool(card.focus) for card in cards_of(plan, at("10:00"))] == [True, False]
+
+
+def test_an_action_is_undone_only_while_its_retraction_stands():
+    def logged(name, kind, **more):
+        return ord(name), parse_event({"id": name, "type": kind, "time": at("09:00"), **more})
+
+    log = [
+        logged("a", "patient.ready", subject="A", actor="N1"),
+        logged("b", "patient.ready", subject="From the feed"),
+        logged("c", "event.retracted", data={"id": "a"}, actor="N1"),
+        logged("d", "event.retracted", data={"id": "c"}),
+    ]
+    assert [(one.text, one.undone) for one in recent_actions(log[:3])] == [
+        ("A patient ready", True)
+    ]
+    assert [one.undone for one in recent_actions(log)] == [False]
+
+
+def london(now):
+    return SiteInfo(id="s", name="s", timezone="Europe/London", clock="wall", now=now)
+
+
+@pytest.mark.parametrize(
+    ("now", "clock", "meant"),
+    [
+        ("2027-06-02T09:00:00Z", "09:50", "2027-06-02T09:50:00+01:00"),
+        ("2027-03-02T00:10:00Z", "23:55", "2027-03-01T23:55:00+00:00"),
+        ("2027-10-31T01:20:00Z", "01:10", "2027-10-31T01:10:00+00:00"),
+        ("2027-10-31T01:05:00Z", "01:55", "2027-10-31T01:55:00+01:00"),
+    ],
+)
+def test_a_typed_time_is_the_nearest_such_time_at_the_site(now, clock, meant):
+    assert moment_of(dt.time.fromisoformat(clock), london(now)).isoformat() == meant
+
+
+def test_a_milestone_cannot_be_timed_in_the_future():
+    with pytest.raises(InputError, match="It is 10:00, so 10:30 has not come yet"):
+        moment_of(dt.time(10, 30), london(at("10:00")))
