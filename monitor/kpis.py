@@ -5,7 +5,6 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
-from statistics import fmean
 from typing import Literal
 
 from domain.plan import Plan, PlannedCase, RoomOutlook
@@ -13,7 +12,10 @@ from domain.values import ELECTIVE, minutes_between
 
 ON_TIME_GRACE_MIN = 5
 LONGEST_TURNOVER_MIN = 90
+SHORTEST_HOLD_MIN = 5
 
+Tally = dict[str, tuple[float, float | None]]
+"""By KPI: a total, and what to divide it by if it is a mean or a share. Tallies add up."""
 _Span = tuple[dt.datetime, dt.datetime]
 
 
@@ -78,41 +80,44 @@ DEFINITIONS = {
     ),
     "same_day_cancellations": (
         "Same-day cancellations",
-        "Cases cancelled on the day for which they were booked.",
+        "Cases cancelled, or rebooked for another date, on the day for which they were booked.",
     ),
     "recovery_holds": (
         "Recovery holds",
-        "Patients who had to wait in the room because no recovery bed was free.",
+        f"Patients kept in the room for {SHORTEST_HOLD_MIN} minutes or more after surgery and "
+        "their booked waking time, while every recovery bed was taken.",
     ),
 }
 
 
-def kpis(
-    *plans: Plan, same_day_cancellations: int | None = None, recovery_holds: int | None = None
-) -> list[Kpi]:
-    """The KPIs of one day, or of several pooled.
+def kpis(*plans: Plan, same_day_cancellations: int | None = None) -> list[Kpi]:
+    """The KPIs of one day, or of several pooled, less those that a plan does not show."""
+    tallies = [tally(plan) for plan in plans]
+    if same_day_cancellations is not None:
+        tallies.append({"same_day_cancellations": (same_day_cancellations, None)})
+    return kpis_of(tallies)
 
-    A plan does not show cancellations or holds, so these appear only where they are supplied.
-    """
-    rooms = [room for plan in plans for room in _room_days(plan)]
-    started = [case for room in rooms for case in room.cases]
-    open_min = sum(room.open_min for room in rooms)
-    firsts = [delays[0] for room in rooms if (delays := _delays(room.cases))]
-    waits = [wait for plan in plans for wait in _emergency_waits(plan)]
-    values = {
-        "cases_done": sum(case.status == "done" for case in started),
-        "first_case_on_time_pct": _mean([100 * (late <= ON_TIME_GRACE_MIN) for late in firsts]),
-        "turnover_min": _mean([gap for room in rooms for gap in room.turnovers()]),
-        "raw_utilisation_pct": _percent(sum(room.used_min() for room in rooms), open_min),
-        "capped_utilisation_pct": _percent(sum(room.capped_min() for room in rooms), open_min),
-        "overtime_min": round(sum(room.overtime_min() for room in rooms)),
-        "patient_delay_min": _mean(_delays(started)),
+
+def kpis_of(tallies: Iterable[Tally]) -> list[Kpi]:
+    found = []
+    pooled = _pooled(tallies)
+    for key in filter(pooled.__contains__, DEFINITIONS):
+        total, count = pooled[key]
+        value = round(total) if count is None else round(total / count, 1) if count else None
+        found.append(Kpi(key, *DEFINITIONS[key], value))
+    return found
+
+
+def tally(plan: Plan) -> Tally:
+    waits = list(_emergency_waits(plan))
+    return _pooled(room.tally() for room in _room_days(plan)) | {
         "emergency_wait_min": _mean([wait for wait, _ in waits]),
-        "emergency_misses": sum(missed for _, missed in waits),
+        "emergency_misses": (sum(missed for _, missed in waits), None),
     }
-    supplied = {"same_day_cancellations": same_day_cancellations, "recovery_holds": recovery_holds}
-    values |= {key: count for key, count in supplied.items() if count is not None}
-    return [Kpi(key, *DEFINITIONS[key], value) for key, value in values.items()]
+
+
+def room_tallies(plan: Plan) -> list[tuple[RoomOutlook, Tally]]:
+    return [(room.room, room.tally()) for room in _room_days(plan)]
 
 
 @dataclass(frozen=True)
@@ -121,6 +126,19 @@ class _RoomDay:
     now: dt.datetime
     cases: Sequence[PlannedCase]
     """Those that have started, in order."""
+
+    def tally(self) -> Tally:
+        delays = _delays(self.cases)
+        on_time = [100 * (late <= ON_TIME_GRACE_MIN) for late in delays[:1]]
+        return {
+            "cases_done": (sum(case.status == "done" for case in self.cases), None),
+            "first_case_on_time_pct": _mean(on_time),
+            "turnover_min": _mean(self.turnovers()),
+            "raw_utilisation_pct": (100 * self.used_min(), self.open_min),
+            "capped_utilisation_pct": (100 * self.capped_min(), self.open_min),
+            "overtime_min": (self.overtime_min(), None),
+            "patient_delay_min": _mean(delays),
+        }
 
     @property
     def open_min(self) -> float:
@@ -192,9 +210,14 @@ def _covered(spans: Iterable[_Span]) -> float:
     return total
 
 
-def _mean(values: Sequence[float]) -> float | None:
-    return round(fmean(values), 1) if values else None
+def _mean(values: Sequence[float]) -> tuple[float, float]:
+    return sum(values), len(values)
 
 
-def _percent(part: float, whole: float) -> float | None:
-    return round(100 * part / whole, 1) if whole else None
+def _pooled(tallies: Iterable[Tally]) -> Tally:
+    pooled: Tally = {}
+    for one in tallies:
+        for key, (total, count) in one.items():
+            so_far, counted = pooled.get(key, (0, 0))
+            pooled[key] = so_far + total, None if count is None else (counted or 0) + count
+    return pooled

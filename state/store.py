@@ -16,14 +16,16 @@ from sqlalchemy.dialects import postgresql, sqlite
 from sqlmodel import SQLModel, col
 
 from domain.errors import InputError
-from domain.events import Event, dump_event, parse_event
+from domain.events import Event, dump_event
 from domain.plan import Plan
+from domain.site import Site
 from state.database import open_database
+from state.history import VALUES_PER_QUERY, History, entry_of, index_columns
 from state.log import LogEntry, Resolution
 from state.tables import EventRow, PlanRow, SiteRow, SnapshotRow
 
 DATABASE_FILE = "theatreflow.db"
-_VALUES_PER_QUERY = 500
+_HEADING = {"site", "version", "through", "settled", "as_of", "changes", "cost"}
 
 
 class VersionConflictError(Exception):
@@ -66,6 +68,11 @@ class Store:
             raise InputError(f"{path}: cannot be the data folder ({error.strerror}).") from None
         return cls.open(URL.create("sqlite", database=str(Path(path, DATABASE_FILE).resolve())))
 
+    @property
+    def engine(self) -> Engine:
+        """For the modules that keep other tables of the same database."""
+        return self._engine
+
     def close(self) -> None:
         self._engine.dispose()
 
@@ -92,6 +99,7 @@ class Store:
                             "subject": event.subject,
                             "received": received,
                             "body": body,
+                            **index_columns(event),
                         }
                     )
             if rows:
@@ -109,15 +117,10 @@ class Store:
         )
         with self._engine.connect() as connection:
             rows = connection.execute(query).all()
-        return [
-            LogEntry(
-                row.sequence,
-                parse_event(json.loads(row.body)),
-                Resolution.model_validate_json(row.resolution) if row.resolution else None,
-                row.received.replace(tzinfo=dt.UTC),
-            )
-            for row in rows
-        ]
+        return [entry_of(row) for row in rows]
+
+    def history(self, site: Site) -> History:
+        return History(self._engine, site)
 
     def last_sequence(self, site_id: str) -> int:
         query = select(col(SiteRow.last_sequence)).where(col(SiteRow.id) == site_id)
@@ -165,6 +168,8 @@ class Store:
             version=plan.version,
             date=plan.date or plan.as_of.date(),
             through=plan.through,
+            has_changes=bool(plan.changes),
+            heading=plan.model_dump_json(include=_HEADING),
             body=zlib.compress(plan.model_dump_json().encode()),
         )
         with self._writing() as connection:
@@ -233,11 +238,11 @@ def _already_stored(
         ids_by_source[event.source].append(event.id)
     stored: set[tuple[str, str]] = set()
     for source, ids in ids_by_source.items():
-        for start in range(0, len(ids), _VALUES_PER_QUERY):
+        for start in range(0, len(ids), VALUES_PER_QUERY):
             query = select(col(EventRow.id)).where(
                 col(EventRow.site) == site_id,
                 col(EventRow.source) == source,
-                col(EventRow.id).in_(ids[start : start + _VALUES_PER_QUERY]),
+                col(EventRow.id).in_(ids[start : start + VALUES_PER_QUERY]),
             )
             stored.update((source, found) for found in connection.scalars(query))
     return stored

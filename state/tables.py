@@ -2,8 +2,13 @@
 
 import datetime as dt
 
-from sqlalchemy import BigInteger, DateTime, Index, LargeBinary, Text, UniqueConstraint
+from sqlalchemy import BigInteger, DateTime, Index, LargeBinary, Text, UniqueConstraint, text
 from sqlmodel import Field, SQLModel
+
+
+def _where_set(column: str) -> Index:
+    where = text(f"{column} IS NOT NULL")
+    return Index(f"ix_events_{column}", "site", column, sqlite_where=where, postgresql_where=where)
 
 
 class SiteRow(SQLModel, table=True):
@@ -18,7 +23,13 @@ class SiteRow(SQLModel, table=True):
 
 class EventRow(SQLModel, table=True):
     __tablename__ = "events"
-    __table_args__ = (UniqueConstraint("site", "source", "id", name="uq_events_identity"),)
+    __table_args__ = (
+        UniqueConstraint("site", "source", "id", name="uq_events_identity"),
+        Index("ix_events_time", "site", "time", "is_local"),
+        Index("ix_events_subject", "site", "subject", "time"),
+        _where_set("booked_for"),
+        _where_set("retracts"),
+    )
 
     site: str = Field(primary_key=True, sa_type=Text)
     sequence: int = Field(primary_key=True, sa_type=BigInteger)
@@ -29,6 +40,10 @@ class EventRow(SQLModel, table=True):
     received: dt.datetime = Field(sa_type=DateTime)  # UTC, without an offset: SQLite keeps none
     body: str = Field(sa_type=Text)
     resolution: str | None = Field(sa_type=Text)
+    time: dt.datetime | None = Field(sa_type=DateTime)  # None for a tick, which no review needs
+    is_local: bool  # `time` came without an offset and is kept so. Otherwise it is in UTC
+    booked_for: dt.date | None  # The date that a booking states
+    retracts: str | None = Field(sa_type=Text)  # The id that a retraction names
 
 
 class PlanRow(SQLModel, table=True):
@@ -39,6 +54,8 @@ class PlanRow(SQLModel, table=True):
     version: int = Field(primary_key=True, sa_type=BigInteger)
     date: dt.date
     through: int = Field(sa_type=BigInteger)
+    has_changes: bool
+    heading: str = Field(sa_type=Text)  # What a list of versions shows, as JSON
     body: bytes = Field(sa_type=LargeBinary)  # JSON, compressed with zlib
 
 
@@ -48,3 +65,13 @@ class SnapshotRow(SQLModel, table=True):
     site: str = Field(primary_key=True, sa_type=Text)
     through: int = Field(sa_type=BigInteger)
     body: bytes = Field(sa_type=LargeBinary)
+
+
+class FamilyCodeRow(SQLModel, table=True):
+    __tablename__ = "family_codes"
+    __table_args__ = (UniqueConstraint("site", "date", "code", name="uq_family_codes_code"),)
+
+    site: str = Field(primary_key=True, sa_type=Text)
+    date: dt.date = Field(primary_key=True)
+    case_id: str = Field(primary_key=True, sa_type=Text)
+    code: str = Field(sa_type=Text)

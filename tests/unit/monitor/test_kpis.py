@@ -80,10 +80,10 @@ def test_two_patients_logged_in_one_room_do_not_count_twice():
 
 
 def test_days_are_pooled_and_the_caller_may_supply_what_a_plan_cannot_show():
-    figures = values(DAY, plan("20:00"), same_day_cancellations=2, recovery_holds=0)
+    figures = values(DAY, plan("20:00"), same_day_cancellations=2)
 
     assert (figures["cases_done"], figures["raw_utilisation_pct"]) == (5, 43.8)
-    assert (figures["same_day_cancellations"], figures["recovery_holds"]) == (2, 0)
+    assert figures["same_day_cancellations"] == 2
 
 
 def test_a_figure_is_shown_with_its_unit_or_as_a_dash():

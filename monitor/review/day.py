@@ -1,0 +1,163 @@
+"""One date's review, by the same fold as the live day."""
+
+import datetime as dt
+from collections.abc import Iterator, Sequence
+
+from domain.day import CaseState, Day
+from domain.events import CaseCancelled
+from domain.plan import Plan, PlannedCase
+from domain.site import Site
+from domain.values import DAY_MIN, minutes
+from monitor.kpis import Tally, kpis_of, room_tallies, tally
+from monitor.review import stays
+from monitor.review.models import DayReview, Outcome, ReviewedCase, ReviewedRoom
+from monitor.review.record import Record
+from scheduler import Planner
+from state.episodes import Episode
+from state.theatre import TheatreState
+
+
+def review_day(
+    record: Record, final: Plan | None, now: dt.datetime, through: int
+) -> tuple[DayReview, Tally]:
+    """A case belongs to the date on which it started, so that no two dates count it."""
+    site, date = record.site, record.date
+    over = now >= site.at(date, DAY_MIN)
+    episodes = record.episodes()
+    day = _fold(record, now)
+    ours = {episode.id for episode in episodes if record.started(episode)}
+    started = [state for state in day.cases if state.in_room and state.id in ours]
+    waiting = [state for state in day.cases if state.in_room is None]
+    actual = _as_it_ran(day, started, now)
+
+    cases = list(_started(record, episodes, actual))
+    cases += (_waiting(site, state, None if over else final, over) for state in waiting)
+    cancelled = list(filter(None, (_cancelled(date, episode) for episode in episodes)))
+    # An emergency that is still waiting counts up to now. Its planned times play no part.
+    pending = [case for case in final.cases if case.status == "scheduled"] if final else []
+    counted = actual.model_copy(update={"cases": (*actual.cases, *([] if over else pending))})
+    sums = tally(counted) | {
+        "same_day_cancellations": (len(cancelled), None),
+        "recovery_holds": (sum(case.held is not None for case in cases), None),
+    }
+    review = DayReview(
+        site=site.id,
+        date=date,
+        through=through,
+        as_of=actual.as_of,
+        over=over,
+        rooms=tuple(_rooms(actual)),
+        cases=tuple(sorted([*cases, *cancelled], key=lambda case: _order(case, actual.as_of))),
+        recovery_beds=site.beds.recovery,
+        kpis=tuple(kpis_of([sums])),
+    )
+    return review, sums
+
+
+def _fold(record: Record, now: dt.datetime) -> Day:
+    site, theatre = record.site, TheatreState(record.site)
+    for fact in record.facts:
+        theatre.apply(record.entry(fact))
+    last_moment = site.at(record.date, DAY_MIN) - dt.timedelta(seconds=1)
+    return theatre.day(min(max(now, site.at(record.date, 0)), last_moment))
+
+
+def _as_it_ran(day: Day, started: Sequence[CaseState], now: dt.datetime) -> Plan:
+    """With nothing left to place, a repair only fills in what has not been reported yet."""
+    plan = Planner().repair(day.model_copy(update={"cases": tuple(started)}))
+    ends = (case.room_free for case in plan.cases if case.status == "done")
+    until = max(day.now, min(now, max(ends, default=day.now)))
+    return plan.model_copy(update={"as_of": day.site.local(until)})
+
+
+def _started(record: Record, episodes: Sequence[Episode], plan: Plan) -> Iterator[ReviewedCase]:
+    ours = {episode.id: episode for episode in episodes if record.started(episode)}
+    recovery = {case.id: stays.recovery_stay(ours[case.id], _left(case)) for case in plan.cases}
+    carried_over = (
+        stays.recovery_stay(episode, episode.milestones[-1].time if episode.ended else None)
+        for episode in episodes
+        if not record.started(episode)
+    )
+    full = []
+    if beds := record.site.beds.recovery:
+        taken = filter(None, (*recovery.values(), *carried_over))
+        full = stays.full_periods(beds, taken, record.facts)
+    for case in plan.cases:
+        episode, stay, held = ours[case.id], recovery[case.id], None
+        booking = episode.booking.case if episode.booking else None
+        if stay or (booking and booking.recovery_min and "surgery_end" in case.reported):
+            fit = case.surgery_end + minutes(booking.wake_min if booking else 0)
+            left = _left(case) or plan.as_of
+            held = stays.hold(fit, min(left, stay[0]) if stay else left, full)
+        yield ReviewedCase.of(
+            case,
+            case.status,
+            holding=stays.local_span(episode, stays.holding_stay(episode, case.in_room)),
+            recovery=stays.local_span(episode, stay),
+            held=stays.local_span(episode, held),
+        )
+
+
+def _left(case: PlannedCase) -> dt.datetime | None:
+    return case.out_of_room if case.status == "done" else None
+
+
+def _waiting(site: Site, state: CaseState, plan: Plan | None, over: bool) -> ReviewedCase:
+    if plan and (planned := plan.case(state.id)) and planned.status == "scheduled":
+        return ReviewedCase.of(planned, "scheduled")
+    for case in plan.unplaced if plan else ():
+        if case.id == state.id:
+            return ReviewedCase.of(case, "at_risk")
+    return _as_booked(site, state, "not_done" if over else "scheduled")
+
+
+def _cancelled(date: dt.date, episode: Episode) -> ReviewedCase | None:
+    """The case, if it was taken off the date's list on the date itself and not put back."""
+    if episode.milestones:
+        return None
+    site, so_far, found = episode.site, Episode(episode.site, episode.id), None
+    for fact in episode.facts:
+        listed = so_far.booking if so_far.date == date and not so_far.cancelled else None
+        so_far.add(fact)
+        if so_far.date == date and not so_far.cancelled:
+            found = None
+        elif listed and fact.date == date:
+            event = fact.event
+            moved = f"Rebooked for {so_far.date}."
+            reason = event.data.reason if isinstance(event, CaseCancelled) else moved
+            update = {"cancelled_at": site.local(fact.time), "reason": reason}
+            found = _as_booked(site, listed, "cancelled").model_copy(update=update)
+    return found
+
+
+def _as_booked(site: Site, state: CaseState, outcome: Outcome) -> ReviewedCase:
+    case = state.case
+    return ReviewedCase(
+        id=case.id,
+        outcome=outcome,
+        procedure=case.procedure,
+        service=case.service,
+        urgency=case.urgency,
+        booked_room=case.room,
+        booked_surgeon=case.surgeon,
+        booked_start=state.booked_start and site.local(state.booked_start),
+        booked_min=case.prep_min + case.surgery_length(case.surgeon) + case.wake_min,
+        arrived=state.arrived and site.local(state.arrived),
+        target=state.target and site.local(state.target),
+    )
+
+
+def _rooms(plan: Plan) -> Iterator[ReviewedRoom]:
+    for room, sums in room_tallies(plan):
+        values = {kpi.key: kpi.value for kpi in kpis_of([sums])}
+        yield ReviewedRoom(
+            id=room.id,
+            open=room.open,
+            close=room.close,
+            capped_utilisation_pct=values["capped_utilisation_pct"],
+            overtime_min=round(values["overtime_min"] or 0),
+        )
+
+
+def _order(case: ReviewedCase, last: dt.datetime) -> tuple[dt.datetime, str]:
+    return case.in_room or case.booked_start or case.arrived or last, case.id

@@ -1,0 +1,72 @@
+"""A site's reviews and trends. The sums of finished days are kept until the log corrects them."""
+
+import datetime as dt
+import threading
+from itertools import takewhile
+
+from domain.plan import Plan
+from domain.site import Site
+from monitor.kpis import Tally, kpis_of
+from monitor.review.day import review_day
+from monitor.review.models import DayReview, Trend, TrendDay
+from monitor.review.record import Record
+from state.history import History
+
+
+class Reviewer:
+    """Its methods block, and may be called from any thread. Each reads the log to `through`."""
+
+    def __init__(self, site: Site, history: History) -> None:
+        self.site, self.history = site, history
+        self._tallies: dict[dt.date, Tally | None] = {}
+        self._through = 0
+        # Trends take turns, since many at once would take the interpreter from the planner.
+        self._turn = threading.Lock()
+
+    def record(self, date: dt.date, through: int) -> Record:
+        return self._record(date, self.history.final_plan(date), through)
+
+    def day(self, date: dt.date, now: dt.datetime, through: int) -> DayReview:
+        return self._review(date, now, through)[0]
+
+    def trend(self, start: dt.date, end: dt.date, now: dt.datetime, through: int) -> Trend:
+        today = self.site.local_date(now)
+        days = takewhile(lambda day: day.date >= start, self.history.days(min(end, today)))
+        dates = sorted(day.date for day in days)
+        with self._turn:
+            self._forget_corrected(through)
+            found = {date: self._tally(date, now) for date in dates}
+        tallies = {date: sums for date, sums in found.items() if sums}
+        return Trend(
+            start=start,
+            end=end,
+            kpis=tuple(kpis_of(tallies.values())),
+            days=tuple(
+                TrendDay(date=date, kpis={kpi.key: kpi.value for kpi in kpis_of([sums])})
+                for date, sums in tallies.items()
+            ),
+        )
+
+    def _forget_corrected(self, through: int) -> None:
+        if self._tallies and (reach := self.history.reach(self._through, through)):
+            self._tallies = {date: sums for date, sums in self._tallies.items() if date < reach}
+        self._through = max(self._through, through)
+
+    def _tally(self, date: dt.date, now: dt.datetime) -> Tally | None:
+        """None for a day with no case, whose empty rooms would only dilute the rest."""
+        if date in self._tallies:
+            return self._tallies[date]
+        review, sums = self._review(date, now, self._through)
+        found = sums if review.cases else None
+        if (self.site.local_date(now) - date).days > 1:
+            self._tallies[date] = found
+        return found
+
+    def _review(self, date: dt.date, now: dt.datetime, through: int) -> tuple[DayReview, Tally]:
+        final = self.history.final_plan(date)
+        return review_day(self._record(date, final, through), final, now, through)
+
+    def _record(self, date: dt.date, final: Plan | None, through: int) -> Record:
+        listed = [case.id for case in (*final.cases, *final.unplaced)] if final else []
+        listed += (name for unit in final.beds for name in unit.cases) if final else []
+        return Record(self.site, date, self.history.entries(date, listed, through))

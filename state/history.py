@@ -1,0 +1,240 @@
+"""Reading the past: the events and plans of one date, found by index however long the log is."""
+
+import datetime as dt
+import json
+import zlib
+from collections.abc import Collection, Iterable, Iterator
+from typing import Any, NamedTuple
+
+from sqlalchemy import (
+    ColumnElement,
+    Connection,
+    Engine,
+    Row,
+    Select,
+    bindparam,
+    case,
+    func,
+    select,
+)
+from sqlalchemy.orm import aliased
+from sqlmodel import col
+
+from domain.day import CaseState
+from domain.events import CaseBooked, EmergencyArrived, Event, EventRetracted, parse_event
+from domain.plan import Plan
+from domain.site import Site
+from state.facts import Key
+from state.log import LogEntry, Resolution
+from state.tables import EventRow, PlanRow
+
+VALUES_PER_QUERY = 500
+_DAY = dt.timedelta(days=1)
+_BOOKINGS = ("case.booked", "emergency.arrived")
+
+
+class DayOnRecord(NamedTuple):
+    date: dt.date
+    events: int
+    plan_versions: int
+
+
+def index_columns(event: Event) -> dict[str, object]:
+    """What the store keeps beside an event so that its date can find it."""
+    booked_for = None
+    if isinstance(event, CaseBooked | EmergencyArrived):
+        times = (event.data.booked_start, event.data.earliest)
+        dates = (when.date() for when in times if isinstance(when, dt.datetime))
+        booked_for = event.data.date or next(dates, None)
+    return {
+        "time": None if event.type == "clock.ticked" else _as_stored(event.time),
+        "is_local": event.time.tzinfo is None,
+        "booked_for": booked_for,
+        "retracts": event.data.id if isinstance(event, EventRetracted) else None,
+    }
+
+
+def entry_of(row: Row[Any]) -> LogEntry:
+    return LogEntry(
+        row.sequence,
+        parse_event(json.loads(row.body)),
+        Resolution.model_validate_json(row.resolution) if row.resolution else None,
+        row.received.replace(tzinfo=dt.UTC),
+    )
+
+
+def booked_date(site: Site, event: Event) -> dt.date | None:
+    """The date that a booking is for. None for any other event."""
+    if not isinstance(event, CaseBooked | EmergencyArrived):
+        return None
+    return CaseState.booked(site, event.data, site.instant(event.time))[0].case.date
+
+
+class History:
+    """One site's past. Clock ticks are no part of it."""
+
+    def __init__(self, engine: Engine, site: Site) -> None:
+        self._engine, self._site = engine, site
+        self._events = select(EventRow).where(col(EventRow.site) == site.id)
+        # A site on the event clock has a plan, dated 1970, before it has any event.
+        self._of_plans = (col(PlanRow.site) == site.id) & (col(PlanRow.date) > dt.date(1970, 1, 1))
+
+    def days(self, last: dt.date) -> Iterator[DayOnRecord]:
+        """Those with an event or a plan, from that date backwards."""
+        with self._engine.connect() as connection:
+            while date := self._latest_date(connection, last):
+                events = self._events.with_only_columns(func.count()).where(self._on(date))
+                plans = select(func.count()).where(self._of_plans, col(PlanRow.date) == date)
+                counts = (connection.execute(query).scalar_one() for query in (events, plans))
+                yield DayOnRecord(date, *counts)
+                last = date - _DAY
+
+    def plan(self, version: int) -> Plan | None:
+        return self._last_plan(col(PlanRow.version) == version)
+
+    def final_plan(self, date: dt.date) -> Plan | None:
+        return self._last_plan(col(PlanRow.date) == date)
+
+    def plan_headings(self, date: dt.date, after: int, limit: int, changed: bool) -> list[Plan]:
+        """The date's versions in order, each with its changes and cost but not its cases."""
+        version = col(PlanRow.version)
+        query = select(col(PlanRow.heading)).where(
+            self._of_plans, col(PlanRow.date) == date, version > after
+        )
+        if changed:
+            query = query.where(col(PlanRow.has_changes))
+        with self._engine.connect() as connection:
+            headings = connection.scalars(query.order_by(version).limit(limit)).all()
+        return [Plan.model_validate_json(heading) for heading in headings]
+
+    def entries(self, date: dt.date, cases: Collection[str], through: int) -> list[LogEntry]:
+        """In log order, all that can bear on a date, up to that sequence.
+
+        That is its own events, the eve's about no case, the story of each case that it names or
+        that is given (from the booking to the end of the next date), and their retractions.
+        """
+        found: dict[int, LogEntry] = {}
+
+        def gather(query: Select[Any], **values: object) -> list[LogEntry]:
+            rows = [row for row in connection.execute(query, values) if row.sequence <= through]
+            new = {row.sequence: entry_of(row) for row in rows if row.sequence not in found}
+            found.update(new)
+            return list(new.values())
+
+        with self._engine.connect() as connection:
+            own = gather(self._events.where(self._on(date)))
+            bookings = self._bookings_for(connection, date, through)
+            found.update((entry.sequence, entry) for entry in bookings)
+            named = {entry.event.subject for entry in (*own, *bookings)} | set(cases)
+            earlier: dict[str | None, dt.datetime] = {}
+            for event in (entry.event for entry in bookings):
+                time = _as_stored(event.time)
+                earlier[event.subject] = min(time, earlier.get(event.subject, time))
+            story, eve = self._story(date), dt.datetime.combine(date - _DAY, dt.time())
+            for name in named - {None}:
+                gather(story, name=name, anchor=min(eve, earlier.get(name, eve)))
+            gather(self._events.where(self._on(date - _DAY), col(EventRow.subject).is_(None)))
+            new = list(found.values())
+            while ids := [entry.event.id for entry in new]:
+                retractions = (col(EventRow.retracts).in_(some) for some in _in_parts(ids))
+                new = [entry for them in retractions for entry in gather(self._events.where(them))]
+        return [found[sequence] for sequence in sorted(found)]
+
+    def reach(self, after: int, through: int) -> dt.date | None:
+        """A date before which the events between those sequences have changed nothing."""
+        news = self._events.where(col(EventRow.sequence).between(after + 1, through))
+        # A bare column would have a database walk its whole index in search of the least.
+        earliest = news.with_only_columns(
+            func.min(func.coalesce(col(EventRow.time), None)),
+            func.min(func.coalesce(col(EventRow.booked_for), None)),
+        )
+        with self._engine.connect() as connection:
+            time, booked_for = connection.execute(earliest).one()
+            dates = [time and time.date(), booked_for]
+            rows = connection.execute(news.where(col(EventRow.type) == "event.retracted")).all()
+            for row in self._retracted_by(connection, rows):
+                dates += [row.time and row.time.date(), row.booked_for]
+        first: dt.date | None = min(filter(None, dates), default=None)
+        # One day for the time zone, and one for a case that ran past midnight.
+        return first - 2 * _DAY if first else None
+
+    def _retracted_by(self, connection: Connection, rows: Iterable[Row[Any]]) -> Iterator[Row[Any]]:
+        pending = list(rows)
+        seen: set[Key] = set()
+        while pending:
+            event = entry_of(pending.pop()).event
+            if isinstance(event, EventRetracted):
+                source, name = key = event.data.source or event.source, event.data.id
+                target = self._events.where(
+                    col(EventRow.source) == source, col(EventRow.id) == name
+                )
+                if key not in seen and (row := connection.execute(target).first()):
+                    seen.add(key)
+                    pending.append(row)
+                    yield row
+
+    def _bookings_for(self, connection: Connection, date: dt.date, through: int) -> list[LogEntry]:
+        # A start written with another offset can fall on the date before or after.
+        near = self._events.where(col(EventRow.booked_for).between(date - _DAY, date + _DAY))
+        entries = (entry_of(row) for row in connection.execute(near) if row.sequence <= through)
+        return [entry for entry in entries if booked_date(self._site, entry.event) == date]
+
+    def _story(self, date: dt.date) -> Select[Any]:
+        """A case's events from its last booking up to `anchor`. Ids may be used again daily."""
+        booking, anchor = aliased(EventRow), bindparam("anchor", type_=col(EventRow.time).type)
+        booked = (
+            select(col(booking.time))
+            .where(col(booking.site) == self._site.id, col(booking.subject) == bindparam("name"))
+            .where(col(booking.time) <= anchor, col(booking.type).in_(_BOOKINGS))
+            .order_by(col(booking.time).desc())
+            .limit(1)
+        )
+        return self._events.where(
+            col(EventRow.subject) == bindparam("name"),
+            col(EventRow.time) >= func.coalesce(booked.scalar_subquery(), anchor),
+            self._before(date + 2 * _DAY),
+        )
+
+    def _latest_date(self, connection: Connection, last: dt.date) -> dt.date | None:
+        plans = select(col(PlanRow.date)).where(self._of_plans, col(PlanRow.date) <= last)
+        dates = [connection.scalar(plans.order_by(col(PlanRow.date).desc()).limit(1))]
+        events = self._events.with_only_columns(col(EventRow.time), col(EventRow.is_local))
+        events = events.where(self._before(last + _DAY)).order_by(col(EventRow.time).desc())
+        if newest := connection.execute(events.limit(1)).first():
+            # Times with and without an offset sort together, so a later one may be just behind.
+            for row in connection.execute(events.where(col(EventRow.time) > newest.time - _DAY)):
+                moment = row.time if row.is_local else row.time.replace(tzinfo=dt.UTC)
+                dates.append(self._site.local_date(self._site.instant(moment)))
+                if dates[-1] == last:
+                    break
+        return max(filter(None, dates), default=None)
+
+    def _last_plan(self, condition: ColumnElement[bool]) -> Plan | None:
+        query = select(col(PlanRow.body)).where(col(PlanRow.site) == self._site.id, condition)
+        with self._engine.connect() as connection:
+            body = connection.scalar(query.order_by(col(PlanRow.version).desc()).limit(1))
+        return Plan.model_validate_json(zlib.decompress(body)) if body else None
+
+    def _on(self, date: dt.date) -> ColumnElement[bool]:
+        local, utc = self._midnights(date)
+        time = col(EventRow.time)
+        is_after = time >= case((col(EventRow.is_local), local), else_=utc)
+        return (time >= min(local, utc)) & is_after & self._before(date + _DAY)
+
+    def _before(self, date: dt.date) -> ColumnElement[bool]:
+        local, utc = self._midnights(date)
+        time = col(EventRow.time)
+        return (time < max(local, utc)) & (time < case((col(EventRow.is_local), local), else_=utc))
+
+    def _midnights(self, date: dt.date) -> tuple[dt.datetime, dt.datetime]:
+        """The start of the date, as a time is stored that came without an offset, and with one."""
+        return dt.datetime.combine(date, dt.time()), _as_stored(self._site.at(date, 0))
+
+
+def _as_stored(time: dt.datetime) -> dt.datetime:
+    return time.astimezone(dt.UTC).replace(tzinfo=None) if time.tzinfo else time
+
+
+def _in_parts(values: list[str]) -> Iterator[list[str]]:
+    for start in range(0, len(values), VALUES_PER_QUERY):
+        yield values[start : start + VALUES_PER_QUERY]
