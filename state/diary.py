@@ -6,6 +6,7 @@ from collections.abc import Collection, Iterator
 
 from domain.events import BedsCounted, RoomReady
 from domain.site import Site
+from state.decisions import cases_decided
 from state.episodes import split
 from state.facts import Fact, Key
 from state.pages import Page, write_pages
@@ -28,19 +29,13 @@ class Diary:
 
     def file(self, fact: Fact, counts: bool) -> None:
         """Add a fact, or take out one that was added."""
-        case_id = None if isinstance(fact.event, RoomReady | BedsCounted) else fact.event.subject
-        if case_id:
-            facts = self._case_facts[case_id]
-            self._stale.add(case_id)
+        if (decided := cases_decided(fact.event)) is not None:
+            for case_id in decided:
+                self._file_under(case_id, fact, counts)
+        elif isinstance(fact.event, RoomReady | BedsCounted):
+            self._file_under(None, fact, counts)
         else:
-            facts = self.suite_facts.setdefault(fact.date, set())
-            self._changed.add(fact.date)
-        if counts:
-            facts.add(fact)
-        else:
-            facts.remove(fact)
-        if not facts and not case_id:
-            del self.suite_facts[fact.date]
+            self._file_under(fact.event.subject, fact, counts)
 
     def refresh(self) -> dt.date | None:
         """Bring the pages up to date, and return the earliest date that has changed."""
@@ -67,6 +62,20 @@ class Diary:
             if case_id in self.emergencies:
                 needed += episodes[-1:]
             yield from (fact.key for episode in needed for fact in episode.facts)
+
+    def _file_under(self, case_id: str | None, fact: Fact, counts: bool) -> None:
+        if case_id:
+            facts = self._case_facts[case_id]
+            self._stale.add(case_id)
+        else:
+            facts = self.suite_facts.setdefault(fact.date, set())
+            self._changed.add(fact.date)
+        if counts:
+            facts.add(fact)
+        else:
+            facts.remove(fact)
+        if not facts and not case_id:
+            del self.suite_facts[fact.date]
 
     def _rewrite(self, case_id: str) -> None:
         old = self._case_pages.pop(case_id, {})

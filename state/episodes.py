@@ -32,10 +32,12 @@ class Episode:
     id: str
     facts: list[Fact] = field(default_factory=list)
     booking: CaseState | None = None
+    booked_by: Fact | None = None
+    """The latest booking."""
     assumptions: list[Alert] = field(default_factory=list)
     cancelled: bool = False
     requests: list[Fact] = field(default_factory=list)
-    """Readiness, delays and pins."""
+    """Readiness, delays, pins and decisions."""
     milestones: list[Fact] = field(default_factory=list)
     beds: list[Fact] = field(default_factory=list)
     alerts: list[tuple[dt.date, Alert]] = field(default_factory=list)
@@ -106,7 +108,7 @@ class Episode:
             advice = "is already over. If the patient is coming back, use a new case id"
             self.warn(fact, "emergency_already_over", advice)
         self.booking, self.assumptions = CaseState.booked(self.site, case, arrived or fact.time)
-        self.cancelled = False
+        self.booked_by, self.cancelled = fact, False
         if before and self.date != date_before and not self.milestones:
             # What was said before the new date was said about the old one.
             self.requests = [said for said in self.requests if said.date == self.date]

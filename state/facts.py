@@ -14,7 +14,14 @@ Key = tuple[str, str]
 # Events with the same time apply in this order. Within one step, the log's order decides.
 _LIFE = (
     ("case.booked", "emergency.arrived"),
-    ("patient.ready", "case.delayed", "case.pinned", "case.unpinned"),
+    (
+        "patient.ready",
+        "case.delayed",
+        "case.pinned",
+        "case.unpinned",
+        "cases.moved",
+        "proposal.rejected",
+    ),
     ("case.cancelled",),
     ("bed.occupied holding",),
     ("bed.released holding",),

@@ -12,6 +12,7 @@ from domain.events import BedOccupied, BedReleased
 from domain.site import Site
 from domain.values import BedUnit
 from state.beds import Patient
+from state.decisions import with_decisions
 from state.episodes import Episode
 from state.facts import Fact
 from state.milestones import reported_place, reported_times
@@ -39,7 +40,8 @@ def write_pages(episodes: Iterable[Episode]) -> dict[dt.date, Page]:
         if episode.milestones:
             _write_course(episode, pages)
         elif episode.booking and episode.date and not episode.cancelled:
-            pages[episode.date].waiting = with_requests(episode, episode.booking)
+            state = with_requests(episode, episode.booking)
+            pages[episode.date].waiting = with_decisions(episode, state)
             pages[episode.date].case_alerts += episode.assumptions
         patient = Patient.of(episode.booking.case) if episode.booking else Patient(episode.id)
         for fact in episode.beds:

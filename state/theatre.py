@@ -3,6 +3,7 @@
 import datetime as dt
 import heapq
 from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Self
 
 from domain.alert import Alert
@@ -84,6 +85,27 @@ class TheatreState:
             self._file(fact, counts=True)
             self._latest = max(self._latest or fact.time, fact.time)
 
+    @contextmanager
+    def supposing(self, now: dt.datetime) -> Iterator[None]:
+        """Whatever is applied inside is taken back at the end, and teaches nothing."""
+        size = len(self._facts)
+        real = self.through, self.latest_time, self._learner, self._durations
+        self._durations, self._learner = self._learned(self.site.local_date(now)), None
+        try:
+            yield
+        finally:
+            for key in list(self._facts)[size:]:
+                self._drop(key)
+            self._apply_retractions()
+            self.through, self._latest, self._learner, self._durations = real
+
+    def fact(self, key: Key) -> Fact | None:
+        return self._facts.get(key)
+
+    def is_retracted(self, key: Key) -> bool:
+        self._apply_retractions()
+        return key in self._void
+
     @property
     def latest_time(self) -> dt.datetime | None:
         """The latest time of any event that has not been retracted, in UTC."""
@@ -129,19 +151,24 @@ class TheatreState:
         ]
         kept -= {fact.key for fact in ticks} - {f.key for f in heapq.nlargest(_TICKS_KEPT, ticks)}
         for key in self._facts.keys() - with_retractions(kept, self._targets, self._void):
-            fact = self._facts.pop(key)
-            if key not in self._void:
-                self._file(fact, counts=False)
-            if self._targets.pop(key, None):
-                self._void_is_stale = True
+            self._drop(key)
         if self._learner and self._void_is_stale:
             self._learner.drop(self._void - retracted(self._targets))
 
+    def _drop(self, key: Key) -> None:
+        fact = self._facts.pop(key)
+        if key not in self._void:
+            self._file(fact, counts=False)
+        if self._targets.pop(key, None):
+            self._void_is_stale = True
+
+    def _learned(self, date: dt.date) -> Durations | None:
+        if self._learner is None:
+            return self._durations
+        return self._learner.durations(date, self._facts.values(), self._timeline.origin.date)
+
     def _durations_for(self, day: Day) -> Durations | None:
-        durations = self._durations
-        if self._learner:
-            archived = self._timeline.origin.date
-            durations = self._learner.durations(day.date, self._facts.values(), archived)
+        durations = self._learned(day.date)
         return durations.about(state.case for state in day.cases) if durations else None
 
     def _file(self, fact: Fact, counts: bool) -> None:

@@ -38,8 +38,14 @@ def stray(rng, case, time):
     unit = {"unit": rng.choice([*BED_UNITS, "recovery", "recovery"])}
     resource = rng.choice([{"kind": "room", "id": "OR1"}, {"kind": "equipment", "id": "c-arm"}])
     resource |= {"count": rng.choice([None, 1]), "until": rng.choice([None, "23:00"])}
+    # A decision is filed under each of its cases, which are forgotten at different times.
+    named = [case, rng.choice("ABCDEFGH") + case[1:]]
+    moves = [{"case": name, "room": rng.choice(ROOMS[:-1]), "start": "23:30"} for name in named]
     return rng.choice(
         [
+            ("cases.moved", None, {"moves": moves}),
+            ("cases.moved", None, {"moves": moves[:1], "deferred": named[1:]}),
+            ("proposal.rejected", None, {"proposal": "p", "cases": named}),
             ("case.booked", case, booking(rng, time)),
             ("case.cancelled", case, {}),
             ("patient.ready", case, {}),
@@ -146,6 +152,24 @@ def test_every_day_keeps_its_promises_to_the_planner(rng):
         assert all(outage.until is None or outage.until > now for outage in day.outages)
     day = theatre.day(some_moment(rng, 2))
     assert Day.model_validate_json(day.model_dump_json()) == day
+
+
+@examples
+@given(seeds)
+def test_supposed_events_count_like_real_ones_and_then_leave_no_trace(rng):
+    entries = messy_feed(rng, nights=2)
+    rng.shuffle(entries)
+    real, now = entries[: rng.randrange(len(entries) + 1)], some_moment(rng, 2)
+    theatre, untouched = folded(real), folded(real)
+    with theatre.supposing(now):
+        for entry in entries:
+            theatre.apply(entry)
+        assert theatre.day(now) == folded(entries).day(now)
+    assert theatre.day(now) == untouched.day(now)
+    assert (theatre.snapshot(), theatre.latest_time) == (
+        untouched.snapshot(),
+        untouched.latest_time,
+    )
 
 
 @settings(max_examples=25)
