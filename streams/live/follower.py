@@ -28,7 +28,7 @@ class LogFollower:
         self, site: Site, store: Store, clock: Clock, durations: Durations | None, learns: bool
     ) -> None:
         self._site, self._store, self._clock = site, store, clock
-        self._theatre = self._restore(durations, learns)
+        self._theatre = restored_state(site, store, durations, learns)
         self._snapshot_through = self.through
         self._next_snapshot = time.monotonic()
 
@@ -73,12 +73,14 @@ class LogFollower:
             self._snapshot_through = self.through
             self._next_snapshot = began + (time.monotonic() - began) / SNAPSHOT_SHARE
 
-    def _restore(self, durations: Durations | None, learns: bool) -> TheatreState:
-        if (snapshot := self._store.load_snapshot(self._site.id)) is not None:
-            try:
-                return TheatreState.restore(self._site, snapshot, durations, learns)
-            except StaleSnapshotError:
-                log.warning(
-                    "Site %s: folding the log again, as its snapshot is stale.", self._site.id
-                )
-        return TheatreState(self._site, durations, learns)
+
+def restored_state(
+    site: Site, store: Store, durations: Durations | None, learns: bool
+) -> TheatreState:
+    """From the latest snapshot, or empty if there is none that fits."""
+    if (snapshot := store.load_snapshot(site.id)) is not None:
+        try:
+            return TheatreState.restore(site, snapshot, durations, learns)
+        except StaleSnapshotError:
+            log.warning("Site %s: folding the log again, as its snapshot is stale.", site.id)
+    return TheatreState(site, durations, learns)

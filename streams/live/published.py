@@ -25,14 +25,18 @@ class PublishedPlan:
         self._closed = True
         self._changed.set()
 
-    async def json_once(self, through: int, settled: bool) -> bytes:
-        """The plan as JSON, as soon as it reflects that sequence and, if asked, is settled."""
+    async def once(self, through: int, settled: bool) -> Plan:
+        """The plan, as soon as it reflects that sequence and, if asked, is settled."""
         while not (
             (plan := self.current) and plan.through >= through and (plan.settled or not settled)
         ):
             if self._closed:
                 raise ClosedError
             await self._changed.wait()
+        return plan
+
+    async def json_once(self, through: int, settled: bool) -> bytes:
+        plan = await self.once(through, settled)
         if self._json is None:
             self._json = plan.model_dump_json().encode()
         return self._json
