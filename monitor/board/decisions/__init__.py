@@ -1,0 +1,1 @@
+"""The Decisions view: options for emergencies, proposals, and what-ifs."""

@@ -1,0 +1,69 @@
+"""Each waiting emergency, with a card for each way to fit it in."""
+
+from functools import partial
+from zoneinfo import ZoneInfo
+
+import streamlit as st
+
+from domain.advice import EmergencyOption
+from domain.plan import Plan, PlannedCase
+from monitor.board.client import ServiceError, SiteInfo
+from monitor.board.decisions.answers import ANSWERS
+from monitor.board.decisions.calls import Draft, options_for
+from monitor.board.decisions.session import this_session
+from monitor.board.desk import say
+from monitor.board.render import render
+from monitor.board.words import whole_minutes
+
+_LEAST_COLUMNS = 2
+
+
+def show_emergencies(site: SiteInfo, plan: Plan) -> None:
+    waiting = [
+        (case.target, case) for case in plan.cases if case.target and case.status == "scheduled"
+    ]
+    empty = "None is waiting. When one arrives, its options appear here."
+    st.html(render("decisions/section.html", title="Emergencies", count=len(waiting), empty=empty))
+    for target, case in sorted(waiting, key=lambda pair: (pair[0], pair[1].id)):
+        with st.container():
+            left_min, zone = whole_minutes(site.now, target), ZoneInfo(site.timezone)
+            st.html(render("decisions/emergency.html", case=case, left_min=left_min, zone=zone))
+            _show_options(site, plan, case)
+
+
+def _show_options(site: SiteInfo, plan: Plan, case: PlannedCase) -> None:
+    try:
+        options = ANSWERS.to(f"options {case.id}", plan, partial(options_for, site.id, case.id))
+    except ServiceError as error:
+        say(str(error), "warning")
+        return
+    if options is None:
+        say("Working out the options…")
+        return
+    if not options:
+        say("No other way was found. It stays as planned.")
+    for column, option in zip(st.columns(max(len(options), _LEAST_COLUMNS)), options, strict=False):
+        is_applied = option.is_planned and case.pin is not None
+        with column.container(border=True, height="stretch"):
+            st.html(render("decisions/option.html", option=option, zone=ZoneInfo(site.timezone)))
+            st.space("stretch")
+            st.button(
+                "Applied" if is_applied else "Apply",
+                # A tap must never land on an option that has just taken this one's place.
+                key=f"option {(case.id, option.room, option.wait_min)}",
+                type="primary" if option.is_planned else "secondary",
+                icon=":material/push_pin:" if is_applied else None,
+                disabled=is_applied,
+                width="stretch",
+                on_click=_apply,
+                args=(site, case, option),
+            )
+
+
+def _apply(site: SiteInfo, case: PlannedCase, option: EmergencyOption) -> None:
+    pin = option.pin.model_dump(mode="json", exclude_none=True)
+    drafts: list[Draft] = [{"type": "case.pinned", "subject": case.id, "data": pin}]
+    # A pin adds to the one before, and the option was worked out without that.
+    if case.pin and case.pin.model_dump(exclude_none=True).keys() - pin.keys():
+        drafts.insert(0, {"type": "case.unpinned", "subject": case.id})
+    this_session().apply(site, drafts, f"{case.id} is pinned to {option.room}.")

@@ -1,0 +1,36 @@
+"""The Decisions view as a Streamlit page."""
+
+import streamlit as st
+
+from monitor.board.decisions.emergencies import show_emergencies
+from monitor.board.decisions.proposals import show_proposals
+from monitor.board.decisions.session import this_session
+from monitor.board.decisions.what_if import show_what_if
+from monitor.board.desk import open_desk, read_live, say
+from monitor.board.live import REFRESH_S
+
+
+def decisions() -> None:
+    open_desk("decisions", "decisions/decisions", acts=True)
+    _live()
+
+
+@st.fragment(run_every=REFRESH_S)
+def _live() -> None:
+    reading = read_live("Decisions")
+    site, plan = reading.site, reading.plan
+    if site is None:
+        return
+    if plan is None:
+        say("The first plan is being made. This page will fill in by itself.")
+        return
+    # Each part keeps its place in the page, so that what comes and goes above the form spares it.
+    with st.container(key="outcome"):
+        this_session().show_notice()
+    with st.container(key="emergencies"):
+        show_emergencies(site, plan)
+    with st.container(key="proposals"):
+        if plan.advisory:
+            show_proposals(site, plan)
+    with st.container(key="what-if"):
+        show_what_if(site, plan)
