@@ -136,12 +136,26 @@ class RoomOutlook(Model):
     unavailable: tuple[Span, ...] = ()
 
 
+class Stay(Model):
+    case: str | None = None
+    """None for other departments' patients."""
+    beds: int = 1
+    """Other departments' patients who are due to leave together are counted as one stay."""
+    start: Instant
+    end: Instant | None = None
+    """The expected release. None if it is not expected in the near future."""
+
+
 class BedOutlook(Model):
     unit: BedUnit
     capacity: int | None = None
     occupied: int = 0
     cases: tuple[str, ...] = ()
     """The occupants that are cases of this suite."""
+    stays: tuple[Stay, ...] = ()
+    """All the occupants, in order of expected release."""
+    arrivals: tuple[Stay, ...] = ()
+    """The stays to come if the plan stands, in order of arrival."""
 
 
 class Plan(Model):

@@ -1,4 +1,4 @@
-"""What a plan says beyond its times: how sure they are, and how the rooms and beds stand."""
+"""What a plan says beyond its times: how sure they are, and how the rooms stand."""
 
 import datetime as dt
 import math
@@ -7,10 +7,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from domain.day import Day
-from domain.plan import BedOutlook, PlannedCase, RoomOutlook, Span
+from domain.plan import PlannedCase, RoomOutlook, Span
 from domain.resources import Room
-from domain.values import BED_UNITS, DAY_MIN, minutes
+from domain.values import DAY_MIN, minutes
 from scheduler.model.futures import DRAWS, Futures
 from scheduler.model.problem import Problem
 from scheduler.model.schedule import Schedule
@@ -89,12 +88,3 @@ def _emergency_wait(
     needed = Minutes(0, site.day.emergency_duration_min + site.day.cleanup_min)
     free = ~clashing_starts(taken, needed) & before(2 * DAY_MIN)
     return first(free) if free else None
-
-
-def bed_outlooks(day: Day) -> Iterator[BedOutlook]:
-    for unit in BED_UNITS:
-        stays = [stay for stay in day.beds if stay.unit == unit]
-        capacity = day.site.beds.capacity(unit)
-        if stays or capacity is not None:
-            cases = tuple(stay.case for stay in stays if stay.case is not None)
-            yield BedOutlook(unit=unit, capacity=capacity, occupied=len(stays), cases=cases)

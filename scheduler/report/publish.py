@@ -14,10 +14,11 @@ from scheduler.model.objective import next_shares_cleanup
 from scheduler.model.option import Slot
 from scheduler.model.schedule import Schedule
 from scheduler.report.alerts import alerts_of, alerts_of_facts, overdue_since, overrides_of
+from scheduler.report.bed_outlook import bed_outlooks
 from scheduler.report.causes import Causes
 from scheduler.report.changes import changes_in
 from scheduler.report.costs import cost_of
-from scheduler.report.outlook import bed_outlooks, likely_starts, room_outlooks
+from scheduler.report.outlook import likely_starts, room_outlooks
 from scheduler.report.telling import Telling, tell
 from scheduler.report.unplaced import explain, packed
 
@@ -79,7 +80,7 @@ def publish(schedule: Schedule, *, settled: bool) -> Plan:
         cost=cost_of(site, draft.openings, cases, {job.id: job.told for job in problem.jobs}),
         emergency_wait_min=min(waits, default=None),
         rooms=rooms,
-        beds=tuple(bed_outlooks(day)),
+        beds=tuple(bed_outlooks(day, cases)),
     )
 
 

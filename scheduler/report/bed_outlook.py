@@ -1,0 +1,66 @@
+"""Who is in each bed unit, and who the plan will send there."""
+
+import datetime as dt
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+
+from domain.case import Case
+from domain.day import BedStay, Day
+from domain.plan import BedOutlook, PlannedCase, Stay
+from domain.values import BED_UNITS, DAY_MIN, BedUnit, minutes
+
+
+def bed_outlooks(day: Day, cases: Sequence[PlannedCase]) -> Iterator[BedOutlook]:
+    arrivals = _arrivals(day, cases)
+    for unit in BED_UNITS:
+        held = [stay for stay in day.beds if stay.unit == unit]
+        capacity = day.site.beds.capacity(unit)
+        if held or arrivals[unit] or capacity is not None:
+            yield BedOutlook(
+                unit=unit,
+                capacity=capacity,
+                occupied=len(held),
+                cases=tuple(stay.case for stay in held if stay.case is not None),
+                stays=_stays(day, held),
+                arrivals=tuple(sorted(arrivals[unit], key=lambda stay: (stay.start, stay.case))),
+            )
+
+
+def _stays(day: Day, held: list[BedStay]) -> tuple[Stay, ...]:
+    alike = defaultdict(list)
+    for stay in sorted(held, key=lambda stay: (stay.until is None, stay.until or stay.since)):
+        alike[stay.case, stay.until].append(stay.since)
+    local = day.site.local
+    return tuple(
+        Stay(case=case, beds=len(since), start=local(min(since)), end=until and local(until))
+        for (case, until), since in alike.items()
+    )
+
+
+def _arrivals(day: Day, cases: Sequence[PlannedCase]) -> defaultdict[BedUnit, list[Stay]]:
+    bookings, local = {state.id: state.case for state in day.cases}, day.site.local
+    held = {(stay.case, stay.unit): stay for stay in day.beds}
+    arrivals = defaultdict(list)
+    for planned in cases:
+        for unit, start, length in _path(bookings[planned.id], planned, held):
+            if length and (planned.id, unit) not in held:
+                end = start + minutes(length)
+                arrivals[unit].append(Stay(case=planned.id, start=local(start), end=local(end)))
+    return arrivals
+
+
+def _path(
+    case: Case, planned: PlannedCase, held: dict[tuple[str | None, BedUnit], BedStay]
+) -> Iterator[tuple[BedUnit, dt.datetime, int]]:
+    """The units that are still ahead of the patient, from when, and for how many minutes."""
+    if planned.status == "scheduled":
+        yield "holding", planned.in_room - minutes(case.holding_min), case.holding_min
+    recovered = None
+    if planned.status != "done":
+        yield "recovery", planned.out_of_room, case.recovery_min
+        recovered = planned.out_of_room + minutes(case.recovery_min)
+    elif recovering := held.get((case.id, "recovery")):
+        recovered = recovering.until
+    if recovered and case.destination != "home":
+        days = 1 if case.stay_days is None else case.stay_days
+        yield case.destination, recovered, round(days * DAY_MIN)
