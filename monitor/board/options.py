@@ -14,7 +14,7 @@ VIEWS = {
     "surgeons": "Surgeons",
     "beds": "Beds",
     "review": "Review",
-    "family": "Family",
+    "family-codes": "Families",
 }
 """Each view's name, by its path."""
 

@@ -1,6 +1,7 @@
 """Times and amounts as staff say them."""
 
 import datetime as dt
+import re
 from zoneinfo import ZoneInfo
 
 from domain.values import minutes_between
@@ -38,3 +39,8 @@ def whole_minutes(start: dt.datetime, end: dt.datetime) -> int:
 
 def notable(minutes: int) -> int:
     return minutes if minutes >= NOTABLE_MIN else 0
+
+
+def counting_order(name: str) -> tuple[str, str]:
+    """S2 comes before S10."""
+    return re.sub(r"\d+", lambda digits: digits[0].zfill(12), name.casefold()), name

@@ -1,9 +1,10 @@
 """The current plan."""
 
 import asyncio
+import hashlib
 from typing import Annotated
 
-from fastapi import APIRouter, Query, Response
+from fastapi import APIRouter, Header, Query, Response
 
 from domain.plan import Plan
 from streams.api.backend import TheBackend, TheSite
@@ -16,7 +17,8 @@ router = APIRouter(tags=["Plans"])
 @router.get(
     "/v1/sites/{site}/plan",
     response_model=Plan,
-    responses=documented(
+    responses={304: {"description": "The plan is still the one that `If-None-Match` names."}}
+    | documented(
         {
             404: "No such site.",
             422: "The query is not valid.",
@@ -36,6 +38,7 @@ async def read_plan(
         Query(description="Wait for the search too. Alone, it also waits for the whole log."),
     ] = False,
     timeout_s: Annotated[float, Query(ge=0, le=600, description="The longest wait.")] = 60,
+    if_none_match: Annotated[str, Header(description="The `ETag` of the plan that you hold.")] = "",
 ) -> Response:
     """The current plan, at once unless `through` or `settled` asks for a later one."""
     if settled and through is None:
@@ -48,7 +51,11 @@ async def read_plan(
     except TimeoutError:
         cause = _what_is_missing(served.plan.current, through or 0)
         raise ProblemError(504, f"After {timeout_s:g} s, {cause}.") from None
-    return Response(document, media_type="application/json")
+    # Not the version, which would repeat if the database were replaced.
+    tag = f'"{hashlib.sha256(document).hexdigest()[:24]}"'
+    if tag in if_none_match:
+        return Response(status_code=304, headers={"ETag": tag})
+    return Response(document, media_type="application/json", headers={"ETag": tag})
 
 
 def _what_is_missing(plan: Plan | None, through: int) -> str:

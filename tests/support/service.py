@@ -101,6 +101,13 @@ class Service:
     def wait_until_ready(self):
         eventually(lambda: self.http.get("/readyz").status_code == 200, "/readyz")
 
+    def wait_for_board(self):
+        def answers():
+            with contextlib.suppress(httpx.TransportError):
+                return self.http.get(self.board_url).is_success
+
+        eventually(answers, "the board")
+
     def children(self):
         return psutil.Process(self.process.pid).children(recursive=True)
 

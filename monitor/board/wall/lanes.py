@@ -13,6 +13,7 @@ from monitor.board.words import notable, whole_minutes
 Phase = Literal["prep", "surgery", "wake", "held"]
 Vacancy = Literal["cleaning", "unavailable", "closed", "finished", "free"]
 BED_WAIT_ALERT = "waiting_for_bed"
+NOTABLE_CHANCE = 0.3
 
 
 @dataclass(frozen=True)
@@ -40,6 +41,11 @@ class Bar:
         return notable(taken - self.case.booked_min) if self.case.booked_min else 0
 
     @property
+    def likely(self) -> Span | None:
+        likely = self.case.likely_start
+        return likely if likely and notable(whole_minutes(likely.start, likely.end)) else None
+
+    @property
     def moved_from(self) -> str | None:
         return self.case.booked_room if self.case.booked_room != self.case.room else None
 
@@ -56,6 +62,14 @@ class Lane:
     shut: list[Box]
     outages: list[Box]
     overtime: Box | None
+
+    @property
+    def overtime_percent(self) -> int | None:
+        """In tens, so that it holds still. None where it is slight, or as good as settled."""
+        percent = round(self.room.overtime_chance * 10) * 10
+        if self.room.overtime_chance < NOTABLE_CHANCE or not (self.current or self.next):
+            return None
+        return None if percent == 100 and self.room.overtime_min else min(percent, 90)
 
 
 def lanes_of(plan: Plan, window: Window, now: dt.datetime) -> list[Lane]:

@@ -11,11 +11,11 @@ PAGE_TURN_S = 15
 Item = TypeVar("Item")
 
 
-def paginate(lanes: Sequence[Item]) -> list[Sequence[Item]]:
+def paginate(items: Sequence[Item], most: int = LANES_PER_PAGE) -> list[Sequence[Item]]:
     """As few pages as will do, evenly filled."""
-    count = max(1, math.ceil(len(lanes) / LANES_PER_PAGE))
-    cuts = [math.ceil(len(lanes) * page / count) for page in range(count + 1)]
-    return [lanes[cuts[page] : cuts[page + 1]] for page in range(count)]
+    count = max(1, math.ceil(len(items) / most))
+    cuts = [math.ceil(len(items) * page / count) for page in range(count + 1)]
+    return [items[cuts[page] : cuts[page + 1]] for page in range(count)]
 
 
 def page_to_show(count: int, asked: int | None, wall_now: dt.datetime) -> int:

@@ -12,7 +12,7 @@ from monitor.board.wall.paging import share_rows
 from monitor.board.words import whole_minutes
 
 ROWS = 5
-"""How many emergencies, reasons for risk and alerts fit in the side column together."""
+"""How many emergencies, proposals, reasons for risk and alerts fit in the side column together."""
 CHANGES = 10
 """At most. They get the height that is left."""
 MOST_PIPS = 12
@@ -68,18 +68,20 @@ class Panels:
     alerts: Shortlist[Alert]
     beds: list[BedUnitUse]
     changes: Sequence[Change]
+    proposals: int
 
 
 def panels_of(plan: Plan, now: dt.datetime) -> Panels:
     emergencies, risks = _waiting_emergencies(plan, now), _risks(plan)
     alerts = sorted(plan.alerts, key=lambda alert: _SEVERITIES.index(alert.severity))
-    rows = share_rows(ROWS, [len(emergencies), len(risks), len(alerts)])
+    rows = share_rows(ROWS - bool(plan.proposals), [len(emergencies), len(risks), len(alerts)])
     return Panels(
         emergencies=_shortlist(emergencies, rows[0]),
         risks=_shortlist(risks, rows[1]),
         alerts=_shortlist(alerts, rows[2]),
         beds=[BedUnitUse(beds) for beds in plan.beds if beds.capacity is not None or beds.occupied],
         changes=plan.recent_changes[:CHANGES],
+        proposals=len(plan.proposals),
     )
 
 

@@ -2,7 +2,7 @@
 
 import datetime as dt
 
-from domain.plan import Plan, PlannedCase, RoomOutlook
+from domain.plan import Plan, PlannedCase, RoomOutlook, Span
 from monitor.board.words import whole_minutes
 
 _TIMES = ("in_room", "surgery_start", "surgery_end", "out_of_room", "room_free")
@@ -34,7 +34,10 @@ def _at_told_place(case: PlannedCase) -> PlannedCase:
 
 def _starting(case: PlannedCase, in_room: dt.datetime) -> PlannedCase:
     shift = in_room - case.in_room
-    return case.model_copy(update={key: getattr(case, key) + shift for key in _TIMES})
+    times = {key: getattr(case, key) + shift for key in _TIMES}
+    if likely := case.likely_start:
+        times["likely_start"] = Span(start=likely.start + shift, end=likely.end + shift)
+    return case.model_copy(update=times)
 
 
 def _turn(case: PlannedCase) -> tuple[int, dt.datetime]:
@@ -46,4 +49,6 @@ def _recounted(room: RoomOutlook, cases: list[PlannedCase]) -> RoomOutlook:
     if finish == room.finish:
         return room
     overtime_min = max(0, whole_minutes(room.close, finish)) if finish and room.close else 0
-    return room.model_copy(update={"finish": finish, "overtime_min": overtime_min})
+    # The chance was worked out for another list.
+    recount = {"finish": finish, "overtime_min": overtime_min, "overtime_chance": 0.0}
+    return room.model_copy(update=recount)

@@ -2,12 +2,16 @@
 
 import datetime as dt
 from collections import Counter
+from dataclasses import dataclass
 from zoneinfo import ZoneInfo
+
+from markupsafe import Markup
 
 from domain.plan import Plan
 from monitor.board.client import Reading
 from monitor.board.options import Options
 from monitor.board.render import render
+from monitor.board.steady import once_per_plan, this_minute
 from monitor.board.trouble import trouble
 from monitor.board.wall.lanes import lanes_of
 from monitor.board.wall.paging import page_to_show, paginate
@@ -16,39 +20,59 @@ from monitor.board.wall.timeline import Window
 from monitor.board.wall.told import as_told
 
 
+@dataclass(frozen=True)
+class _Page:
+    rooms: list[str]
+    lanes: Markup
+
+
+@dataclass(frozen=True)
+class _Drawing:
+    """All that is the same on every screen."""
+
+    pages: list[_Page]
+    totals: Markup
+    panels: Markup
+    off_chart: list[str]
+
+
 def wall_html(reading: Reading, options: Options, wall_now: dt.datetime) -> str:
     site, plan = reading.site, reading.plan
     frame = {"reading": reading, "options": options, "trouble": trouble(reading, options, wall_now)}
     # An event clock has no time at all until its first event.
     if site is None or plan is None or (site.clock == "events" and not plan.through):
         return render("waiting.html", **frame)
-    zone = ZoneInfo(site.timezone)
-    now = max(site.now, plan.as_of).astimezone(zone)
-    # Whole minutes keep the page still between them; a fixed offset keeps subtraction right.
-    now = now.replace(
-        second=0, microsecond=0, tzinfo=dt.timezone(now.utcoffset() or dt.timedelta())
-    )
+    now = this_minute(site, plan)
+    drawing = _draw(plan, site.timezone, now)
+    page = page_to_show(len(drawing.pages), options.page, wall_now)
+    return render("wall.html", **frame, now=now, drawing=drawing, page=page)
+
+
+@once_per_plan
+def _draw(plan: Plan, timezone: str, now: dt.datetime) -> _Drawing:
     plan = as_told(plan)
     window = Window.around(plan, now)
-    lanes = lanes_of(plan, window, now)
-    pages = paginate(lanes)
-    return render(
-        "wall.html",
-        **frame,
-        **_totals(plan),
-        zone=zone,
-        now=now,
-        window=window,
-        pages=pages,
-        page=page_to_show(len(pages), options.page, wall_now),
+    pages = paginate(lanes_of(plan, window, now))
+
+    def part(template: str, **context: object) -> Markup:
+        return Markup(render(template, zone=ZoneInfo(timezone), now=now, window=window, **context))
+
+    counts, at_risk = Counter(case.status for case in plan.cases), len(plan.unplaced)
+    return _Drawing(
+        pages=[
+            _Page(
+                [lane.room.id for lane in lanes],
+                part("lanes.html", lanes=lanes, most=len(pages[0])),
+            )
+            for lanes in pages
+        ],
+        totals=part(
+            "totals.html",
+            counts=counts,
+            at_risk=at_risk,
+            overtime_min=sum(room.overtime_min for room in plan.rooms),
+            emergency_wait_min=plan.emergency_wait_min,
+        ),
+        panels=part("panels.html", panels=panels_of(plan, now), counts=counts, at_risk=at_risk),
         off_chart=[case.id for case in plan.cases if not window.shows(case)],
-        panels=panels_of(plan, now),
     )
-
-
-def _totals(plan: Plan) -> dict[str, object]:
-    return {
-        "counts": Counter(case.status for case in plan.cases),
-        "at_risk": len(plan.unplaced),
-        "overtime_min": sum(room.overtime_min for room in plan.rooms),
-    }

@@ -1,10 +1,11 @@
 import datetime as dt
+import re
 from dataclasses import replace
 
 import pytest
 
 from domain.alert import Alert
-from domain.plan import Change, RoomOutlook, UnplacedCase
+from domain.plan import Change, Proposal, RoomOutlook, UnplacedCase
 from domain.values import minutes
 from monitor.board.client import Reading, SiteInfo
 from monitor.board.options import Options
@@ -95,3 +96,33 @@ def test_links_keep_the_other_settings_and_nonsense_gets_the_default():
     options = Options.from_query({"site": "a&b", "theme": "Dark", "page": "-1", "quiet_min": "²"})
     assert options == Options(site="a&b", theme="dark")
     assert options.link(page=2) == "?site=a%26b&theme=dark&page=2"
+
+
+@pytest.mark.parametrize(("wait_min", "words"), [(0, "Now"), (25, "In 25 min"), (None, "None")])
+def test_the_wall_says_when_a_room_could_take_an_emergency(wait_min, words):
+    html = wall_html(reading(plan_of(emergency_wait_min=wait_min)), Options(), NOW)
+    assert f"Room for an emergency</dt>\n    <dd>{words}</dd>" in html
+
+
+@pytest.mark.parametrize(
+    ("status", "chance", "overtime_min", "shown"),
+    [
+        ("scheduled", 0.2, 0, []),
+        ("scheduled", 0.42, 0, ["40"]),
+        ("scheduled", 0.98, 0, ["90"]),
+        ("scheduled", 0.98, 60, []),
+        ("done", 0.5, 0, []),
+    ],
+)
+def test_the_chance_of_overtime_is_shown_while_it_is_in_doubt(status, chance, overtime_min, shown):
+    room = RoomOutlook(id="OR1", overtime_chance=chance, overtime_min=overtime_min)
+    plan = plan_of(planned("A", "11:00", status=status), rooms=[room])
+    assert re.findall(r"(\d+)% risk", wall_html(reading(plan), Options(), NOW)) == shown
+
+
+def test_the_wall_counts_waiting_proposals_and_does_not_show_their_moves():
+    change = Change(case="A", reason="Would move to OR2.")
+    proposal = Proposal(id="p", changes=[change], gain="", saving=1, overtime_saved_min=0, moves=[])
+    html = wall_html(reading(plan_of(advisory=True, proposals=[proposal] * 2)), Options(), NOW)
+    assert "2 proposals are waiting" in html
+    assert change.reason not in html

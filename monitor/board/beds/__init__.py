@@ -1,0 +1,1 @@
+"""The day from each bed unit's side."""

@@ -1,0 +1,20 @@
+"""By bed unit, as a Streamlit page."""
+
+import streamlit as st
+
+from monitor.board.beds.view import beds_html
+from monitor.board.desk import open_desk, read_live
+from monitor.board.live import REFRESH_S
+from monitor.board.options import Options
+from monitor.board.steady import this_minute
+
+
+def beds() -> None:
+    _show(open_desk("beds", "hours", "beds/beds"), st.query_params.get("unit"))
+
+
+@st.fragment(run_every=REFRESH_S)
+def _show(options: Options, unit: str | None) -> None:
+    reading = read_live("By bed unit")
+    if (site := reading.site) and (plan := reading.plan):
+        st.html(beds_html(plan, site.timezone, this_minute(site, plan), options, unit))

@@ -1,0 +1,34 @@
+"""From a plan to the bed units' HTML."""
+
+import datetime as dt
+from zoneinfo import ZoneInfo
+
+from domain.plan import Plan
+from monitor.board.beds.occupancy import UnitDay, hours_ahead
+from monitor.board.options import Options
+from monitor.board.render import render
+from monitor.board.steady import once_per_plan
+
+SHORT_LIST = 8
+
+
+@once_per_plan
+def beds_html(
+    plan: Plan, timezone: str, now: dt.datetime, options: Options, unit: str | None
+) -> str:
+    """Every unit in brief, or the one asked for in full."""
+    if not plan.beds or not plan.through:
+        return render("no_plan.html", headline="No bed is in use or needed yet", options=options)
+    asked = [beds for beds in plan.beds if beds.unit == unit]
+    window = hours_ahead(plan, now)
+    return render(
+        "beds/units.html",
+        units=[UnitDay.of(beds, now, window.end) for beds in asked or plan.beds],
+        most=None if asked else SHORT_LIST,
+        cases={case.id: case for case in plan.cases},
+        alerts=[alert for alert in plan.alerts if alert.resource],
+        window=window,
+        zone=ZoneInfo(timezone),
+        now=now,
+        options=options,
+    )

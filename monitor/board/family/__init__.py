@@ -1,0 +1,1 @@
+"""The families' waiting room, and where staff look up its codes."""

@@ -1,0 +1,1 @@
+"""The day from each surgeon's side."""

@@ -1,0 +1,20 @@
+"""By surgeon, as a Streamlit page."""
+
+import streamlit as st
+
+from monitor.board.desk import open_desk, read_live
+from monitor.board.live import REFRESH_S
+from monitor.board.options import Options
+from monitor.board.steady import this_minute
+from monitor.board.surgeons.view import surgeons_html
+
+
+def surgeons() -> None:
+    _show(open_desk("surgeons", "hours", "surgeons/surgeons"), st.query_params.get("surgeon"))
+
+
+@st.fragment(run_every=REFRESH_S)
+def _show(options: Options, surgeon: str | None) -> None:
+    reading = read_live("By surgeon")
+    if (site := reading.site) and (plan := reading.plan):
+        st.html(surgeons_html(plan, site.timezone, this_minute(site, plan), options, surgeon))

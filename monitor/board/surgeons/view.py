@@ -1,0 +1,33 @@
+"""From a plan to the surgeons' HTML."""
+
+import datetime as dt
+from zoneinfo import ZoneInfo
+
+from domain.plan import Plan
+from monitor.board.options import Options
+from monitor.board.render import render
+from monitor.board.steady import once_per_plan
+from monitor.board.surgeons.days import surgeon_days
+from monitor.board.wall.timeline import Window
+from monitor.board.wall.told import as_told
+
+
+@once_per_plan
+def surgeons_html(
+    plan: Plan, timezone: str, now: dt.datetime, options: Options, surgeon: str | None
+) -> str:
+    """Everyone's lane, or one surgeon's lane and list."""
+    plan = as_told(plan)
+    days = surgeon_days(plan)
+    if not days:
+        return render("no_plan.html", headline="No case today names a surgeon", options=options)
+    return render(
+        "surgeons/own.html" if surgeon else "surgeons/all.html",
+        days=[day for day in days if not surgeon or day.surgeon == surgeon],
+        asked=surgeon,
+        unnamed=[case.id for case in plan.cases if not case.surgeon and case.status != "done"],
+        window=Window.around(plan, now),
+        zone=ZoneInfo(timezone),
+        now=now,
+        options=options,
+    )
