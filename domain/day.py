@@ -12,6 +12,7 @@ from domain.errors import InputError
 from domain.site import Site
 from domain.values import BedUnit, Instant, Milestone, Model, ResourceKind, Status, minutes
 
+REJECTION_LASTS = minutes(90)
 _AS_BOOKED = Estimate()
 
 
@@ -88,6 +89,10 @@ class CaseState(Model):
     @property
     def id(self) -> str:
         return self.case.id
+
+    def is_declined(self, now: dt.datetime) -> bool:
+        """Whether a proposal to move it was rejected too lately to be made again."""
+        return self.declined_at is not None and now < self.declined_at + REJECTION_LASTS
 
     @property
     def status(self) -> Status:

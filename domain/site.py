@@ -1,6 +1,7 @@
 """A site: one suite of operating theatres, as its TOML file describes it."""
 
 import datetime as dt
+import functools
 import re
 from collections import Counter
 from dataclasses import dataclass
@@ -175,8 +176,7 @@ class Site(Model):
 
     def local(self, moment: dt.datetime) -> dt.datetime:
         """The same moment with the site's offset, fixed so that subtraction stays right."""
-        there = moment.astimezone(self.zone)
-        return there.replace(tzinfo=dt.timezone(there.utcoffset() or dt.timedelta()), fold=0)
+        return _with_offset_of(self.timezone, moment)
 
     def local_date(self, moment: dt.datetime) -> dt.date:
         return moment.astimezone(self.zone).date()
@@ -208,3 +208,9 @@ class Site(Model):
 
 
 _HOURS_KEYS = tuple(Hours.model_fields)
+
+
+@functools.lru_cache(maxsize=16_384)
+def _with_offset_of(timezone: str, moment: dt.datetime) -> dt.datetime:
+    there = moment.astimezone(ZoneInfo(timezone))
+    return there.replace(tzinfo=dt.timezone(there.utcoffset() or dt.timedelta()), fold=0)

@@ -23,6 +23,7 @@ from streams.api.server import ApiServer
 from streams.faust_app import Stream
 from streams.files.durations import durations_by_site
 from streams.intake import Intake
+from streams.live.adviser import Adviser
 from streams.live.clock import Clock
 from streams.live.loop import SiteLoop
 from streams.live.replanner import Replanner
@@ -52,6 +53,7 @@ def run_service(
     sys.setswitchinterval(0.0005)
     # Walking all that was imported would stall a re-plan at every full collection.
     gc.freeze()
+    gc.set_threshold(30_000)  # A re-plan makes about that many objects, and drops them itself.
     deadline = threading.Timer(STOP_DEADLINE_S, _give_up_stopping)
     with contextlib.ExitStack() as stack:
         stack.callback(deadline.cancel)
@@ -107,7 +109,9 @@ class _Service:
             "solver": lambda: self._solver.fault,
             "planning": lambda: " ".join(loop.fault for loop in self._loops if loop.fault) or None,
         }
-        self._server = ApiServer(create_api(Backend(served, store, clock, metrics, checks)))
+        adviser = Adviser(store, clock, durations, settings.learn)
+        backend = Backend(served, store, clock, metrics, checks, adviser)
+        self._server = ApiServer(create_api(backend))
 
     async def run(
         self, listener: socket.socket, jobs: Sequence[Job], on_stopping: Callable[[], None]

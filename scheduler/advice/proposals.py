@@ -10,7 +10,6 @@ from scheduler.advice.trials import effect, supposing, trial_plan
 from scheduler.model.schedule import Schedule
 from scheduler.model.triage import pose
 from scheduler.report.publish import publish
-from scheduler.rules.advisory import REJECTION_LASTS
 from scheduler.solve.repair import repair
 from scheduler.words import count, listing
 
@@ -31,11 +30,7 @@ def proposals_for(
     settings = day.site.day.model_copy(update={"advisory": False, "notice_min": DAY_MIN})
     free_day = day.model_copy(update={"site": day.site.model_copy(update={"day": settings})})
     free = publish(improve(repair(pose(free_day, held), [held])), settled=True)
-    declined = {
-        state.id
-        for state in day.cases
-        if state.declined_at and day.now < state.declined_at + REJECTION_LASTS
-    }
+    declined = {state.id for state in day.cases if state.is_declined(day.now)}
     electives = {state.id for state in day.cases if not state.case.is_emergency}
     parts = [
         (rooms, changes)

@@ -7,31 +7,59 @@ from domain.advice import Displacement, Effect, WhatIf
 from domain.day import Day
 from domain.plan import Plan
 from domain.values import minutes_between
+from scheduler.model.option import Slot
+from scheduler.model.schedule import Schedule
 from scheduler.model.triage import pose
 from scheduler.report.publish import publish
 from scheduler.solve.kernel.annealer import Annealer, library
 from scheduler.solve.repair import repair
 from scheduler.solve.tidy import tidy
 
-_MOVES_PER_JOB = 300
+_MOVES_PER_JOB = 150
 _NOTABLE_MIN = 5
 
 
 def what_if(day: Day, supposed: Day, plan: Plan) -> WhatIf:
-    """How the day would be planned if it were as supposed. The same question gets the same answer."""
+    """How the day would be planned if it were as supposed."""
     after = trial_plan(supposed, plan)
     return WhatIf(**dict(effect(trial_plan(day, plan), after)), plan=after)
 
 
 def trial_plan(day: Day, previous: Plan) -> Plan:
-    """The repair and a short search, counted in moves so that it repeats."""
+    """The repair, and a short search for what that disturbed. It counts moves, so it repeats."""
     schedule = repair(pose(day, previous), [previous])
     problem, slots = schedule.problem, schedule.slots()
-    if kernel := library():
+    disturbed = _disturbed_rooms(schedule, previous)
+    if disturbed and (kernel := library()):
+        # Gains elsewhere would be put down to the question that was asked.
+        bystanders = [slot for slot in slots if slot.room not in disturbed]
+        for slot in bystanders:
+            slot.option.rooms = [slot.room]
+            problem.options[slot.option.job.index] = [slot.option]
         moves = _MOVES_PER_JOB * len(problem.jobs) + 1
         found = Annealer(kernel, problem, slots).run(slots, 5, hot=2, cold=0.2, seed=0, moves=moves)
-        schedule = min(schedule, tidy(found), key=lambda one: one.score())
+        for room in set(problem.rooms) - disturbed:
+            _restore(found, room, schedule.lists[room])
+        schedule = min(schedule, tidy(found), key=Schedule.score)
     return publish(schedule, settled=False)
+
+
+def _disturbed_rooms(schedule: Schedule, previous: Plan) -> set[str]:
+    clock = schedule.problem.clock
+    waiting = (case for case in previous.cases if case.status == "scheduled")
+    before = {(case.id, case.room, clock.floor(case.in_room)) for case in waiting}
+    after = {(slot.option.job.id, slot.room, slot.start) for slot in schedule.slots()}
+    return {room for _, room, _ in before ^ after}
+
+
+def _restore(schedule: Schedule, room: str, slots: list[Slot]) -> None:
+    """Put a room's list back as it was, if it has gained no case and that is still possible."""
+    searched = schedule.lists[room].copy()
+    if {slot.option for slot in searched} == {slot.option for slot in slots}:
+        schedule.swap(searched, ())
+        restored = [slot for slot in slots if schedule.try_put(slot)]
+        if len(restored) < len(slots):
+            schedule.swap(restored, searched)
 
 
 def supposing(day: Day, changes: Mapping[str, Mapping[str, Any]]) -> Day:

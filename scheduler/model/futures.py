@@ -80,8 +80,11 @@ class Futures:
 
     def _finish(self, fact: Fact) -> None:
         clock = self._problem.clock
-        late = self._lateness(fact) if fact.running else np.zeros(DRAWS)
         free = clock.ceil(fact.room_free) + fact.extra_cleanup
+        room = self._problem.objective.rooms.get(fact.room)
+        if not fact.running and free <= 0 and (room is None or free <= room.close):
+            return
+        late = self._lateness(fact) if fact.running else np.zeros(DRAWS)
         if fact.room in self._room_free:
             entered = np.full(DRAWS, float(clock.floor(fact.in_room)))
             self._take_room(fact.room, entered, late + free, free, fact.case.is_emergency)

@@ -74,6 +74,7 @@ class Problem:
             day.date,
             [(job.state, [way.surgery.end for way in job.ways]) for job in self.jobs],
             [(one.id, one.room, one.surgery_end, one.room_free) for one in self.draft.facts],
+            [job.state.is_declined(day.now) for job in self.jobs],
             day.outages,
             [(stay.unit, stay.until) for stay in limited],
         )

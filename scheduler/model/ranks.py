@@ -4,6 +4,7 @@ Each rank has a field of its own, so no amount of a lower rank adds up to a unit
 """
 
 from enum import IntEnum
+from functools import lru_cache
 
 Score = int
 _FIELD_BITS = 60
@@ -33,10 +34,12 @@ def weight(rank: int, amount: int = 1) -> Score:
     return amount << (rank * _FIELD_BITS)
 
 
+@lru_cache(maxsize=256)
 def money(amount: float) -> Score:
     return weight(Rank.COST, round(amount * UNITS_PER_MONEY))
 
 
+@lru_cache(maxsize=256)
 def per_minute(rate_per_hour: float) -> Score:
     return money(rate_per_hour / 60)
 

@@ -6,13 +6,10 @@ A case whose move they have just rejected is held in the same way while proposal
 
 from collections.abc import Iterator
 
-from domain.values import minutes
 from scheduler.checker.audit import Audit, Breach
 from scheduler.model.draft import Draft
 from scheduler.model.job import Job
 from scheduler.model.resources import Cause
-
-REJECTION_LASTS = minutes(90)
 
 
 def apply(draft: Draft) -> None:
@@ -20,7 +17,7 @@ def apply(draft: Draft) -> None:
         state = job.state
         if state.case.is_emergency or not draft.day.live:
             continue
-        is_declined = state.declined_at and draft.day.now < state.declined_at + REJECTION_LASTS
+        is_declined = state.is_declined(draft.day.now)
         if state.deferred:
             for way in job.ways:
                 way.forbid(Cause("deferred", None, "it was deferred by staff"))
@@ -30,7 +27,12 @@ def apply(draft: Draft) -> None:
 
 def _hold(job: Job) -> None:
     told, pin = job.told, job.state.pin
-    cause = Cause("advisory", told.room, "no move has been agreed", lambda _: "a move to be agreed")
+    cause = Cause(
+        "advisory",
+        told.room,
+        f"it cannot stay in {told.room}",
+        lambda short: f"a move to {short.room} agreed",
+    )
     keeps_surgeon = any(way.surgeon == told.surgeon for way in job.ways)
     for way in job.ways:
         if not (pin and pin.room):

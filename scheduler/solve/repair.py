@@ -36,6 +36,9 @@ def repair(problem: Problem, plans: Iterable[Plan | None]) -> Schedule:
         # Pushing and leaving out later cases may have opened a gap for an earlier one.
         for job in candidate.unplaced():
             insert_in_gap(candidate, job)
+    # Tidying settles ties. Only where surgeons' waiting counts can it change which is cheapest.
+    if not problem.objective.wait_weight:
+        candidates = [min(candidates, key=Schedule.score)]
     return _with_decisions_kept(min(map(tidy, candidates), key=Schedule.score))
 
 

@@ -12,7 +12,8 @@ def tidy(schedule: Schedule) -> Schedule:
         if schedule.problem.objective.wait_weight or (published or 0) > slot.start:
             _retime(schedule, slot)
     for slot in sorted(schedule.slots(), key=by_start):
-        if slot.start > first(slot.option.starts(slot.room)):
+        follows_at_once = slot.start and schedule.taken[slot.room] >> slot.start - 1 & 1
+        if not follows_at_once and slot.start > first(slot.option.starts(slot.room)):
             _retime(schedule, slot)
     return schedule
 

@@ -12,6 +12,7 @@ from monitor.metrics import Metrics
 from state.store import Store
 from streams.api.problems import ProblemError
 from streams.intake import Intake
+from streams.live.adviser import Adviser
 from streams.live.clock import Clock
 from streams.live.published import PublishedPlan
 
@@ -33,6 +34,7 @@ class Backend:
     clock: Clock
     metrics: Metrics
     checks: Mapping[str, Check]
+    adviser: Adviser
 
 
 async def _backend(request: Request) -> Backend:
