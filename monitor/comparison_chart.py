@@ -12,6 +12,7 @@ _NAME, _MEAN, _PLOT, _DIFFERENCE, _GAP = 118, 58, 230, 62, 40
 _PANEL = _NAME + _MEAN + _PLOT + _DIFFERENCE + _GAP
 _INK, _FAINT, _BETTER, _WORSE = "#1f2933", "#66727f", "#0b6fb8", "#c2540a"
 _RIGHT = 'text-anchor="end"'
+_DARK = "@media (prefers-color-scheme: dark) { :root { filter: invert(0.9) hue-rotate(180deg) } }"
 
 
 def comparison_chart(comparison: Comparison) -> str:
@@ -25,6 +26,7 @@ def comparison_chart(comparison: Comparison) -> str:
         f'<svg xmlns="http://www.w3.org/2000/svg" role="img" viewBox="0 0 {width} {height}" '
         f'width="{width}" height="{height}" font-family="system-ui, sans-serif" font-size="13">',
         f"<title>{escape(comparison.title)}</title>",
+        f"<style>{_DARK}</style>",
         f'<rect width="{width}" height="{height}" fill="white"/>',
         _text(_MARGIN, 32, comparison.title, style='font-size="18" font-weight="600"'),
         _text(_MARGIN, 54, key, _FAINT),

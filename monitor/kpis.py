@@ -179,7 +179,8 @@ def _room_days(plan: Plan) -> list[_RoomDay]:
     for case in sorted(plan.cases, key=lambda case: case.in_room):
         if case.status != "scheduled":
             started[case.room].append(case)
-    rooms = {name: RoomOutlook(id=name) for name in started} | {r.id: r for r in plan.rooms}
+    rooms = {room.id: room for room in plan.rooms}
+    rooms |= {name: RoomOutlook(id=name) for name in started if name not in rooms}
     return [_RoomDay(room, plan.as_of, started[name]) for name, room in rooms.items()]
 
 

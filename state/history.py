@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 from sqlalchemy import (
     ColumnElement,
     Connection,
+    DateTime,
     Engine,
     Row,
     Select,
@@ -181,7 +182,7 @@ class History:
 
     def _story(self, date: dt.date) -> Select[Any]:
         """A case's events from its last booking up to `anchor`. Ids may be used again daily."""
-        booking, anchor = aliased(EventRow), bindparam("anchor", type_=col(EventRow.time).type)
+        booking, anchor = aliased(EventRow), bindparam("anchor", type_=DateTime)
         booked = (
             select(col(booking.time))
             .where(col(booking.site) == self._site.id, col(booking.subject) == bindparam("name"))

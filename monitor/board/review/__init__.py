@@ -1,0 +1,1 @@
+"""Review: any day looked back on, trends, and policies compared."""

@@ -1,0 +1,20 @@
+"""Buttons for the API's files, which are fetched only when one is pressed."""
+
+from functools import partial
+
+import streamlit as st
+
+from monitor.board.client import Query
+from monitor.board.review.api import SiteHistory
+
+
+def offer(history: SiteHistory, label: str, route: str, query: Query | None = None) -> None:
+    is_csv = route.endswith(".csv")
+    st.download_button(
+        label,
+        partial(history.file, route, query),
+        file_name=f"{history.site.id}-{route.removeprefix('days/').replace('/', '-')}",
+        mime="text/csv" if is_csv else "text/html",
+        icon=":material/download:" if is_csv else ":material/print:",
+        on_click="ignore",
+    )

@@ -1,0 +1,63 @@
+"""Booked against actual: a lane for each room, under one time axis."""
+
+import datetime as dt
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from zoneinfo import ZoneInfo
+
+from domain.values import minutes
+from monitor.board.render import render
+from monitor.review.models import OUTCOMES, ReviewedCase, ReviewedRoom
+
+_HOUR = dt.timedelta(hours=1)
+_MOST_HOUR_LABELS = 13
+
+
+@dataclass(frozen=True)
+class Axis:
+    start: dt.datetime
+    end: dt.datetime
+
+    @property
+    def hours(self) -> list[dt.datetime]:
+        count = (self.end - self.start) // _HOUR
+        return [self.start + n * _HOUR for n in range(0, count + 1, 1 + count // _MOST_HOUR_LABELS)]
+
+    def style(self, start: dt.datetime, end: dt.datetime) -> str:
+        left, right = (min(max(self._percent(moment), 0), 100) for moment in (start, end))
+        return f"left: {left:.2f}%; width: {max(right - left, 0):.2f}%"
+
+    def _percent(self, moment: dt.datetime) -> float:
+        return 100 * ((moment - self.start) / (self.end - self.start))
+
+
+def lanes_html(
+    rooms: Sequence[ReviewedRoom],
+    cases: Sequence[ReviewedCase],
+    zone: ZoneInfo,
+    now: dt.datetime | None,
+    marked: Collection[str] = (),
+) -> str:
+    """`now` draws a line. The `marked` cases stand out."""
+    booked = [
+        (case, case.booked_start, case.booked_start + minutes(case.booked_min or 0))
+        for case in cases
+        if case.booked_start
+    ]
+    moments = [moment for _, *ends in booked for moment in ends]
+    moments += filter(None, (moment for room in rooms for moment in (room.open, room.close)))
+    moments += filter(None, (moment for case in cases for moment in (case.in_room, case.room_free)))
+    if not moments:
+        return render("review/empty.html", title="No case has a time yet", advice="", days=())
+    axis = Axis(min(moments).replace(minute=0, second=0), max(moments) + minutes(20))
+    return render(
+        "review/lanes.html",
+        rooms=rooms,
+        cases=cases,
+        booked=booked,
+        axis=axis,
+        zone=zone,
+        now=now if now and axis.start <= now <= axis.end else None,
+        marked=marked,
+        outcomes=OUTCOMES,
+    )

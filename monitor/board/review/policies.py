@@ -1,0 +1,42 @@
+"""The simulator's comparison of policies: an uploaded result, or the example that ships."""
+
+import base64
+from pathlib import Path
+
+import streamlit as st
+from pydantic import ValidationError
+
+from domain.comparison import MEASURES, Comparison, figure
+from domain.errors import faults
+from monitor.board.desk import say
+from monitor.board.render import render
+from monitor.comparison_chart import comparison_chart
+
+EXAMPLE = Path(__file__).with_name("example_comparison.json")
+_LARGEST_MB = 20
+
+
+def show_policies() -> None:
+    upload = st.file_uploader(
+        "Show a result of your own, from `theatreflow simulate --json > result.json`",
+        type="json",
+        max_upload_size=_LARGEST_MB,
+    )
+    try:
+        comparison = Comparison.model_validate_json(
+            upload.getvalue() if upload else EXAMPLE.read_bytes()
+        )
+    except ValidationError as error:
+        cause = faults(error, Comparison)[0]
+        say(f'This is not a result of "theatreflow simulate --json" ({cause}).', "critical")
+        return
+    st.html(
+        render(
+            "review/policies.html",
+            comparison=comparison,
+            is_example=upload is None,
+            measures=MEASURES,
+            figure=figure,
+            chart=base64.b64encode(comparison_chart(comparison).encode()).decode(),
+        )
+    )

@@ -1,0 +1,44 @@
+"""A day's audit trail, a page at a time."""
+
+import datetime as dt
+
+import streamlit as st
+
+from monitor.board.render import render
+from monitor.board.review.api import SiteHistory
+from monitor.board.review.day import show_nothing
+from monitor.board.review.downloads import offer
+
+PAGE = 100
+
+
+def show_trail(history: SiteHistory, date: dt.date) -> None:
+    controls = st.container(horizontal=True, vertical_alignment="center")
+    case = controls.text_input(
+        "Case id",
+        key="case",
+        bind="query-params",
+        placeholder="Only this case id",
+        icon=":material/search:",
+        label_visibility="collapsed",
+        width=220,
+    ).strip()
+    starts: list[int] = st.session_state.setdefault(f"trail-{date}-{case}", [0])
+    page = history.trail(date, case or None, starts[-1], PAGE)
+    if not page.events:
+        show_nothing(history, f"There is no event {f'about {case} ' if case else ''}on {date}")
+        return
+    skipped = PAGE * (len(starts) - 1)
+
+    def back() -> None:
+        starts.pop()
+
+    with controls:
+        st.button("Earlier", on_click=back, disabled=not skipped)
+        is_last = skipped + PAGE >= page.total
+        st.button(
+            "Later", on_click=starts.append, args=(page.events[-1].sequence,), disabled=is_last
+        )
+        st.space("stretch")
+        offer(history, "Trail as CSV", f"days/{date}/events.csv")
+    st.html(render("review/trail.html", page=page, skipped=skipped, date=date, zone=history.zone))

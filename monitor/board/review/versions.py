@@ -1,0 +1,76 @@
+"""A day's plan versions: any one of them, with what it changed and why."""
+
+import datetime as dt
+from collections.abc import Iterator
+from zoneinfo import ZoneInfo
+
+import streamlit as st
+
+from domain.plan import Plan, PlannedCase
+from monitor.board.render import render
+from monitor.board.review.api import SiteHistory
+from monitor.board.review.day import show_nothing
+from monitor.board.review.lanes import lanes_html
+from monitor.board.words import clock
+from monitor.review.models import ReviewedCase, ReviewedRoom
+
+
+def show_versions(history: SiteHistory, date: dt.date) -> None:
+    changed = st.toggle("Only versions that moved a case", key="moves", bind="query-params")
+    versions = {one.version: one.as_of for one in history.versions(date, changed)}
+    if not versions:
+        what = "No plan moved a case" if changed else "No plan was published"
+        show_nothing(history, f"{what} on {date}")
+        return
+    plan = history.plan(_choose(versions, history.zone, f"version-{date}-{changed}"))
+    before = history.plan(plan.version - 1) if plan.version > 1 else None
+    cases = [ReviewedCase.of(case, case.status) for case in plan.cases]
+    cases += (ReviewedCase.of(case, "at_risk") for case in plan.unplaced)
+    rooms = [
+        ReviewedRoom(id=room.id, open=room.open, close=room.close, overtime_min=room.overtime_min)
+        for room in plan.rooms
+    ]
+    shifts = list(_shifts(before, plan)) if before and before.date == plan.date else []
+    marked = {change.case for change in plan.changes}
+    st.html(
+        render("review/version.html", plan=plan, marked=marked, shifts=shifts, zone=history.zone)
+    )
+    st.html(lanes_html(rooms, cases, history.zone, plan.as_of, marked))
+
+
+def _choose(versions: dict[int, dt.datetime], zone: ZoneInfo, key: str) -> int:
+    numbers = list(versions)
+    if st.session_state.get(key) not in versions:
+        st.session_state[key] = numbers[-1]
+
+    def step(label: str, by: int) -> None:
+        place = numbers.index(st.session_state[key]) + by
+        there = 0 <= place < len(numbers)
+        change = {key: numbers[place]} if there else {}
+        st.button(label, on_click=st.session_state.update, args=(change,), disabled=not there)
+
+    if len(numbers) == 1:
+        return numbers[0]
+    with st.container(horizontal=True, vertical_alignment="center", gap="medium"):
+        step("Earlier", -1)
+        chosen = st.select_slider(
+            "Version",
+            numbers,
+            format_func=lambda number: f"Version {number} at {clock(versions[number], zone)}",
+            key=key,
+            label_visibility="collapsed",
+        )
+        step("Later", 1)
+    assert isinstance(chosen, int)
+    return chosen
+
+
+def _shifts(before: Plan, plan: Plan) -> Iterator[tuple[PlannedCase, PlannedCase]]:
+    """Each case whose room, times or status differ, as it was and as it is."""
+    for case in plan.cases:
+        was = before.case(case.id)
+        if was and any(
+            getattr(was, name) != getattr(case, name)
+            for name in ("room", "in_room", "out_of_room", "status")
+        ):
+            yield was, case
