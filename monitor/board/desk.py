@@ -22,7 +22,7 @@ def open_desk(view: str, *sheets: str, acts: bool = False) -> Options:
     if options.theme:
         st.html(render("own_theme.html", theme=options.theme), unsafe_allow_javascript=True)
     reading = shared_client().read(options.site)
-    with st.container(key="desk-top", horizontal=True, vertical_alignment="center"):
+    with st.container(key="desk-top", horizontal=True):
         st.html(render("desk_links.html", view=view, options=options, reading=reading))
         if acts:
             with st.container(width=170):

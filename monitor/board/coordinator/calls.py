@@ -53,19 +53,18 @@ class _Follower:
         self._log: deque[Logged] = deque(maxlen=LOOK_BACK)
         self._through = 0
         self._read_for: tuple[int, dt.datetime] | None = None
-        self._records = Records(Resources(), [])
+        self.records = Records(Resources(), [])
 
-    def records(self, plan: Plan, now: dt.datetime) -> Records:
-        """The last that could be read. The page has its own warning for a silent service."""
+    def catch_up(self, plan: Plan, now: dt.datetime) -> None:
+        """If that fails, the last records stand. The page has its own warning of it."""
         # An outage ends by the clock as well as by an event.
         moment = plan.through, now.replace(second=0, microsecond=0)
         with self._lock, contextlib.suppress(ServiceError):
             if moment != self._read_for:
                 self._follow(plan.through)
                 resources = shared_client().get(f"{self._path}/resources", Resources)
-                self._records = Records(resources, recent_actions(self._log))
+                self.records = Records(resources, recent_actions(self._log))
                 self._read_for = moment
-        return self._records
 
     def _follow(self, through: int) -> None:
         self._through = max(self._through, through - LOOK_BACK)

@@ -42,24 +42,21 @@ def cards_of(plan: Plan, now: dt.datetime) -> list[Card]:
     cases = sorted(plan.cases, key=lambda case: case.in_room)
     cards = []
     for lane in lanes_of(plan, Window.around(plan, now), now):
-        bar = lane.current or lane.next
+        focus, step = None, None
         if lane.activity == "cleaning":
-            focus, step = None, Step("Room ready", room_ready(lane.room.id))
-        else:
-            focus, step = (bar.case, next_step(bar.case)) if bar else (None, None)
+            step = Step("Room ready", {"type": "room.ready", "data": {"room": lane.room.id}})
+        elif bar := lane.current or lane.next:
+            focus, step = bar.case, next_step(bar.case)
         others = [case for case in cases if case.room == lane.room.id and case is not focus]
         queue = [case for case in others if case.status != "done"]
         cards.append(Card(lane, step, focus, queue, [c for c in others if c.status == "done"]))
     return cards
 
 
-def room_ready(room: str) -> dict[str, Any]:
-    return {"type": "room.ready", "data": {"room": room}}
-
-
 def next_step(case: PlannedCase) -> Step:
-    passed = {*case.reported, *case.inferred}
-    reached = max((turn for turn, name in enumerate(MILESTONES, 1) if name in passed), default=0)
+    """The one after the last that was reported. One that is merely due is still asked for."""
+    turns = (turn for turn, name in enumerate(MILESTONES, 1) if name in case.reported)
+    reached = max(turns, default=0)
     kind, name = list(MILESTONES.values())[min(reached, len(MILESTONES) - 1)]
     # The place is stated, as the plan may have changed since it was on the screen.
     data = {"room": case.room, "surgeon": case.surgeon}

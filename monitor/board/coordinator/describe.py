@@ -49,5 +49,5 @@ def describe(event: events.Event) -> str:
 
 
 def place(room: str | None, surgeon: str | None, start: dt.datetime | dt.time | None) -> str:
-    parts = (room and f"to {room}", surgeon and f"with {surgeon}", start and f"at {start:%H:%M}")
-    return " ".join(filter(None, parts))
+    parts = {"to": room, "with": surgeon, "at": f"{start:%H:%M}" if start else None}
+    return " ".join(f"{word} {part}" for word, part in parts.items() if part)

@@ -43,7 +43,10 @@ def _live_day() -> None:
     if plan is None:
         say("The first plan is being worked out. It will appear here by itself.")
         return
-    scene = Scene(site, plan, follower(site.id).records(plan, site.now))
+    log = follower(site.id)
+    if not reading.failing_since and not reading.stalled:
+        log.catch_up(plan, site.now)
+    scene = Scene(site, plan, log.records)
     outcome = announced() if current_actor() else Outcome(message=NOBODY, kind="warning")
     tapped = False
     for tap in taps_on(coordinator_html(scene, outcome), plan.through):

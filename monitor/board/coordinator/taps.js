@@ -24,12 +24,12 @@ function morph(shown, wanted) {
 
 // By the second tap of a pair, another button may be under the finger: the next milestone, say.
 function ignoreSecondTap(event) {
+  if (!event.isTrusted) return;
   if (lastTap && Math.hypot(event.x - lastTap.x, event.y - lastTap.y) < DOUBLE_TAP_PX) {
     event.stopImmediatePropagation();
     event.preventDefault();
   } else if (event.type === "click" && event.target.closest("[data-tap], [kind$=FormSubmit]")) {
-    // After the click has run its course, which for a form may include a second, synthetic one.
-    setTimeout(() => (lastTap = { x: event.x, y: event.y }));
+    lastTap = { x: event.x, y: event.y };
     document.body.dataset.justTapped = "";
     clearTimeout(calming);
     calming = setTimeout(() => {

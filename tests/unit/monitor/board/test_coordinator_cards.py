@@ -23,7 +23,8 @@ from tests.support.wall import at, plan_of, planned
     ],
 )
 def test_a_card_offers_the_step_after_the_last_one_reported(status, reported, step):
-    plan = plan_of(planned("A", "08:55", status=status, reported=reported))
+    due = ("surgery_start",) if reported == ("in_room",) else ()
+    plan = plan_of(planned("A", "08:55", status=status, reported=reported, inferred=due))
     used, empty = cards_of(plan, at("10:00"))
     assert (used.step.event["type"], used.step.event["data"]["room"]) == (step, "OR1")
     assert empty.step is None
