@@ -2,10 +2,25 @@
 
 import streamlit as st
 
+from monitor.board.beds.page import beds
+from monitor.board.coordinator.page import coordinator
+from monitor.board.decisions.page import decisions
+from monitor.board.family.page import family, family_codes
 from monitor.board.render import ICON
+from monitor.board.review.page import review
+from monitor.board.surgeons.page import surgeons
 from monitor.board.wall.page import wall
 
-PAGES = [st.Page(wall, title="Theatreflow", default=True)]
+PAGES = [
+    st.Page(wall, title="Theatreflow", default=True),
+    st.Page(coordinator, title="Coordinator", url_path="coordinator"),
+    st.Page(decisions, title="Decisions", url_path="decisions"),
+    st.Page(review, title="Review", url_path="review"),
+    st.Page(surgeons, title="By surgeon", url_path="surgeons"),
+    st.Page(beds, title="By bed unit", url_path="beds"),
+    st.Page(family_codes, title="Family codes", url_path="family-codes"),
+    st.Page(family, title="Family waiting room", url_path="family"),
+]
 
 st.set_page_config(page_icon=ICON, layout="wide")
 st.navigation(PAGES, position="hidden").run()

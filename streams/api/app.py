@@ -6,11 +6,32 @@ from typing import Any
 from fastapi import FastAPI
 from fastapi_offline import FastAPIOffline
 
-from streams.api import events, operations, plans, schemas, sites
+from streams.api import (
+    decisions,
+    events,
+    family,
+    history,
+    lists,
+    operations,
+    plans,
+    resources,
+    schemas,
+    sites,
+)
 from streams.api.backend import Backend
 from streams.api.problems import answer_errors_with_problems
 
-ROUTERS = (sites.router, events.router, plans.router, operations.router)
+ROUTERS = (
+    sites.router,
+    events.router,
+    plans.router,
+    history.router,
+    lists.router,
+    resources.router,
+    decisions.router,
+    family.router,
+    operations.router,
+)
 
 
 def create_api(backend: Backend) -> FastAPI:
