@@ -20,7 +20,9 @@ _STAGES: dict[Status, Stage] = {
     "in_progress": "in_theatre",
     "done": "finished",
 }
-_ERRORS = documented({404: "No such site.", 503: "The database is not available."})
+_ERRORS = documented(
+    {404: "No such site.", 422: "The request is not valid.", 503: "The database is not available."}
+)
 
 
 class FamilyStatus(Model):

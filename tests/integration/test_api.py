@@ -158,6 +158,16 @@ def test_through_waits_for_an_event_even_one_that_changes_nothing(service):
         assert waiting.result()["through"] == coming
 
 
+def test_a_plan_is_sent_again_only_once_it_has_changed(service):
+    path = f"/v1/sites/{service.site}/plan"
+    held = {"If-None-Match": service.http.get(path, params={"settled": True}).headers["ETag"]}
+    unchanged = service.http.get(path, headers=held)
+    assert (unchanged.status_code, unchanged.content) == (304, b"")
+    sequence = service.post(event("clock.ticked", "07:00"))["sequence"]
+    changed = service.http.get(path, params={"through": sequence}, headers=held)
+    assert changed.json()["through"] == sequence
+
+
 def test_settled_alone_waits_for_the_whole_log(service):
     end = service.post([tick() for _ in range(300)])["sequence"]
     plan = service.http.get(PLAN, params={"settled": "true"}).json()
