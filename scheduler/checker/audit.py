@@ -44,7 +44,7 @@ class Entry(NamedTuple):
         return [name for name in (self.planned.surgeon, self.planned.assistant) if name]
 
     def stands_as_told(self, was: PlannedCase) -> bool:
-        """Whether an earlier plan had it firmly placed, and nobody has rebooked or moved it since."""
+        """Whether an earlier plan had it firmly placed, with no rebooking or move since."""
         now = (self.state.booked_start, self.case.room, self.case.surgeon, self.state.agreed)
         is_firm = was.status == "scheduled" and not was.tentative
         return is_firm and now == (
