@@ -7,7 +7,7 @@ from tests.support.feed import DATE, booking, case_in, clock_time, event
 from tests.support.reviewed_day import HOSTILE, SITE, live, operation, the_day
 from tests.support.service import running_service
 
-SITES = ("general", "corrected", "nights", "reused", "empty")
+SITES = ("general", "corrected", "nights", "reused", "today", "empty")
 DAY = f"days/{DATE}"
 
 
@@ -181,6 +181,34 @@ def test_an_id_used_daily_and_a_case_put_off_belong_to_their_own_days(service, g
     assert case_in(get(DAY, "reused"), "P")["reason"] == "Rebooked for 2027-03-06."
     assert case_in(get("days/2027-03-06", "reused"), "P")["outcome"] == "scheduled"
     assert get("days/2027-03-03/events", "reused")["total"] == 5
+
+
+def test_a_day_under_way_counts_what_has_happened_and_expects_the_rest(service, get):
+    events = [
+        booking("H", "OR1", "08:00", 60, recovery_min=30),
+        booking("Next", "OR1", "09:15", 30),
+        booking("Long", "OR2", "08:00", 600),
+        event("beds.counted", "08:45", unit="recovery", occupied=1),
+        *operation("H", "OR1", "08:00", "08:10", "08:50", "09:30")[:3],
+        event("emergency.arrived", "08:55", "E", urgency="urgent", duration_min=30),
+        event("clock.ticked", "09:05"),
+    ]
+    service.post(events, "today")
+    review = get(DAY, "today")
+    outcomes = [case_in(review, name)["outcome"] for name in ("H", "Next", "Long", "E")]
+
+    assert (review["over"], outcomes) == (
+        False,
+        ["in_progress", "scheduled", "at_risk", "scheduled"],
+    )
+    assert [clock_time(time) for time in case_in(review, "H")["held"].values()] == [
+        "08:50",
+        "09:05",
+    ]
+    assert [figures(review)[key] for key in ("raw_utilisation_pct", "emergency_wait_min")] == [
+        50,
+        10,
+    ]
 
 
 @pytest.mark.parametrize(
