@@ -66,6 +66,17 @@ def main(seeds: range = REPORTING_SEEDS, budget_s: float = BUDGET_S) -> None:
         )
         means = (figure(policy.means[key].mean) for policy in comparison.policies)
         row(label, *means, f"{mean} ({' to '.join(ends)})" if ends else mean)
+    pairs = zip(*(comparison.policy(name).days for name in POLICIES[:2]), strict=True)
+    alike = [
+        (ours.cost, theirs.cost)
+        for ours, theirs in pairs
+        if ours.cancellations == theirs.cancellations
+    ]
+    if alike:
+        ours, theirs = map(sum, zip(*alike, strict=True))
+        print(
+            f"\nOn the {len(alike)} days with equal cancellations, cost is {ours / theirs - 1:+.1%}."
+        )
     header("Target", "Measured", "Met")
     for target, measured, met in targets(comparison):
         row(target, measured, "yes" if met else "no")

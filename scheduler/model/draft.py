@@ -111,8 +111,12 @@ def position_at(moment: dt.datetime) -> int:
 
 def _as_booked(state: CaseState) -> Told:
     if agreed := state.agreed:
-        surgeon, position = agreed.surgeon or state.case.surgeon, position_at(agreed.start)
-        return Told(room=agreed.room, surgeon=surgeon, in_room=agreed.start, position=position)
+        return Told(
+            room=agreed.room,
+            surgeon=agreed.surgeon or state.case.surgeon,
+            in_room=agreed.start,
+            position=position_at(agreed.start),
+        )
     start = state.booked_start
     position = position_at(start) if start and state.case.room else None
     return Told(room=state.case.room, surgeon=state.case.surgeon, in_room=start, position=position)

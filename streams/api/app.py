@@ -56,7 +56,18 @@ def create_api(backend: Backend) -> FastAPI:
         document = from_routes()
         if "Event" not in document["components"]["schemas"]:
             document["components"]["schemas"] |= schemas.components()
+            _drop_default_refusals(document)
         return document
 
     app.openapi = openapi  # type: ignore[method-assign]
     return app
+
+
+def _drop_default_refusals(document: dict[str, Any]) -> None:
+    """FastAPI adds its own 422 to routes that declare none, in a shape that is never sent."""
+    for operations_at_path in document["paths"].values():
+        for operation in operations_at_path.values():
+            if "HTTPValidationError" in str(operation["responses"].get("422")):
+                del operation["responses"]["422"]
+    for name in ("HTTPValidationError", "ValidationError"):
+        document["components"]["schemas"].pop(name, None)

@@ -8,7 +8,7 @@ import httpx
 from pydantic import AwareDatetime, BaseModel, ValidationError
 
 from domain.errors import InputError, did_you_mean
-from domain.events import Event, dump_event
+from domain.events import Event, dump_event, parse_event
 
 BATCH_SIZE = 200
 _PAGE_SIZE = 1000
@@ -34,19 +34,12 @@ class Receipt(BaseModel):
     sequence: int
 
 
-class Logged(BaseModel):
-    sequence: int
-    id: str
-    source: str
-    subject: str | None = None
-
-
 class _Sites(BaseModel):
     sites: list[SiteInfo]
 
 
 class _Page(BaseModel):
-    events: list[Logged]
+    events: list[dict[str, Any]]
 
 
 class Client:
@@ -78,11 +71,11 @@ class Client:
             f'--site: there is no site "{wanted}".{did_you_mean(wanted, sites)} {known}'
         )
 
-    def log(self, site: str) -> Iterator[Logged]:
+    def log(self, site: str) -> Iterator[Event]:
         page = {"after": 0, "limit": _PAGE_SIZE}
         while events := self._call(_Page, "GET", _events_path(site), params=page).events:
-            yield from events
-            page["after"] = events[-1].sequence
+            yield from map(parse_event, events)
+            page["after"] = events[-1]["sequence"]
 
     def post(self, site: str, events: Sequence[Event]) -> Receipt:
         body = [dump_event(event) for event in events]
