@@ -20,7 +20,7 @@ from scheduler import emergency_options, what_if
 from streams.api.backend import Backend, ServedSite, TheBackend, TheSite
 from streams.api.events import Receipt
 from streams.api.problems import FieldFault, ProblemError, documented
-from streams.live.adviser import Adviser, BusyError
+from streams.live.adviser import BusyError
 from streams.live.mirror import LogMirror
 from streams.live.published import ClosedError
 
@@ -70,22 +70,12 @@ _DECIDING: dict[str, Any] = {
 }
 
 
-async def _adviser(request: Request, backend: TheBackend) -> Adviser:
-    if not hasattr(request.app.state, "adviser"):
-        request.app.state.adviser = Adviser(backend.store, backend.clock, {}, learns=False)
-    adviser: Adviser = request.app.state.adviser
-    return adviser
-
-
 class _Desk:
     """One site's plan and state, as a request needs them."""
 
-    def __init__(
-        self, served: TheSite, backend: TheBackend, adviser: Annotated[Adviser, Depends(_adviser)]
-    ) -> None:
+    def __init__(self, served: TheSite, backend: TheBackend) -> None:
         self.served: ServedSite = served
         self._backend: Backend = backend
-        self._adviser = adviser
 
     def now(self, plan: Plan) -> str:
         return self.served.site.local(self._backend.clock.now(plan.as_of)).isoformat()
@@ -104,7 +94,7 @@ class _Desk:
 
     async def ask(self, question: Callable[[LogMirror], T]) -> T:
         try:
-            return await self._adviser.ask(self.served.site, question)
+            return await self._backend.adviser.ask(self.served.site, question)
         except BusyError:
             raise ProblemError(503, "Too many questions are waiting. Try again.") from None
 
