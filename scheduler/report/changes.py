@@ -23,9 +23,12 @@ def changes_in(
     same_day = previous is not None and previous.date == problem.day.date
     found: list[Change] = []
     for slots in schedule.lists.values():
-        firm = [slot for slot in slots if slot.option.job not in telling.tentative]
         slip_is_told = False
-        for slot in firm:
+        for slot in slots:
+            if slot.option.job in telling.tentative:
+                # Slips behind it would give away a move that is not firm.
+                slip_is_told = True
+                continue
             moves = list(_moves(schedule, slot, telling, causes))
             if not moves and not slip_is_told and (slip := _slip(schedule, slot, causes)):
                 moves, slip_is_told = [slip], True

@@ -23,13 +23,13 @@ class Telling:
 def tell(schedule: Schedule) -> Telling:
     """A move is firm once its old or new time is within notice, or its old place is gone."""
     telling = Telling()
-    waiting = []
+    moved = []
     for room, slots in schedule.lists.items():
         stayed = [slot.option.job for slot in slots if _position(slot.option.job, room) is not None]
         positions = [job.told.position or 0 for job in stayed]
         telling.reordered |= {stayed[place] for place in out_of_order(positions)}
-        waiting += [slot for slot in slots if _differs(slot, slots)]
-    waiting = [slot for slot in waiting if _can_wait(schedule, slot, slot.option.job.told)]
+        moved += [slot for slot in slots if _differs(slot, slots)]
+    waiting = [slot for slot in moved if _can_wait(schedule, slot, slot.option.job.told)]
     # Old places slip with their lists, and each move made firm shifts the others' again.
     while not telling.told or len(waiting) < len(telling.tentative):
         telling.tentative = {slot.option.job for slot in waiting}
@@ -40,6 +40,7 @@ def tell(schedule: Schedule) -> Telling:
         if not waiting:
             break
         waiting = [one for one in waiting if _can_wait(schedule, one, telling.told[one.option.job])]
+        waiting = _less_those_making_room(waiting, moved)
     # A firm move may have left nothing of a tentative one, as when a case is overtaken.
     for slot in schedule.slots():
         job = slot.option.job
@@ -48,6 +49,13 @@ def tell(schedule: Schedule) -> Telling:
             in_room = schedule.problem.clock.moment(slot.start)
             telling.told[job] = telling.told[job].model_copy(update={"in_room": in_room})
     return telling
+
+
+def _less_those_making_room(waiting: list[Slot], moved: list[Slot]) -> list[Slot]:
+    """A firm move into a room would look like overbooking if the moves out of it were kept back."""
+    firm = (slot for slot in moved if slot not in waiting and not slot.option.job.case.is_emergency)
+    entered = {slot.room for slot in firm if slot.room != slot.option.job.told.room}
+    return [slot for slot in waiting if slot.option.job.told.room not in entered - {slot.room}]
 
 
 def _position(job: Job, room: str, told: dict[Job, Told] | None = None) -> int | None:

@@ -120,3 +120,18 @@ def test_a_move_that_pays_only_at_the_planned_durations_is_not_made_firm():
 
     # Either room saves the same 15 planned minutes, but one of them has no slack to spare.
     assert (room_of_b("14:00"), room_of_b("12:15")) == ("OR2", "OR1")
+
+
+def test_a_far_off_move_is_firm_if_a_firm_one_takes_its_room():
+    today = day(
+        site(3, day={"freeze_min": 0}),
+        RUNNING | {"expected_end": "17:00"},
+        case("B", 300, "OR1", "09:00", rooms=["OR1", "OR2"]),
+        case("C", 200, "OR2", "11:00", rooms=["OR2", "OR3"], not_before="11:00"),
+        now="08:30",
+    )
+    plan = best(today)
+    assert [(one.id, one.room, one.tentative) for one in plan.cases[1:]] == [
+        ("B", "OR2", False),
+        ("C", "OR3", False),
+    ]
