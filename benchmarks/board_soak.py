@@ -21,7 +21,7 @@ from playwright.sync_api import Browser
 
 from benchmarks._mornings import BOOKED_AT_MIN, DATE
 from benchmarks._table import header, row
-from benchmarks.latency import SEED, TARGETS_MS, _site_file
+from benchmarks.latency import SEED, TARGETS_MS, site_file
 from domain.events import Event, dump_event
 from domain.plan import Plan
 from domain.site import Site
@@ -114,7 +114,7 @@ def main(length_min: float = MINUTES, rooms: int = ROOMS) -> None:
     with (
         tempfile.TemporaryDirectory() as folder,
         contextlib.redirect_stdout(io.StringIO()),  # The service's log is printed at its end.
-        running_service(_site_file(site), Path(folder), "--clock", "events", board=True) as service,
+        running_service(site_file(site), Path(folder), "--clock", "events", board=True) as service,
         browser_page() as blank,
         ThreadPoolExecutor(1) as beside,
     ):

@@ -162,7 +162,7 @@ def _run(site: Site, stretch_s: float) -> tuple[Feed, tuple[float, float]]:
     with (
         tempfile.TemporaryDirectory() as folder,
         contextlib.redirect_stdout(io.StringIO()),  # The service's log is printed at its end.
-        running_service(_site_file(site), Path(folder), "--clock", "events") as service,
+        running_service(site_file(site), Path(folder), "--clock", "events") as service,
     ):
         feed = Feed(service, site)
         feed.skip_to(site.at(DATE, BOOKED_AT_MIN))
@@ -182,7 +182,7 @@ def _peak_mb(pid: int) -> float:
     return int(kilobytes) * 1024 / 1e6
 
 
-def _site_file(site: Site) -> str:
+def site_file(site: Site) -> str:
     settings = site.model_dump(mode="json", exclude_unset=True)
     return "".join(f"{key} = {_toml(value)}\n" for key, value in settings.items())
 
