@@ -3,8 +3,9 @@
 import math
 import re
 import unicodedata
+from collections.abc import Iterable
 
-from domain.values import ELECTIVE
+from domain.values import DAY_MIN, ELECTIVE
 
 _BLANKS = frozenset(
     {"", "-", "--", "\u2013", "\u2014", "?", "\\n", "null", "(null)", "none", "nil", "nan", "nat"}
@@ -12,7 +13,13 @@ _BLANKS = frozenset(
 )
 _YES = frozenset({"yes", "y", "true", "t", "1", "1.0", "x", "\u2713", "\u2714"})
 _NO = frozenset({"no", "n", "false", "f", "0", "0.0"})
-_ELECTIVE_WORDS = _NO | {"routine", "planned", "scheduled"}
+_ELECTIVE_WORDS = re.compile(
+    r"(\w?\d\W+)?(elective|routine)\b.*|el|elec|planned|scheduled|day ?case"
+    r"|no[nt][- ]?(urgent|emergency|emergent)"
+)
+_ERROR = re.compile(r"#(REF!|VALUE!|DIV/0!|NAME\?|NUM!|NULL!|SPILL!|CALC!|#{3,})")
+UNSAVED_FORMULA = "=..."
+"""Stands in a cell whose formula has never been worked out."""
 _DESTINATIONS = {
     **dict.fromkeys(("day case", "daycase", "outpatient", "discharge"), "home"),
     **dict.fromkeys(("inpatient", "floor"), "ward"),
@@ -21,9 +28,10 @@ _DESTINATIONS = {
 _INVISIBLE = re.compile(r"\x1b\[[\d;]*m|[\u00ad\u200b\u200e\u200f]")
 _KEPT_AS_TEXT = re.compile(r'="(.*)"|\'(\d+)')
 _NUMBER = r"\d+(?:[.,]\d+)?"
-_COLON_DURATION = re.compile(r"(\d+):([0-5]\d)(?::([0-5]\d))?")
+_COLON_DURATION = re.compile(r"(\d+):([0-5]\d)(?::([0-5]\d))?(?: ?(?:h|hrs?|hours?))?")
 _WORDED_DURATION = re.compile(
-    rf"(?:pt)?(?:({_NUMBER}) ?(?:h|hrs?|hours?)\.? ?)?(?:({_NUMBER}) ?(?:m|mins?|minutes?|')?\.?)?"
+    rf"(?:pt)?(?:({_NUMBER}) ?(?:h|hrs?|hours?)\.?(?:,| and)? ?)?"
+    rf"(?:({_NUMBER}) ?(?:m|mins?|minutes?|')?\.?)?"
 )
 _LEAST_ROUNDED_MIN = 10
 """Below this, a number with a fraction is more likely hours or days than minutes."""
@@ -44,6 +52,20 @@ def plain(text: str) -> str:
     return unicodedata.normalize("NFKC", text).lower()
 
 
+def require_intact(text: str) -> None:
+    """Refuses what a spreadsheet leaves in the place of a value."""
+    if text == UNSAVED_FORMULA:
+        raise ValueError("is a formula with no result: open the file in a spreadsheet and save it")
+    if _ERROR.fullmatch(text):
+        raise ValueError("is a spreadsheet's error, not a value")
+
+
+def identifier(text: str) -> str:
+    if re.fullmatch(r"\d[.,]\d+[eE]\+\d+", text):
+        raise ValueError("has lost digits in a spreadsheet: format the column as text")
+    return text
+
+
 def number(text: str) -> float:
     if re.fullmatch(rf"[+-]?{_NUMBER}(?:e[+-]?\d\d?)?", text := plain(text)) and len(text) < 30:
         return float(text.replace(",", "."))
@@ -54,6 +76,25 @@ def whole_number(text: str) -> int:
     if (value := number(text)).is_integer():
         return int(value)
     raise ValueError("is not a whole number")
+
+
+def priority(text: str) -> int:
+    if text[0].isalpha():
+        raise ValueError(
+            'is not a number from 1 to 10: read classes with --column urgency="HEADING", '
+            "or leave them out with --column priority="
+        )
+    return whole_number(text)
+
+
+def are_days(texts: Iterable[str]) -> bool:
+    """Whether a column's lengths are parts of a day, as times that lost their format are."""
+    parts = [number(text) for text in texts if re.fullmatch(_NUMBER, text) and len(text) < 30]
+
+    def whole_minutes(unit_min: int) -> bool:
+        return all(abs(part * unit_min - round(part * unit_min)) < 0.1 for part in parts)
+
+    return all(part < 0.5 for part in parts) and whole_minutes(DAY_MIN) and not whole_minutes(60)
 
 
 def duration(text: str, unit_min: float = 1) -> int:
@@ -101,7 +142,7 @@ def durations_by_name(text: str, unit_min: float = 1) -> dict[str, int]:
 
 def urgency(text: str) -> str:
     word = _keyword(text)
-    if word in _ELECTIVE_WORDS or word == ELECTIVE:
+    if word in _NO or _ELECTIVE_WORDS.fullmatch(word):
         return ELECTIVE
     return word if word.isalpha() else text
 

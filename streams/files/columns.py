@@ -89,6 +89,8 @@ def lay_out(headings: Sequence[str], mapping: Mapping[str, str], place: str) -> 
             raise InputError(f'{place}: two columns are headed "{headings[index]}". Rename one.')
 
     settled = _settle_vague(chosen, mapping)
+    if chosen.keys() >= {"in_room", "out_of_room"} and "actual_duration_min" not in mapping:
+        chosen.pop("actual_duration_min", None)  # The times say the same, and more.
     assumptions = tuple(
         f'The column "{headings[chosen[key]]}" was read as {key} (see --column).'
         for key in settled
@@ -141,8 +143,8 @@ def _meaning(heading: str) -> tuple[str, int] | None:
     # A remark in brackets may be a format, but "(actual)" or "(patient)" changes the meaning.
     bare = _BRACKETS.sub("", plain(heading))
     remark = "".join(_BRACKETS.findall(plain(heading)))
-    if squash(remark) in ("actual", "patient", "booked", "planned", "scheduled"):
-        return usual.get(squash(remark + bare))
+    if word := re.search(r"\b(actual|patient|booked|planned|scheduled)\b", remark):
+        return usual.get(squash(word[1] + bare))
     return usual.get(squash(bare))
 
 

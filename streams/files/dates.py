@@ -24,7 +24,14 @@ _ONE_WAY = (
 )
 _CLOCK = re.compile(
     r"(?P<hour>\d\d?)(?:[:.h]?(?P<minute>\d\d)(?::(?P<second>\d\d)(?:[.,]\d+)?)?)?"
-    r" ?(?:(?P<half>[ap])\.? ?m?\.?|h|hrs?)? ?(?P<offset>z|utc|gmt|[+-]\d\d(?::?\d\d)?)?"
+    r" ?(?:(?P<half>[ap])\.? ?m?\.?|(?P<unit>h|hrs?))?"
+    r" ?(?P<offset>z|utc|gmt|[+-]\d\d(?::?\d\d)?)?"
+)
+_NOON = re.compile(r"(?:12(?:[:.]00)? ?)?(?:noon|midday)")
+_HOUR_AND_MINUTE = r"\d\d?[:.h]?\d\d(?: ?[ap]m)?"
+_SLOT = re.compile(
+    rf"(?P<date>\d\d?[/.]\S+ )?(?P<start>{_HOUR_AND_MINUTE})"
+    rf" ?(?:[-\u2013]|to) ?(?P<end>{_HOUR_AND_MINUTE})"
 )
 _SERIAL = re.compile(r"(?:0|[3-7]\d{4})(?:[.,]\d+)?")
 _SERIAL_EPOCH = dt.datetime(1899, 12, 30)
@@ -65,6 +72,28 @@ def parse_written(text: str, day_first: bool) -> Written:
     return Written(date, time)
 
 
+def split_slot(text: str) -> tuple[str, str] | None:
+    """The start and end of a slot such as 08:00-09:30, which would pass for a time and offset."""
+    if match := _SLOT.fullmatch(text):
+        with suppress(ValueError):
+            if _clock(match["start"]) < _clock(match["end"]):
+                return f"{match['date'] or ''}{match['start']}", match["end"]
+    return None
+
+
+def order_shown(texts: Iterable[str]) -> bool | None:
+    """Whether the day comes first, if the dates and formats (dd/mm) among any text all agree."""
+    orders = set()
+    for text in map(str.lower, texts):
+        if written := re.search(r"\b(dd?[-/.]mm?|mm?[-/.]dd?)[-/.]yy", text):
+            orders.add(written[1].startswith("d"))
+        elif match := re.search(rf"(?<![\d/.-]){_EITHER_WAY.pattern}", text):
+            first, second = int(match["first"]), int(match["second"])
+            if min(first, second) <= 12 < max(first, second) <= 31:
+                orders.add(first > 12)
+    return orders.pop() if len(orders) == 1 else None
+
+
 def decide_order(texts: Iterable[str], asked: dt.date | None) -> tuple[bool, str | None]:
     """Whether the day comes first, and what to tell the user where that was not proven."""
     votes: Counter[bool] = Counter()
@@ -79,7 +108,7 @@ def decide_order(texts: Iterable[str], asked: dt.date | None) -> tuple[bool, str
                 unclear.setdefault(text, match)
         else:
             others.add(text)
-    if votes or not unclear:
+    if votes[True] != votes[False] or not unclear:
         return votes[True] >= votes[False], None
 
     certain = _dates(others, True) | ({asked} if asked else set())
@@ -130,8 +159,8 @@ def _leading_date(text: str, day_first: bool) -> tuple[dt.date, str] | None:
 
 
 def _clock(text: str) -> dt.time:
-    match = _CLOCK.fullmatch(text)
-    if match and (match["minute"] or match["half"]):
+    match = _CLOCK.fullmatch("12:00" if _NOON.fullmatch(text) else text)
+    if match and any(match.group("minute", "half", "unit")):
         hour, minute, second = (int(part or 0) for part in match.group("hour", "minute", "second"))
         if match["half"] and hour <= 12:
             hour = hour % 12 + (12 if match["half"] == "p" else 0)

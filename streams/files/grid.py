@@ -4,6 +4,7 @@ import csv
 import datetime as dt
 import io
 import re
+import unicodedata
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from itertools import islice
@@ -12,6 +13,7 @@ from domain.errors import InputError, did_you_mean
 from streams.files.cells import tidy
 from streams.files.columns import keys_named
 from streams.files.options import ReadOptions
+from streams.files.shown import DamagedWorkbookError, ShownCells
 
 _WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _DELIMITERS = ",;\t|"
@@ -47,6 +49,7 @@ def workbook_grid(data: bytes, name: str, options: ReadOptions) -> Grid:
     sheets = _sheets(data, name, options.sheet)
     fits = {title: _best_header(rows, options.columns)[0] for title, rows in sheets.items()}
     tables = [title for title, (has_id, known) in fits.items() if has_id and known > 1]
+    tables.sort(key=lambda title: not _has_cases(sheets[title], options.columns))
     title = tables[0] if tables else max(fits, key=fits.__getitem__)
     others = ", ".join(f'"{other}"' for other in tables[1:])
     notes = (f'Only the sheet "{title}" was read, not {others} (see --sheet).',) if others else ()
@@ -79,6 +82,18 @@ def _best_header(rows: list[list[str]], mapping: Mapping[str, str]) -> tuple[tup
     return max(fits), fits.index(max(fits))
 
 
+def _has_cases(rows: list[list[str]], mapping: Mapping[str, str]) -> bool:
+    """Not so for a blank template, or for a sheet of notes on cases that gives no lengths."""
+    _, header = _best_header(rows, mapping)
+    lengths = keys_named(rows[header], mapping) & {
+        "duration_min",
+        "surgery_min",
+        "booked_end",
+        "end",
+    }
+    return bool(lengths) and any(map(any, rows[header + 1 :]))
+
+
 def _header(rows: list[list[str]], mapping: Mapping[str, str], place: str) -> int:
     if not any(map(any, rows)):
         raise InputError(f"{place} is empty.")
@@ -89,6 +104,11 @@ def _header(rows: list[list[str]], mapping: Mapping[str, str], place: str) -> in
             f"{place}: no header row was found. It needs columns such as id and duration_min; "
             'name your own with --column id="HEADING" --column duration_min="HEADING".'
         )
+    # A later table with one more column must not make a title of the cases above it.
+    for earlier, cells in enumerate(rows[: max(index - 1, 0)]):
+        keys = keys_named(cells, mapping)
+        if "id" in keys and len(keys) > max(1, known / 2):
+            return earlier
     return index
 
 
@@ -102,17 +122,18 @@ def _sheets(data: bytes, name: str, wanted: str | None) -> dict[str, list[list[s
             titles = [sheet.name for sheet in sheets if sheet.visible == SheetVisibleEnum.Visible]
         else:
             titles = [_sheet_named(wanted, [sheet.name for sheet in sheets], name)]
-        grids = {}
+        grids, shown = {}, ShownCells(data)
         for title in titles:
             sheet = book.get_sheet_by_name(title)
             rows = [list(map(_cell_text, row)) for row in sheet.to_python(skip_empty_area=False)]
+            shown.restore(title, rows)
             # A room or a date merged down the page belongs to every row that it spans.
             for (top, left), (bottom, _) in sheet.merged_cell_ranges or ():
                 for row in rows[top + 1 : bottom + 1]:
                     if any(row) and left < len(row):
                         row[left] = rows[top][left]
             grids[title] = rows
-    except CalamineError:
+    except (CalamineError, DamagedWorkbookError):
         raise InputError(
             f"{name}: not a spreadsheet that can be opened. It may be damaged or have a password."
         ) from None
@@ -139,4 +160,4 @@ def _cell_text(value: object) -> str:
     if isinstance(value, dt.datetime) and value.year < dt.MAXYEAR:
         # Times are stored as fractions of a day, so 08:00 can come back as 07:59:59.999.
         return re.sub(r"\.\d+$", "", str(value + dt.timedelta(seconds=0.5)))
-    return tidy(str(value))
+    return tidy(unicodedata.normalize("NFC", str(value)))

@@ -11,6 +11,7 @@ KEYS = (*(Case.model_fields | DEVICE_KEYS), "booked_end", "arrived", "cancelled"
 TIME_KEYS = ("date", "booked_start", "booked_end", "earliest", "latest", "arrived", *MILESTONES)
 
 _BOOKED = "booked,scheduled,sched,planned,estimated,est,expected"
+_ALLOWED = "estimated,est,expected,anticipated,allocated,allotted"
 _ROOM = "theatre,theater,room,or,or suite,or room,operating room,operating theatre,ot,suite"
 _NUMBERED = "id,no,number,num,nr,ref,reference"
 
@@ -81,6 +82,15 @@ HEADINGS: dict[str, list[str]] = {
         *_each(f"{_BOOKED},,case,procedure,op", "duration,dur,length"),
         *_each(f"{_BOOKED},", "minutes,mins,min,hours,hrs"),
         *_each("estimated time,est time,estimate,time needed,time required"),
+        *_each(f"{_BOOKED},{_ALLOWED}", ",case,procedure,op,operation,surgery", "duration,length"),
+        *_each(_ALLOWED, "case,procedure,op,operation,operating,surgery", "time"),
+        *_each("allocated time,time allocated,time allowed,slot length"),
+        *_each("operation,surgery", "duration,length"),
+    ],
+    "actual_duration_min": [
+        *_each("actual", ",case,procedure,op,operation,surgery", "duration,dur,length"),
+        *_each("actual", "minutes,mins,min,hours,hrs"),
+        *_each("time taken,minutes in room,minutes in theatre"),
     ],
     "prep_min": _each("prep,preparation,setup", ",time"),
     "wake_min": _each("wake,wake up,emergence", ",time"),
@@ -91,7 +101,8 @@ HEADINGS: dict[str, list[str]] = {
 
 # Followed by a unit, as in "Booked Time (min)", these are lengths and not times of day.
 HEADINGS_WITH_UNIT: dict[str, list[str]] = {
-    "duration_min": _each(f"{_BOOKED},,case,or,procedure,op", "time,"),
+    "duration_min": _each(f"{_BOOKED},,case,or,procedure,op,operation,operating,theatre", "time,"),
+    "actual_duration_min": _each("actual", ",case,or,room,theatre", "time,"),
     "surgery_min": _each("surgery", ",time"),
     "holding_min": ["holding time"],
     "recovery_min": _each("recovery,pacu", "time"),

@@ -43,17 +43,20 @@ def _from_events(site: Site, events: Sequence[Event]) -> Iterator[Observation | 
 def _from_record(site: Site | None, record: Record) -> Observation | LeftOut:
     case, on = record.case, record.date(site)
     times = record.milestones(on or _ANY_DATE)
-    entered, left = times.get("in_room"), times.get("out_of_room")
+    length: float | None = record.actual.actual_duration_min
+    if (entered := times.get("in_room")) and record.actual.out_of_room:
+        left = times["out_of_room"]
+        if site and on:
+            entered, left = site.instant(entered), site.instant(left)
+        length = elapsed(entered, left).total_seconds() / 60
     if record.cancelled:
         return LeftOut(case.id, Unusable.CANCELLED)
-    if entered is None or left is None:
+    if length is None:
         return LeftOut(case.id, Unusable.UNTIMED)
     if case.duration_min is None and not case.surgery_min:
         return LeftOut(case.id, Unusable.UNBOOKED)
-    if site and on:
-        entered, left = site.instant(entered), site.instant(left)
     allowed = case.allowed_surgeons
     surgeon = (
         record.actual.actual_surgeon or case.surgeon or (allowed[0] if len(allowed) == 1 else None)
     )
-    return Observation.of(case, surgeon, elapsed(entered, left).total_seconds() / 60, on)
+    return Observation.of(case, surgeon, length, on)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from domain.case import Case
 from domain.errors import InputError
 from domain.site import Site
-from domain.values import Id, Milestone, Model, When
+from domain.values import Id, Milestone, Minutes, Model, When, minutes
 
 MILESTONES: tuple[Milestone, ...] = ("in_room", "surgery_start", "surgery_end", "out_of_room")
 _DAY = dt.timedelta(days=1)
@@ -21,6 +21,8 @@ class Actual(Model):
     surgery_start: When | None = None
     surgery_end: When | None = None
     out_of_room: When | None = None
+    actual_duration_min: Minutes | None = None
+    """Time in the room, for a log that lacks the time in or the time out."""
     actual_room: Id | None = None
     actual_surgeon: Id | None = None
 
@@ -52,6 +54,8 @@ class Record:
                 if previous and elapsed(when, previous) > _DAY / 2:
                     when += _DAY
             moments[name] = previous = when
+        if "in_room" in moments and (length := self.actual.actual_duration_min) is not None:
+            moments.setdefault("out_of_room", moments["in_room"] + minutes(length))
         return moments
 
     def impossible_time(self) -> tuple[str, str] | None:

@@ -12,15 +12,17 @@ from domain.errors import faults
 from domain.values import DAY_MIN, ELECTIVE
 from streams.files import cells
 from streams.files.columns import Column
-from streams.files.dates import Written, parse_written
+from streams.files.dates import Written, parse_written, split_slot
 from streams.files.headings import ACTUAL_KEYS, DEVICE_KEYS, TIME_KEYS
 from streams.files.records import MILESTONES, Actual, BadRowError, Record, elapsed
 
 _PARSERS: dict[str, Callable[[str], object]] = {
     **dict.fromkeys(("rooms", "surgeons", "equipment", "features"), cells.items),
     **dict.fromkeys(("assistants", "tags"), cells.items),
-    **dict.fromkeys(("priority", "min_seniority", "attendings", "device_uses"), cells.whole_number),
+    **dict.fromkeys(("min_seniority", "attendings", "device_uses"), cells.whole_number),
     **dict.fromkeys(("infected", "go_early"), cells.flag),
+    "id": cells.identifier,
+    "priority": cells.priority,
     "stay_days": cells.number,
     "urgency": cells.urgency,
     "destination": cells.destination,
@@ -49,8 +51,11 @@ class RowReader:
 
     def _values(self, texts: Mapping[str, str]) -> dict[str, Any]:
         values, found = {}, []
+        if slot := split_slot(cells.plain(texts.get("booked_start", ""))):
+            texts = {"booked_end": slot[1], **texts, "booked_start": slot[0]}
         for key, text in texts.items():
             try:
+                cells.require_intact(text)
                 values[key] = self._value(key, text)
             except ValueError as error:
                 found.append((key, str(error)))

@@ -49,6 +49,6 @@ def _fold(name: str) -> str:
 def _drop_decimal_point(rows: Sequence[dict[str, str]], key: str) -> None:
     """Data tools write a whole column of numbers as 1.0, 2.0 if any cell of it is empty."""
     filled = [row for row in rows if key in row]
-    if all(re.fullmatch(r"\d+[.,]0", row[key]) for row in filled):
+    if all(re.fullmatch(r"\d+[.,]0+", row[key]) for row in filled):
         for row in filled:
-            row[key] = row[key][:-2]
+            row[key] = row[key].rstrip("0")[:-1]

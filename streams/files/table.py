@@ -1,14 +1,18 @@
 """A table of cases: its columns found, its dates settled, and each of its rows read."""
 
-import re
+import datetime as dt
 from collections import Counter
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from itertools import tee
 from typing import NamedTuple
 
 from domain.errors import InputError
-from streams.files.cells import is_blank, plain
+from domain.values import DAY_MIN
+from streams.files.cells import are_days, is_blank, plain
 from streams.files.columns import Column, Layout, is_identity, lay_out
-from streams.files.dates import UnclearOrderError, decide_order
+from streams.files.dates import UnclearOrderError, decide_order, order_shown
+from streams.files.furniture import Furniture, is_footer, is_sum, is_total
 from streams.files.grid import Grid
 from streams.files.headings import ACTUAL_KEYS, TIME_KEYS
 from streams.files.options import ReadOptions
@@ -16,7 +20,8 @@ from streams.files.records import BadRowError, CaseFile, Record, skip_or_refuse,
 from streams.files.rows import RowReader
 from streams.files.spelling import respell
 
-_TOTAL = re.compile(r"(grand |sub-?)?(totals?|sum):?", re.IGNORECASE)
+_NIGHT_ENDS = dt.time(5)
+_MOST_ROWS_NAMED = 5
 
 
 class _Row(NamedTuple):
@@ -39,10 +44,14 @@ def read_table(grid: Grid, options: ReadOptions) -> CaseFile:
     notes = [*grid.assumptions, *(() if options.booked_only else layout.assumptions)]
     rows = list(_rows(grid, layout, columns, notes))
     respell([row.texts for row in rows], options.spellings)
-    reader = RowReader(columns, _day_first(rows, options, grid.place, notes))
+    columns = _with_units_seen(columns, rows, notes)
+    reader = RowReader(columns, _day_first(rows, options, grid, notes))
 
     bad: list[BadRowError] = []
-    records = without_repeats(_records(rows, reader, bad), bad)
+    # Read lazily, so that all faults come in the order of their rows.
+    placed, to_check = tee(_records(rows, reader, bad))
+    records = without_repeats(placed, bad)
+    notes += _doubts(list(to_check))
     skipped = skip_or_refuse(grid.place, records, bad, options.skip_bad_rows)
     return CaseFile(tuple(records), _ignored(grid, columns), tuple(notes), skipped, len(bad))
 
@@ -66,28 +75,41 @@ def _rows(
     width, has_identity = len(layout.headings), layout.has_identity
     widths = Counter(len(cells) for cells in body if any(cells))
     usual_width = width if width in widths else max(widths, key=widths.__getitem__, default=width)
+    furniture = Furniture(grid)
+    last = max((index for index, cells in enumerate(grid.rows, 1) if any(cells)), default=0)
+    above: list[dict[str, str]] = []
     for number, cells in enumerate(body, grid.header + 2):
         filled = [cell for cell in cells if not is_blank(cell)]
-        if not filled or cells == layout.headings:
+        if not filled or furniture.holds(cells, number):
             continue
         texts = {
             key: cells[column.index]
             for key, column in columns.items()
             if column.index < len(cells) and not is_blank(cells[column.index])
         }
-        if _is_total(filled, texts):
+        if is_total(filled, texts) or (number == last and is_sum(texts, above)):
             notes.append(f"Row {number} was taken for a total, not a case.")
-            continue
-        overflows = any(cells[width:]) or (has_identity and len(cells) > max(width, usual_width))
-        yield _Row(f"row {number}", texts, overflows, len(cells) >= width or not has_identity)
+        elif is_footer(filled):
+            notes.append(f"Row {number} was taken for a footer, not a case.")
+        else:
+            above.append(texts)
+            long = has_identity and len(cells) > max(width, usual_width)
+            may_quote = len(cells) >= width or not has_identity
+            yield _Row(f"row {number}", texts, long or any(cells[width:]), may_quote)
 
 
-def _is_total(filled: list[str], texts: Mapping[str, str]) -> bool:
-    labelled = any(map(_TOTAL.fullmatch, filled))
-    return labelled and ("id" not in texts or bool(_TOTAL.fullmatch(texts["id"])))
+def _with_units_seen(
+    columns: Mapping[str, Column], rows: list[_Row], notes: list[str]
+) -> dict[str, Column]:
+    settled = dict(columns)
+    for key, column in columns.items():
+        if key.endswith("_min") and are_days(row.texts[key] for row in rows if key in row.texts):
+            settled[key] = replace(column, unit_min=DAY_MIN)
+            notes.append(f'Numbers in the column "{column.heading}" were read as parts of a day.')
+    return settled
 
 
-def _day_first(rows: list[_Row], options: ReadOptions, place: str, notes: list[str]) -> bool:
+def _day_first(rows: list[_Row], options: ReadOptions, grid: Grid, notes: list[str]) -> bool:
     if options.day_first is not None:
         return options.day_first
     aligned = [row for row in rows if row.may_quote and not row.overflows] or rows
@@ -97,14 +119,52 @@ def _day_first(rows: list[_Row], options: ReadOptions, place: str, notes: list[s
     try:
         day_first, note = decide_order(reversed(places), options.date)
     except UnclearOrderError as error:
+        if (shown := order_shown(_all_but_identity(grid))) is not None:
+            order, other = ("day", "month") if shown else ("month", "day")
+            notes.append(
+                f"Dates were read {order} first, as elsewhere in the file (see --{other}-first)."
+            )
+            return shown
         row = places[error.text]
         date = f'"{error.text}"' if row.may_quote and not row.overflows else "the date"
         raise InputError(
-            f"{place}, {row.place}: {date} could have the day or the month first, and no other "
-            "date in the file settles it. Add --day-first or --month-first."
+            f"{grid.place}, {row.place}: {date} could have the day or the month first, and no "
+            "other date in the file settles it. Add --day-first or --month-first."
         ) from None
     notes.extend([note] if note else [])
     return day_first
+
+
+def _all_but_identity(grid: Grid) -> Iterator[str]:
+    hidden = {index for index, heading in enumerate(grid.rows[grid.header]) if is_identity(heading)}
+    for number, cells in enumerate(grid.rows):
+        yield from (
+            c for index, c in enumerate(cells) if number < grid.header or index not in hidden
+        )
+
+
+def _doubts(placed: list[tuple[str, Record]]) -> Iterator[str]:
+    """Rows that are valid, but perhaps not what was meant."""
+    undated = [place for place, record in placed if record.date() is None]
+    if 0 < len(undated) < len(placed):
+        yield f"Other cases have a date, but there is none in {_some(undated)}."
+    if at_night := [place for place, record in placed if _is_elective_at_night(record)]:
+        yield (
+            f"An elective is booked before {_NIGHT_ENDS:%H:%M} in {_some(at_night)}. "
+            "Write an afternoon as 13:30 or 1:30 pm."
+        )
+
+
+def _is_elective_at_night(record: Record) -> bool:
+    start = record.case.booked_start
+    if start is None or start.tzinfo or record.case.is_emergency:
+        return False
+    return start.hour < _NIGHT_ENDS.hour
+
+
+def _some(places: list[str]) -> str:
+    more = len(places) - _MOST_ROWS_NAMED
+    return ", ".join(places[:_MOST_ROWS_NAMED]) + (f" and {more} more" if more > 0 else "")
 
 
 def _records(
