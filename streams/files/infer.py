@@ -18,10 +18,12 @@ _LONGEST_CLEANUP_MIN = 60
 _HOURS_STEP_MIN = 15
 
 
-def infer_site(records: Sequence[Record], rooms_used: Iterable[str] = ()) -> tuple[Site, list[str]]:
+def infer_site(
+    records: Sequence[Record], rooms_used: Iterable[str] = (), timezone: str | None = None
+) -> tuple[Site, list[str]]:
     """The site, and what was assumed for it. Recorded times play no part."""
     cases = [record.case for record in records]
-    timezone = _timezone(cases)
+    timezone = timezone or _timezone(cases)
     lists = _lists(records, ZoneInfo(timezone))
     cleanup = _cleanup_min(lists.values())
     opens, closes = _hours(lists.values(), cases, cleanup)
@@ -29,7 +31,7 @@ def infer_site(records: Sequence[Record], rooms_used: Iterable[str] = ()) -> tup
     rooms = sorted(named, key=natural_order) or _enough_rooms(records, cleanup, closes - opens)
     features = sorted({feature for case in cases for feature in case.features})
     equipment = _ample_equipment(cases, len(rooms))
-    hours = {"open": _clock(opens), "close": _clock(closes)}
+    hours = {"open": clock(opens), "close": clock(closes)}
     site = Site.model_validate(
         {
             "id": "inferred",
@@ -48,6 +50,12 @@ def infer_site(records: Sequence[Record], rooms_used: Iterable[str] = ()) -> tup
         "no shortage of beds or equipment, and every room fit for every case",
     ]
     return site, assumed
+
+
+def booked_hours(site: Site, records: Sequence[Record]) -> tuple[int, int]:
+    """The minutes of the day between which these bookings fit."""
+    lists = _lists(records, site.zone).values()
+    return _hours(lists, [record.case for record in records], site.day.cleanup_min)
 
 
 def natural_order(name: str) -> list[tuple[int, str]]:
@@ -86,7 +94,9 @@ def _lists(records: Sequence[Record], zone: ZoneInfo) -> dict[object, list[_Slot
             when = when.astimezone(zone)
         start = when.hour * 60 + when.minute
         # A case with no room is a list of its own: nothing is known to follow it.
-        lists[record.date(), case.room or id(case)].append((start, start + _length(case), case))
+        lists[record.date(), case.room or id(case)].append(
+            (start, start + booked_length(case), case)
+        )
     return {key: sorted(slots, key=lambda slot: slot[:2]) for key, slots in lists.items()}
 
 
@@ -116,7 +126,7 @@ def _hours(lists: Iterable[list[_Slot]], cases: Sequence[Case], cleanup: int) ->
 def _enough_rooms(records: Sequence[Record], cleanup: int, open_min: int) -> list[str]:
     work: dict[dt.date | None, int] = defaultdict(int)
     for record in records:
-        work[record.date()] += _length(record.case) + _cleanup(record.case, cleanup)
+        work[record.date()] += booked_length(record.case) + _cleanup(record.case, cleanup)
     count = math.ceil(max(work.values(), default=1) / open_min)
     return [f"OR{number}" for number in range(1, count + 1)]
 
@@ -130,7 +140,7 @@ def _ample_equipment(cases: Sequence[Case], rooms: int) -> dict[str, int]:
     return counts
 
 
-def _length(case: Case) -> int:
+def booked_length(case: Case) -> int:
     if case.duration_min is None and not case.surgery_min:
         return _DEFAULTS.emergency_duration_min
     return case.prep_min + case.surgery_length(case.surgeon) + case.wake_min
@@ -140,5 +150,5 @@ def _cleanup(case: Case, usual: int) -> int:
     return usual if case.cleanup_min is None else case.cleanup_min
 
 
-def _clock(minute: int) -> str:
+def clock(minute: int) -> str:
     return f"{minute // 60:02}:{minute % 60:02}"

@@ -1,0 +1,86 @@
+"""`theatreflow init`: a first site file, from a hospital's own list or log."""
+
+import shlex
+import sys
+from pathlib import Path
+from typing import Annotated
+
+from pydantic import ValidationError
+from typer import Argument, Option
+
+from domain.errors import InputError, faults
+from domain.site import Site
+from streams.files.options import ReadOptions
+from theatreflow.commands._options import reads_files
+from theatreflow.commands._terminal import counted, say
+
+
+@reads_files
+def init(
+    cases: Annotated[
+        Path, Argument(metavar="LIST", help="A list of cases, a log, or a file of events.")
+    ],
+    reading: ReadOptions,
+    out: Annotated[
+        Path | None, Option(metavar="FILE", help="Save it here. Default: standard output.")
+    ] = None,
+    force: Annotated[bool, Option("--force", help="Replace the file if it exists.")] = False,
+    site_id: Annotated[
+        str, Option("--id", metavar="ID", help="The site's name in routes.")
+    ] = "general",
+    timezone: Annotated[
+        str | None,
+        Option(metavar="ZONE", help="Such as Europe/London. Default: UTC, or by the list's times."),
+    ] = None,
+) -> None:
+    """Write a commented site file from your own list or log."""
+    from streams.files.documents import EventFile
+    from streams.files.events import booked_records, rooms_used
+    from streams.files.reader import read_file
+    from streams.files.site_text import in_ascii, site_text
+    from streams.files.survey import survey
+    from theatreflow.commands._inputs import report_reading
+
+    _check_flags(site_id, timezone)
+    contents = read_file(cases, reading)
+    report_reading(contents, aside=True)
+    if isinstance(contents, EventFile):
+        records, rooms = booked_records(contents.events), rooms_used(contents.events)
+    else:
+        records, rooms = list(contents.records), set()
+    if not records:
+        raise InputError(f"{cases} has no event such as case.booked, so it shows no site.")
+
+    site = survey(records, rooms, timezone)
+    text = site_text(site.model_copy(update={"id": site_id}))
+    if out:
+        _save(text, out, cases, force=force)
+        found = f"{counted(len(site.rooms), 'room')} and {counted(len(site.surgeons), 'surgeon')}"
+        say(f"Saved {out}, with {found}. Read it through, then use --site {shlex.quote(str(out))}.")
+    else:
+        say((text if sys.stdout.encoding == "utf-8" else in_ascii(text)).rstrip())
+    if roomless := sum(not (r.case.room or r.case.rooms or r.actual.actual_room) for r in records):
+        what = counted(roomless, "case")
+        say(f"No room is named for {what}, so check that the site has all of yours.", aside=True)
+    if timezone is None:
+        say(f"The time zone was taken to be {site.timezone} (see --timezone).", aside=True)
+
+
+def _check_flags(site_id: str, timezone: str | None) -> None:
+    zone = "UTC" if timezone is None else timezone
+    try:
+        Site.model_validate({"id": site_id, "timezone": zone, "rooms": [{"id": "OR1"}]})
+    except ValidationError as error:
+        raise InputError(f"--{faults(error, Site)[0]}") from None
+
+
+def _save(text: str, out: Path, source: Path, *, force: bool) -> None:
+    try:
+        if out.exists() and out.samefile(source):
+            raise InputError(f"--out: {out} is being read, and would be overwritten.")
+        with out.open("w" if force else "x", encoding="utf-8") as file:
+            file.write(text)
+    except FileExistsError:
+        raise InputError(f"--out: {out} exists already. Add --force to replace it.") from None
+    except OSError as error:
+        raise InputError(f"{out}: cannot be written: {error.strerror}.") from None
