@@ -11,7 +11,7 @@ from scheduler.model.option import Slot
 from scheduler.model.schedule import Schedule
 from scheduler.model.triage import pose
 from scheduler.report.publish import publish
-from scheduler.solve.kernel.annealer import Annealer, library
+from scheduler.solve.kernel.annealer import briefly_annealed
 from scheduler.solve.repair import repair
 from scheduler.solve.tidy import tidy
 
@@ -30,14 +30,13 @@ def trial_plan(day: Day, previous: Plan) -> Plan:
     schedule = repair(pose(day, previous), [previous])
     problem, slots = schedule.problem, schedule.slots()
     disturbed = _disturbed_rooms(schedule, previous)
-    if disturbed and (kernel := library()):
+    if disturbed:
         # Gains elsewhere would be put down to the question that was asked.
         bystanders = [slot for slot in slots if slot.room not in disturbed]
         for slot in bystanders:
             slot.option.rooms = [slot.room]
             problem.options[slot.option.job.index] = [slot.option]
-        moves = _MOVES_PER_JOB * len(problem.jobs) + 1
-        found = Annealer(kernel, problem, slots).run(slots, 5, hot=2, cold=0.2, seed=0, moves=moves)
+        found = briefly_annealed(schedule, _MOVES_PER_JOB)
         for room in set(problem.rooms) - disturbed:
             _restore(found, room, schedule.lists[room])
         schedule = min(schedule, tidy(found), key=Schedule.score)

@@ -11,7 +11,7 @@ from scheduler.model.problem import Problem
 from scheduler.model.ranks import Rank, from_rank, part
 from scheduler.model.schedule import Schedule, by_start
 from scheduler.solve.insertion import insert_in_gap, insert_pushing
-from scheduler.solve.kernel.annealer import Annealer, library
+from scheduler.solve.kernel.annealer import briefly_annealed
 from scheduler.solve.tidy import tidy
 
 # Pushing a list aside costs far more than filling a gap, so a big disturbance gets only so much.
@@ -44,11 +44,9 @@ def repair(problem: Problem, plans: Iterable[Plan | None]) -> Schedule:
 
 def _with_decisions_kept(schedule: Schedule) -> Schedule:
     """Staff see a repair, so a pin or freeze that it breaks is worth a few milliseconds' search."""
-    problem, slots = schedule.problem, schedule.slots()
-    if not (part(schedule.score(), Rank.DECISIONS) and (kernel := library())):
+    if not part(schedule.score(), Rank.DECISIONS):
         return schedule
-    moves = _MOVES_PER_JOB * len(problem.jobs)
-    found = Annealer(kernel, problem, slots).run(slots, 1, hot=1, cold=0.2, seed=0, moves=moves)
+    found = briefly_annealed(schedule, _MOVES_PER_JOB)
     is_better = from_rank(found.score(), Rank.DECISIONS) < from_rank(
         schedule.score(), Rank.DECISIONS
     )

@@ -79,3 +79,18 @@ class Annealer:
                 if not schedule.try_put(Slot(start, room, option, uses)):
                     raise ModelError(f"the annealer put {option.job.id} where it does not fit")
         return schedule
+
+
+def briefly_annealed(schedule: Schedule, moves_per_job: int) -> Schedule:
+    """A short, repeatable search. It is a bonus, so if it fails the schedule stands."""
+    if (kernel := library()) is None:
+        return schedule
+    problem, slots = schedule.problem, schedule.slots()
+    moves = moves_per_job * len(problem.jobs) + 1
+    try:
+        return Annealer(kernel, problem, slots).run(
+            slots, 5, hot=1.5, cold=0.2, seed=0, moves=moves
+        )
+    except ModelError:
+        _log.exception("A short search failed, so the repair stands")
+        return schedule

@@ -56,9 +56,8 @@ class Tables:
         options = [option for own in problem.options for option in own]
         self._surgeons = _numbered(filter(None, (option.way.surgeon for option in options)))
         self._last_start = _last_start(problem, start)
-        reach = max((_reach(option) for option in options), default=0)
-        self._horizon = self._last_start + reach + 1
         self._pools = {pool: index for index, pool in enumerate(self._scarce_pools())}
+        self._horizon = self._last_minute_that_matters(options) + 1
         self.modes: list[tuple[Option, str]] = []
         for job in problem.jobs:
             self._add_job(job)
@@ -89,8 +88,23 @@ class Tables:
         return [
             pool
             for pool, amount in wanted.items()
-            if amount > pool.capacity or short_of(pool.load, amount) & before(self._horizon)
+            if amount > pool.capacity or short_of(pool.load, amount)
         ]
+
+    def _last_minute_that_matters(self, options: list[Option]) -> int:
+        """A clash begins where a use begins or a pool shrinks, so stays can be cut short there."""
+        reach = max((option.length for option in options), default=0)
+        longest: Counter[Pool] = Counter()
+        for option in options:
+            for pool, span, _ in option.uses:
+                reach = max(reach, span.start)
+                longest[pool] = max(longest[pool], span.end)
+        last = self._last_start + reach
+        for pool in self._pools:
+            if (end := self._last_start + longest[pool]) > last:
+                (drops,) = np.nonzero(np.diff(_free_units(pool, end + 1)) < 0)
+                last = max(last, int(drops[-1]) + 1 if len(drops) else 0)
+        return last
 
     def _add_job(self, job: Job) -> None:
         options = self._add(
@@ -210,11 +224,6 @@ def _last_start(problem: Problem, start: Sequence[Slot]) -> int:
     rooms = problem.objective.rooms.values()
     limit = max(opening.max_overtime_min for opening in problem.draft.openings.values())
     return max([0, *(room.list_end + limit for room in rooms), *(slot.end for slot in start)]) + 240
-
-
-def _reach(option: Option) -> int:
-    """How far past the start a clash can first appear. Long stays all overlap by then."""
-    return max([option.length, *(min(use.span.end, use.span.start + 600) for use in option.uses)])
 
 
 def _free_units(pool: Pool, horizon: int) -> np.ndarray:

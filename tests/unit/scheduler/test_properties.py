@@ -8,7 +8,9 @@ import pytest
 from ortools.sat.python import cp_model
 
 import scheduler
+from domain.day import BedStay
 from domain.plan import Plan
+from domain.values import minutes
 from scheduler import Planner, check, search
 from scheduler.model.ranks import UNITS_PER_MONEY, Rank, from_rank, part
 from scheduler.model.triage import pose
@@ -18,6 +20,7 @@ from scheduler.solve.kernel.annealer import Annealer, library
 from scheduler.solve.repair import repair
 from scheduler.solve.sub_model import SubModel
 from scheduler.solve.sub_objective import SubObjective
+from tests.support import days
 from tests.support.random_days import later, random_day
 
 
@@ -140,3 +143,12 @@ def test_the_checker_runs_none_of_the_solvers_code():
             checking |= code_run_by(lambda: check(today, plans[0], previous))  # noqa: B023
     assert len(checking) > 30
     assert solving & checking == set()
+
+
+def test_the_annealer_sees_a_long_stay_run_into_a_bed_that_is_taken_late_tomorrow():
+    taken_late = BedStay(unit="icu", since=days.at("07:00") + minutes(24 * 60 + 60))
+    hospital = days.site(1, beds={"icu": 1})
+    today = days.day(hospital, days.case("A", destination="icu"), beds=[taken_late])
+    start = repair(pose(today), [None])
+    annealer = Annealer(library(), start.problem, start.slots())
+    assert annealer.run(start.slots(), 1, hot=1, cold=1, seed=0, moves=200).slots() == []
