@@ -1,20 +1,20 @@
 """Events in, and the log out."""
 
 import asyncio
-import codecs
 import datetime as dt
 from typing import Annotated, Any
 
 from fastapi import APIRouter, Query, Request, Response
 from pydantic import BaseModel
-from pydantic_core import from_json, to_json
+from pydantic_core import to_json
 
 from domain.events import Event, MalformedEventError, dump_event, parse_event
 from domain.site import Site
 from domain.values import Model
 from state.log import LogEntry
-from streams.api import schemas
+from streams.api import cloudevents, schemas
 from streams.api.backend import TheBackend, TheSite
+from streams.api.bodies import is_json, json_of, media_type_of
 from streams.api.problems import FieldFault, ProblemError, documented
 
 MOST_PER_PAGE = 1000
@@ -44,24 +44,33 @@ class _MalformedBatchError(Exception):
     response_description="Every event is durable.",
     responses=documented(
         {
-            400: "The body is not JSON.",
+            400: "The body is not JSON, or a `ce-` header cannot be read.",
             404: "No such site.",
             415: "The content type is not one of JSON's.",
             422: "An event is malformed, and none of the batch was stored.",
             503: "The database is not available. Send the events again.",
         }
     ),
-    openapi_extra={"requestBody": schemas.EVENTS_BODY},
+    openapi_extra={
+        "requestBody": schemas.EVENTS_BODY,
+        "parameters": cloudevents.HEADERS_IN_OPENAPI,
+    },
 )
 async def post_events(request: Request, served: TheSite, backend: TheBackend) -> Receipt:
-    """One event or an array, stored whole or not at all. A `source` and `id` count only once."""
-    media_type = request.headers.get("content-type", "").partition(";")[0].strip().lower()
-    if media_type and media_type not in schemas.EVENTS_BODY["content"]:
+    """One event or an array, stored whole or not at all. A `source` and `id` count only once.
+
+    All three modes of CloudEvents are taken: structured, batch and binary. In binary mode the
+    `ce-` headers hold the attributes, and the body is the event's `data`, or is empty.
+    """
+    media_type, body = media_type_of(request), await request.body()
+    attributes = cloudevents.binary_attributes(request.headers, media_type)
+    if not is_json(media_type) and (body or not attributes):
         raise ProblemError(415, 'Send events with the header "Content-Type: application/json".')
-    body = await request.body()
     try:
-        is_small = len(body) <= _QUICK_TO_PARSE_BYTES
-        events = _parse(body) if is_small else await asyncio.to_thread(_parse, body)
+        if len(body) <= _QUICK_TO_PARSE_BYTES:
+            events = _parse(body, attributes)
+        else:
+            events = await asyncio.to_thread(_parse, body, attributes)
     except _MalformedBatchError as error:
         backend.metrics.sites[served.site.id].count_events(error.types, "malformed")
         raise ProblemError.invalid("No event was stored.", error.found) from None
@@ -97,21 +106,21 @@ def read_events(
     return Response(to_json(page), media_type="application/json")
 
 
-def _parse(body: bytes) -> list[Event]:
-    try:
-        document = from_json(body.removeprefix(codecs.BOM_UTF8))
-    except ValueError as error:
-        raise ProblemError(400, f"The body is not valid JSON in UTF-8: {error}.") from None
+def _parse(body: bytes, attributes: dict[str, str]) -> list[Event]:
+    if attributes:
+        document = {**attributes, "data": json_of(body) if body.strip() else None}
+    else:
+        document = json_of(body)
     events, malformed = [], _MalformedBatchError()
     for index, raw in enumerate(document if isinstance(document, list) else [document]):
         try:
-            events.append(parse_event(raw))
+            events.append(parse_event(cloudevents.with_plain_data(raw)))
         except MalformedEventError as error:
             malformed.types.append(raw.get("type") if isinstance(raw, dict) else None)
             for fault in error.faults:
-                malformed.found.append(
-                    FieldFault(item=index, field=fault.field, message=fault.message)
-                )
+                is_header = attributes and fault.field in cloudevents.ATTRIBUTES
+                field = f"ce-{fault.field}" if is_header else fault.field
+                malformed.found.append(FieldFault(item=index, field=field, message=fault.message))
     if malformed.found:
         raise malformed
     return events

@@ -1,6 +1,6 @@
 """The parts of the OpenAPI document that FastAPI cannot see, as routes parse events themselves."""
 
-from typing import Annotated, Any
+from typing import Annotated, Any, get_type_hints
 
 from pydantic import Field, TypeAdapter
 
@@ -10,6 +10,13 @@ from streams.api.problems import Problem
 _REF = "#/components/schemas/{model}"
 _EVENT = {"$ref": _REF.format(model="Event")}
 _BATCH = {"type": "array", "items": _EVENT}
+_DATA = {
+    "title": "An event's data, in binary mode",
+    "anyOf": [
+        {"$ref": _REF.format(model=name)}
+        for name in sorted({get_type_hints(m)["data"].__name__ for m in EVENT_TYPES.values()})
+    ],
+}
 _SEQUENCE = {"properties": {"sequence": {"type": "integer"}}, "required": ["sequence"]}
 _EXAMPLE = {
     "id": "e-1",
@@ -20,9 +27,9 @@ _EXAMPLE = {
 }
 
 EVENTS_BODY: dict[str, Any] = {
-    "required": True,
+    "required": False,  # In binary mode, an event with no data has no body.
     "content": {
-        "application/json": {"schema": {"oneOf": [_EVENT, _BATCH]}, "example": _EXAMPLE},
+        "application/json": {"schema": {"oneOf": [_EVENT, _BATCH, _DATA]}, "example": _EXAMPLE},
         "application/cloudevents+json": {"schema": _EVENT},
         "application/cloudevents-batch+json": {"schema": _BATCH},
     },

@@ -1,0 +1,209 @@
+"""FHIR R4: Appointments and Procedures in, and the plan out as Appointments."""
+
+import asyncio
+import datetime as dt
+import re
+from collections import defaultdict
+from typing import Annotated, Any
+
+from fastapi import APIRouter, Depends, Path, Query, Request, Response
+
+from domain.plan import Plan
+from streams.api.backend import Backend, ServedSite, TheBackend, TheSite
+from streams.api.bodies import is_json, json_of, media_type_of
+from streams.api.fhir_errors import FhirResponse, content, outcomes
+from streams.api.plans import read_plan
+from streams.api.problems import ProblemError
+from streams.fhir.answers import answer
+from streams.fhir.document import CASE_TYPES
+from streams.fhir.outcome import (
+    MEDIA_TYPE,
+    RECEIPT_HEADERS,
+    RefusedError,
+    operation_outcome,
+    refusal,
+)
+from streams.fhir.plan import fhir_id, searchset
+from streams.fhir.search import PARAMETERS, capabilities, search
+from streams.fhir.translate import translate
+from streams.live.clock import Clock
+
+_WAITING = ("through", "settled", "timeout_s")
+_DAYS = re.compile(r"((eq)?\d{4}-\d\d-\d\d(,|$))+")
+_STARTED = dt.datetime.now(dt.UTC).isoformat(timespec="seconds")
+_TURNS: defaultdict[str, asyncio.Lock] = defaultdict(asyncio.Lock)
+_WRITE_ERRORS = {
+    400: "The body is not JSON.",
+    404: "No such site.",
+    415: "The content type is not one of JSON's.",
+    422: "An element is missing or wrong, and nothing was stored.",
+    503: "The database is not available. Send the request again.",
+    504: "With `--clock events`, the plan is too far behind the log to tell the time.",
+}
+_READ_ERRORS = {
+    404: "No such site or Appointment.",
+    422: "The query is not valid.",
+    503: "The service is stopping, or the database is not available.",
+    504: "No such plan came within `timeout_s`.",
+}
+_AS_FOR_PLAN = "As for `/v1/sites/{site}/plan`."
+_STORED = "Its events are durable."
+
+router = APIRouter(
+    prefix="/v1/sites/{site}/fhir", tags=["FHIR"], default_response_class=FhirResponse
+)
+TheId = Annotated[str, Path(alias="id", description="The resource's `id`.")]
+
+
+def _body(*types: str) -> dict[str, Any]:
+    return {"requestBody": {"required": True, "content": content(*types)}}
+
+
+def _found(kind: str, meaning: str) -> dict[int | str, dict[str, Any]]:
+    return {200: {"description": meaning, "content": content(kind)}}
+
+
+async def _plan(
+    served: TheSite,
+    backend: TheBackend,
+    through: Annotated[int | None, Query(ge=0, description=_AS_FOR_PLAN)] = None,
+    settled: Annotated[bool, Query(description=_AS_FOR_PLAN)] = False,
+    timeout_s: Annotated[float, Query(ge=0, le=600, description=_AS_FOR_PLAN)] = 60,
+) -> Plan:
+    await read_plan(served, backend, through, settled, timeout_s)
+    assert served.plan.current
+    return served.plan.current
+
+
+ThePlan = Annotated[Plan, Depends(_plan)]
+
+
+@router.post("/", include_in_schema=False)
+@router.post(
+    "",
+    responses={200: {"description": _STORED, "content": content("OperationOutcome", "Bundle")}}
+    | outcomes(_WRITE_ERRORS),
+    openapi_extra=_body("Bundle", *CASE_TYPES),
+)
+async def post_fhir(request: Request, served: TheSite, backend: TheBackend) -> Response:
+    """A Bundle or one resource, stored whole or not at all. Other types of resource are ignored."""
+    return await _store(request, served, backend)
+
+
+def _add_writes(kind: str) -> None:
+    @router.post(
+        f"/{kind}",
+        name=f"create_{kind.lower()}",
+        status_code=201,
+        responses=outcomes({200: "It gave no new event.", 201: _STORED} | _WRITE_ERRORS),
+        openapi_extra=_body(kind),
+    )
+    async def create(request: Request, served: TheSite, backend: TheBackend) -> Response:
+        """Its first version or a later one. A resend is a duplicate."""
+        return await _store(request, served, backend, kind)
+
+    @router.put(
+        f"/{kind}/{{id}}",
+        name=f"update_{kind.lower()}",
+        responses=outcomes({200: _STORED} | _WRITE_ERRORS),
+        openapi_extra=_body(kind),
+    )
+    async def update(
+        request: Request, served: TheSite, backend: TheBackend, resource_id: TheId
+    ) -> Response:
+        """Its first version or a later one. A resend is a duplicate."""
+        return await _store(request, served, backend, kind, resource_id)
+
+
+for _kind in CASE_TYPES:
+    _add_writes(_kind)
+
+
+@router.get(
+    "/metadata",
+    responses=_found("CapabilityStatement", "What is offered.") | outcomes({404: "No such site."}),
+)
+async def read_capabilities(request: Request, served: TheSite) -> Response:
+    """The CapabilityStatement."""
+    return FhirResponse(capabilities(served.site.id, _base(request, served), _STARTED))
+
+
+@router.get(
+    "/Appointment",
+    responses=_found("Bundle", "A `searchset`.") | outcomes(_READ_ERRORS),
+    openapi_extra={
+        "parameters": [
+            {"name": name, "in": "query", "schema": {"type": "string"}} for name in PARAMETERS
+        ]
+    },
+)
+async def search_appointments(request: Request, served: TheSite, plan: ThePlan) -> Response:
+    """The current plan, one Appointment for each case. It is never split into pages."""
+    criteria = []
+    for name, text in request.query_params.multi_items():
+        if name == "date" and not _DAYS.fullmatch(text):
+            raise ProblemError(422, "date: must be one day, such as 2027-03-02.")
+        if name in PARAMETERS:
+            criteria.append((name, text))
+        elif name not in (*_WAITING, "_format", "_count", "_pretty"):
+            raise ProblemError(422, f"Appointments can be searched by {', '.join(PARAMETERS)}.")
+    found = search(plan, criteria)
+    return FhirResponse(searchset(plan, found, _base(request, served), str(request.url)))
+
+
+@router.get(
+    "/Appointment/{id}", responses=_found("Appointment", "The case.") | outcomes(_READ_ERRORS)
+)
+async def read_appointment(plan: ThePlan, resource_id: TheId) -> Response:
+    """One case of the current plan."""
+    for resource in search(plan, ()):
+        if resource["id"] == resource_id:
+            return FhirResponse(resource)
+    raise ProblemError(404, "The current plan has no such Appointment.")
+
+
+async def _store(
+    request: Request,
+    served: ServedSite,
+    backend: Backend,
+    kind: str | None = None,
+    resource_id: str | None = None,
+) -> Response:
+    if not is_json(media_type_of(request)):
+        raise ProblemError(415, f'Send JSON, with the header "Content-Type: {MEDIA_TYPE}".')
+    document = await asyncio.to_thread(json_of, await request.body())
+    site = served.site
+    try:
+        if kind and isinstance(document, dict):
+            _fit_to_route(document, kind, resource_id)
+        async with _TURNS[site.id]:
+            now = await _now(served, backend)
+            results = await asyncio.to_thread(translate, site, backend.store, document, now)
+            stored = await served.intake.accept([e for result in results for e in result.events])
+    except RefusedError as error:
+        backend.metrics.sites[site.id].count_events([None], "malformed")
+        return FhirResponse(operation_outcome(error.issues), 422)
+    headers = {header: str(getattr(stored, key)) for key, header in RECEIPT_HEADERS.items()}
+    is_created = kind and not resource_id and stored.accepted
+    if is_created:
+        headers["Location"] = f"{_base(request, served)}/{kind}/{fhir_id(results[0].name or '')}"
+    return FhirResponse(answer(document, results, stored.new), 201 if is_created else 200, headers)
+
+
+def _fit_to_route(resource: dict[str, Any], kind: str, resource_id: str | None) -> None:
+    if resource.get("resourceType") != kind:
+        raise refusal("resourceType", f"must be {kind} here. Post others to the base", "value")
+    if resource_id and str(resource.setdefault("id", resource_id)) != resource_id:
+        raise refusal(f"{kind}.id", "must be the id in the URL", "value")
+
+
+async def _now(served: ServedSite, backend: Backend) -> dt.datetime:
+    if backend.clock is Clock.EVENTS:
+        through = await asyncio.to_thread(backend.store.last_sequence, served.site.id)
+        await read_plan(served, backend, through)
+    plan = served.plan.current
+    return served.site.instant(backend.clock.now(plan.as_of if plan else None))
+
+
+def _base(request: Request, served: ServedSite) -> str:
+    return f"{request.base_url}v1/sites/{served.site.id}/fhir"

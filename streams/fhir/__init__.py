@@ -1,0 +1,1 @@
+"""FHIR R4: Appointments and Procedures in, and the plan out."""
