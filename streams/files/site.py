@@ -12,7 +12,7 @@ from pydantic import ValidationError
 from domain.errors import InputError, faults
 from domain.site import Site
 from scheduler import validate_site
-from streams.files.text import decode, read_bytes
+from streams.files.text import decode, is_doubtful, read_bytes
 
 _POSITION = re.compile(r"(.*) \(at (line \d+), column \d+\)", re.DOTALL)
 _QUOTES_HINT = ' Text and times go in straight quotes, as in open = "08:00".'
@@ -25,6 +25,8 @@ def read_site(path: Path | str) -> Site:
 def parse_site(data: bytes, name: str) -> Site:
     # Settings copied from a web page bring no-break spaces, which TOML refuses.
     text = decode(data, name).text.replace("\xa0", " ")
+    if is_doubtful(data):
+        raise InputError(f"{name}: its encoding cannot be told for sure. Save the file as UTF-8.")
     try:
         site = Site.model_validate(_load(text, name))
     except ValidationError as error:

@@ -63,6 +63,11 @@ def decode(data: bytes, name: str, encoding: str | None = None) -> Decoded:
     return Decoded(unicodedata.normalize("NFC", text), tuple(notes))
 
 
+def is_doubtful(data: bytes) -> bool:
+    """Whether its code page is a guess among several that a few words cannot tell apart."""
+    return _evident_encoding(data) is None and _likely_code_page(data) != _WESTERN
+
+
 def _evident_encoding(data: bytes) -> str | None:
     for mark, encoding in _MARKS:
         if data.startswith(mark):

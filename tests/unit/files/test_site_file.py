@@ -51,3 +51,8 @@ def test_a_missing_file_suggests_its_neighbour(tmp_path):
 
     with pytest.raises(InputError, match=r'no such file. Did you mean "site\.toml"'):
         read_site(tmp_path / "stie.toml")
+
+
+def test_a_site_in_a_code_page_that_could_be_mistaken_is_refused():
+    with pytest.raises(InputError, match="Save the file as UTF-8"):
+        parse_site(SITE.replace("Hôpital", "中心医院手术室").encode("gbk"), "site.toml")
