@@ -11,6 +11,7 @@ from zoneinfo import ZoneInfo, available_timezones
 from pydantic import Field, JsonValue, field_validator, model_validator
 
 from domain.errors import did_you_mean
+from domain.hl7 import Hl7Settings
 from domain.resources import Beds, Equipment, Hours, Room, Shift, Surgeon
 from domain.values import (
     DAY_MIN,
@@ -106,6 +107,7 @@ class Site(Model):
     urgency: dict[Id, Minutes] = DEFAULT_URGENCY
     """Minutes from arrival to being in a room, by class."""
     costs: Costs = Costs()
+    hl7: Hl7Settings = Hl7Settings()
     rules: dict[Id, dict[str, JsonValue]] = {}
     """Settings of rules that define their own, by the rule's name."""
 
@@ -147,6 +149,7 @@ class Site(Model):
                 hours = self._hours(room, weekday)
                 if not hours.get("closed") and hours["close"] <= hours["open"]:
                     raise ValueError(f'room "{room.id}": close must be after open ({weekday})')
+        self.hl7.check_names([room.id for room in self.rooms], self.urgency)
         return self
 
     @property

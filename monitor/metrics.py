@@ -23,6 +23,12 @@ from domain.values import BED_UNITS, ELECTIVE, Status
 Outcome = Literal["accepted", "duplicate", "malformed", "failed"]
 RestartCause = Literal["died", "hung"]
 UNKNOWN_TYPE = "unknown"
+HL7_TYPES = (
+    *(f"SIU^S{trigger}" for trigger in (12, 13, 14, 15, 17, 26)),
+    *("ADT^A02", "ADT^A03", "ADT^A20"),
+)
+OTHER_HL7_TYPE = "other"
+MLLP_DISCARDS = ("junk", "cut_short", "oversized", "no_site")
 SOLVE_STATUSES = ("optimal", "improved", "unchanged", "stopped", "failed")
 SEVERITIES = ("info", "warning", "critical")
 BUCKETS_S = (0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30)
@@ -38,6 +44,16 @@ class Metrics:
         ProcessCollector(registry=self.registry)
 
         self.events = self._counter("events", "Events received.", "type", "outcome")
+        self.hl7_messages = self._counter("hl7_messages", "HL7 v2 messages.", "type", "outcome")
+        self.mllp_connections = Gauge(
+            "theatreflow_mllp_connections", "Open MLLP connections.", registry=self.registry
+        )
+        self.mllp_discards = Counter(
+            "theatreflow_mllp_discards",
+            "What came over MLLP and reached no site.",
+            ["cause"],
+            registry=self.registry,
+        )
         self.last_event = self._gauge("last_event_timestamp_seconds", "When a new event last came.")
         self.log_sequence = self._gauge("log_sequence", "The sequence of the log's last event.")
         self.event_to_plan = self._histogram(
@@ -74,6 +90,8 @@ class Metrics:
 
         for cause in get_args(RestartCause):
             self.solver_restarts.labels(cause)
+        for cause in MLLP_DISCARDS:
+            self.mllp_discards.labels(cause)
         self.sites = {site_id: SiteMetrics(self, site_id) for site_id in site_ids}
 
     def _counter(self, name: str, text: str, *labels: str) -> Counter:
@@ -100,6 +118,8 @@ class SiteMetrics:
         for event_type, outcome in product(EVENT_TYPES, get_args(Outcome)):
             metrics.events.labels(site_id, event_type, outcome)
         metrics.events.labels(site_id, UNKNOWN_TYPE, "malformed")
+        for labels in product((*HL7_TYPES, OTHER_HL7_TYPE), (*get_args(Outcome), "ignored")):
+            metrics.hl7_messages.labels(site_id, *labels)
         for status in SOLVE_STATUSES:
             metrics.solves.labels(site_id, status)
         for family in (
@@ -119,6 +139,10 @@ class SiteMetrics:
         known = (name if str(name) in EVENT_TYPES else UNKNOWN_TYPE for name in types)
         for event_type, count in Tally(known).items():
             self._all.events.labels(self._site, event_type, outcome).inc(count)
+
+    def count_message(self, hl7_type: str, outcome: Outcome | Literal["ignored"]) -> None:
+        known = hl7_type if hl7_type in HL7_TYPES else OTHER_HL7_TYPE
+        self._all.hl7_messages.labels(self._site, known, outcome).inc()
 
     def log_reached(self, sequence: int, timestamp: float) -> None:
         self._all.log_sequence.labels(self._site).set(sequence)

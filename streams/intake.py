@@ -17,6 +17,8 @@ class Intake:
         self, site_id: str, store: Store, metrics: SiteMetrics, wake: Callable[[], None]
     ) -> None:
         self.last_event_at: dt.datetime | None = None
+        self.turn = asyncio.Lock()
+        """Held by a feed from reading the log to adding what follows from it."""
         self._site_id, self._store, self._metrics, self._wake = site_id, store, metrics, wake
         self._sequence = 0
         if received := store.last_received(site_id):

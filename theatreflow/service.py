@@ -22,6 +22,8 @@ from streams.api.backend import Backend, ServedSite
 from streams.api.server import ApiServer
 from streams.faust_app import Stream
 from streams.files.durations import durations_by_site
+from streams.hl7.listener import Listener
+from streams.hl7.receiver import Receiver
 from streams.intake import Intake
 from streams.live.adviser import Adviser
 from streams.live.clock import Clock
@@ -59,6 +61,9 @@ def run_service(
         stack.callback(deadline.cancel)
         store = stack.enter_context(claim_store(settings))
         listener = stack.enter_context(claim_port(settings.host, settings.port, "--port"))
+        mllp = None
+        if settings.mllp_port is not None:
+            mllp = stack.enter_context(claim_port(settings.host, settings.mllp_port, "--mllp-port"))
         threads = stack.enter_context(ThreadPoolExecutor(REPLAN_THREADS, "replan"))
         api_url = url_of(*listener.getsockname()[:2])
         board = None if settings.no_board else _board(settings, api_url)
@@ -68,6 +73,10 @@ def run_service(
 
         async def serve() -> None:
             service = _Service(settings, sites, durations, store, threads)
+            if mllp:
+                jobs.append(partial(service.mllp_listener().run, mllp))
+                host, port = mllp.getsockname()[:2]
+                print(f"HL7:   {url_of(host, port, 'mllp')}", flush=True)
             await service.run(listener, jobs, deadline.start)
 
         asyncio.run(serve())
@@ -110,8 +119,16 @@ class _Service:
             "planning": lambda: " ".join(loop.fault for loop in self._loops if loop.fault) or None,
         }
         adviser = Adviser(store, clock, durations, settings.learn)
-        backend = Backend(served, store, clock, metrics, checks, adviser)
-        self._server = ApiServer(create_api(backend))
+        self._backend = Backend(served, store, clock, metrics, checks, adviser)
+        self._server = ApiServer(create_api(self._backend))
+
+    def mllp_listener(self) -> Listener:
+        store, metrics = self._backend.store, self._backend.metrics
+        receivers = [
+            Receiver(served.site, store, served.intake, metrics.sites[site_id])
+            for site_id, served in self._backend.sites.items()
+        ]
+        return Listener(receivers, metrics)
 
     async def run(
         self, listener: socket.socket, jobs: Sequence[Job], on_stopping: Callable[[], None]

@@ -25,6 +25,7 @@ class Settings(BaseSettings):
     host: str = "127.0.0.1"
     port: Port = 8000
     board_port: Port = 8501
+    mllp_port: Port | None = None
     no_board: bool = False
     budget: Annotated[float, Field(ge=0, le=3600, allow_inf_nan=False)] = 2.0
     clock: Literal["wall", "events"] = "wall"

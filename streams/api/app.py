@@ -10,7 +10,9 @@ from streams.api import (
     decisions,
     events,
     family,
+    fhir,
     history,
+    hl7,
     lists,
     operations,
     plans,
@@ -19,11 +21,14 @@ from streams.api import (
     sites,
 )
 from streams.api.backend import Backend
+from streams.api.fhir_errors import answer_fhir_errors_with_outcomes
 from streams.api.problems import answer_errors_with_problems
 
 ROUTERS = (
     sites.router,
     events.router,
+    hl7.router,
+    fhir.router,
     plans.router,
     history.router,
     lists.router,
@@ -49,6 +54,7 @@ def create_api(backend: Backend) -> FastAPI:
     for router in ROUTERS:
         app.include_router(router)
     answer_errors_with_problems(app)
+    answer_fhir_errors_with_outcomes(app)
 
     from_routes = app.openapi
 

@@ -9,11 +9,14 @@ from pydantic import AwareDatetime, BaseModel, ValidationError
 
 from domain.errors import InputError, did_you_mean
 from domain.events import Event, dump_event, parse_event
+from streams.hl7.reader import Reading
+from streams.hl7.wire import MEDIA_TYPE
 
 BATCH_SIZE = 200
 _PAGE_SIZE = 1000
 _TIMEOUT = httpx.Timeout(60, connect=5)
 _REFUSED_AS_BAD = (400, 413, 422)
+_HL7 = {"Content-Type": MEDIA_TYPE}
 _Answer = TypeVar("_Answer", bound=BaseModel)
 
 
@@ -32,6 +35,14 @@ class Receipt(BaseModel):
     accepted: int
     duplicates: int
     sequence: int
+
+
+class _Readings(BaseModel):
+    messages: list[Reading]
+
+
+class Hl7Receipt(Receipt, _Readings):
+    pass
 
 
 class _Sites(BaseModel):
@@ -73,13 +84,21 @@ class Client:
 
     def log(self, site: str) -> Iterator[Event]:
         page = {"after": 0, "limit": _PAGE_SIZE}
-        while events := self._call(_Page, "GET", _events_path(site), params=page).events:
+        while events := self._call(_Page, "GET", _path(site, "events"), params=page).events:
             yield from map(parse_event, events)
             page["after"] = events[-1]["sequence"]
 
     def post(self, site: str, events: Sequence[Event]) -> Receipt:
         body = [dump_event(event) for event in events]
-        return self._call(Receipt, "POST", _events_path(site), json=body)
+        return self._call(Receipt, "POST", _path(site, "events"), json=body)
+
+    def post_hl7(self, site: str, messages: bytes, skip_bad: bool) -> Hl7Receipt:
+        request = {"content": messages, "headers": _HL7, "params": {"skip_bad": skip_bad}}
+        return self._call(Hl7Receipt, "POST", _path(site, "hl7"), **request)
+
+    def preview_hl7(self, site: str, messages: bytes) -> list[Reading]:
+        path = _path(site, "hl7/preview")
+        return self._call(_Readings, "POST", path, content=messages, headers=_HL7).messages
 
     def _call(self, answer: type[_Answer], method: str, path: str, **request: Any) -> _Answer:
         try:
@@ -101,8 +120,8 @@ class Client:
             raise ServiceError(f"{self._address} is not Theatreflow's API. Check --url.") from None
 
 
-def _events_path(site: str) -> str:
-    return f"/v1/sites/{quote(site, safe='')}/events"
+def _path(site: str, route: str) -> str:
+    return f"/v1/sites/{quote(site, safe='')}/{route}"
 
 
 def _detail(response: httpx.Response) -> str:

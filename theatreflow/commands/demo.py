@@ -87,5 +87,7 @@ def demo(
             budget=min(LONGEST_SEARCH_S, SEARCH_SHARE * 60 / speed),
         )
         echo(f"Starting a simulated hospital at {speed:g} times real speed...")
-        # Whatever the environment says, simulated events stay out of a real database.
-        run_service(settings.model_copy(update={"database": None}), [site], feed)
+        # Whatever the environment says, simulated events stay out of a real database, and real
+        # messages out of this one.
+        apart = settings.model_copy(update={"database": None, "mllp_port": None})
+        run_service(apart, [site], feed)

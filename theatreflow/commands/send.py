@@ -1,4 +1,4 @@
-"""`theatreflow send`: a file of events or cases, posted to a running service."""
+"""`theatreflow send`: a file of events, cases or HL7 messages, posted to a running service."""
 
 from contextlib import closing
 from dataclasses import replace
@@ -15,7 +15,7 @@ from theatreflow.commands._terminal import counted, fail, print_json, say
 
 @reads_files
 def send(
-    file: Annotated[Path, Argument(metavar="FILE", help="A file of events, or a list of cases.")],
+    file: Annotated[Path, Argument(metavar="FILE", help="Events, cases or HL7 v2 messages.")],
     reading: ReadOptions,
     url: Annotated[
         str, Option("--url", metavar="URL", envvar="THEATREFLOW_URL", help="The service's API.")
@@ -27,20 +27,30 @@ def send(
         str | None,
         Option(metavar="YYYY-MM-DD", help="Book this date's cases alone, and undated ones on it."),
     ] = None,
+    dry_run: Annotated[
+        bool, Option("--dry-run", help="Show what HL7 messages would give, and store nothing.")
+    ] = False,
     as_json: AsJson = False,
 ) -> None:
-    """Post a file of events or cases to a running service. Sending it twice is safe."""
+    """Post a file of events, cases or HL7 to a running service. Sending it twice is safe."""
     from streams.files.documents import EventFile
     from streams.files.reader import parse_cases, parse_file
     from streams.files.text import read_bytes
+    from streams.hl7.wire import is_hl7
     from theatreflow.commands._client import Client, ServiceError
     from theatreflow.commands._inputs import report_reading
+    from theatreflow.commands._messages import send_messages
     from theatreflow.commands._sending import bookings, post_in_batches
 
     asked = parse_date(date)
     reading = replace(reading, date=asked, booked_only=True)
     # The file is read first so that its faults are told even if the service is down.
     data = read_bytes(file)
+    if is_hl7(data):
+        send_messages(file, data, reading, url, site_id, dry_run, as_json)
+        return
+    if dry_run:
+        raise InputError(f"--dry-run is for HL7 v2 messages, and {file} holds none.")
     contents = parse_file(data, str(file), reading)
     if asked and isinstance(contents, EventFile):
         raise InputError(f"--date chooses among cases, and {file} holds events.")

@@ -26,6 +26,9 @@ def serve(
     port: ApiPort = None,
     board_port: BoardPort = None,
     no_board: NoBoard = False,
+    mllp_port: Annotated[
+        int | None, Option(metavar="N", help="Take HL7 v2 over MLLP on this port. Default: off.")
+    ] = None,
     budget: Annotated[
         float | None,
         Option(metavar="SECONDS", help="Search time per re-plan; 0 for no search. Default: 2."),
@@ -60,6 +63,7 @@ def serve(
         port=port,
         board_port=board_port,
         no_board=no_board or None,
+        mllp_port=mllp_port,
         budget=budget,
         clock=clock,
         durations=durations or None,

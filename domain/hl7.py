@@ -1,0 +1,76 @@
+"""How one site's HL7 v2 feed differs from the usual: its own codes, and where it puts things."""
+
+import re
+from collections.abc import Collection
+from typing import Annotated, Literal
+
+from pydantic import AfterValidator, BeforeValidator
+
+from domain.errors import did_you_mean
+from domain.values import ELECTIVE, BedUnit, Id, Model
+
+READABLE_SEGMENT = re.compile(r"MSH|EVN|SCH|ARQ|TQ1|AI[SGLP]|ORC|OBR|OBX|PV[12]|NPU|Z[A-Z0-9]{2}")
+"""Any other segment, PID and NTE among them, is dropped before a message is parsed."""
+POSITION = re.compile(r"(\w{3})-([1-9]\d{0,2})(?:\.([1-9]\d?))?|OBX\[(.+)\]")
+
+Step = Literal[
+    "ready",
+    "holding_in",
+    "holding_out",
+    "in_room",
+    "surgery_start",
+    "surgery_end",
+    "out_of_room",
+    "room_ready",
+    "recovery_in",
+    "recovery_out",
+]
+
+
+def _readable(position: str) -> str:
+    found = POSITION.fullmatch(position)
+    if not found:
+        raise ValueError('must be a position such as "SCH-2", "AIL-3.2" or "OBX[CASE_ID]"')
+    if found[1] and not READABLE_SEGMENT.fullmatch(found[1]):
+        raise ValueError(f"{found[1]} is never read, as it may identify a patient")
+    return position
+
+
+_OneOrMore = BeforeValidator(lambda given: [given] if isinstance(given, str | int) else given)
+Codes = Annotated[tuple[Id, ...], _OneOrMore]
+Positions = Annotated[tuple[Annotated[Id, AfterValidator(_readable)], ...], _OneOrMore]
+
+
+class Hl7Fields(Model):
+    """Where each part of a booking is looked for, in order."""
+
+    case_id: Positions = ("SCH-2", "SCH-1", "ORC-3", "ORC-2", "OBR-3", "OBR-2", "OBX[CASE_ID]")
+    start: Positions = ("TQ1-7", "SCH-11.4", "AIS-4", "AIL-6", "AIP-6")
+    duration: Positions = ("TQ1-8", "TQ1-6", "SCH-9", "SCH-11.5", "AIS-7", "AIL-9", "SCH-11.3")
+    """Each holds a length or an end time."""
+    room: Positions = ("AIL-3.2", "AIL-3.1")
+    surgeon: Positions = ("AIP-3.1", "AIP-3.2")
+    procedure: Positions = ("AIS-3.2", "AIS-3.1")
+    service: Positions = ()
+    urgency: Positions = ("TQ1-9", "SCH-11.6", "SCH-7", "SCH-8")
+
+
+class Hl7Settings(Model):
+    """Each table goes from Theatreflow's name to the feed's codes, which replace the usual ones."""
+
+    facilities: Codes = ()
+    """What MSH-6 or MSH-4 calls this site, besides its id."""
+    surgeon_roles: Codes = ()
+    """The AIP-4 of the operating surgeon."""
+    rooms: dict[Id, Codes] = {}
+    units: dict[BedUnit, Codes] = {}
+    urgency: dict[Id, Codes] = {}
+    milestones: dict[Step, Codes] = {}
+    fields: Hl7Fields = Hl7Fields()
+
+    def check_names(self, rooms: Collection[str], classes: Collection[str]) -> None:
+        for table, known in (("rooms", rooms), ("urgency", [*classes, ELECTIVE])):
+            for name in getattr(self, table):
+                if name not in known:
+                    hint = did_you_mean(name, known)
+                    raise ValueError(f'hl7.{table}: the site has no "{name}".{hint}')

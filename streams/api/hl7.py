@@ -1,0 +1,108 @@
+"""HL7 v2 over HTTP, and its dry run."""
+
+import asyncio
+from typing import Annotated, Any
+
+from fastapi import APIRouter, Depends, Query, Request, Response
+
+from domain.values import Model
+from streams.api.backend import TheBackend, TheSite
+from streams.api.events import Receipt
+from streams.api.problems import FieldFault, ProblemError, documented
+from streams.hl7.ack import together
+from streams.hl7.reader import Reading
+from streams.hl7.receiver import Receiver
+from streams.hl7.wire import MEDIA_TYPE, Segments, split_messages
+
+LARGEST_MB = 8
+_TEXT = {MEDIA_TYPE: {"schema": {"type": "string"}}}
+_BODY: dict[str, Any] = {"requestBody": {"required": True, "content": _TEXT}}
+_REFUSALS = {
+    400: "The body is empty.",
+    403: "The request came from another site's web page.",
+    404: "No such site.",
+    413: f"The body is larger than {LARGEST_MB} MB.",
+    503: "The database is not available. Send the messages again.",
+}
+
+router = APIRouter(prefix="/v1/sites/{site}/hl7", tags=["HL7 v2"])
+
+
+class Hl7Preview(Model):
+    messages: list[Reading]
+
+
+class Hl7Receipt(Receipt):
+    """`accepted` counts events, and `duplicates` the messages that said nothing new."""
+
+    messages: list[Reading]
+
+
+async def _receiver(served: TheSite, backend: TheBackend) -> Receiver:
+    site = served.site
+    return Receiver(site, backend.store, served.intake, backend.metrics.sites[site.id])
+
+
+async def _messages(request: Request) -> list[Segments]:
+    # Any content type is taken, so a browser would post here without asking first.
+    origin = request.headers.get("origin")
+    if origin and origin.partition("://")[2] != request.headers.get("host"):
+        raise ProblemError(403, "HL7 is not taken from another site's web page.")
+    body = bytearray()
+    async for chunk in request.stream():
+        body += chunk
+        if len(body) > LARGEST_MB * 2**20:
+            raise ProblemError(413, f"Send up to {LARGEST_MB} MB of messages at a time.")
+    if messages := await asyncio.to_thread(split_messages, bytes(body)):
+        return messages
+    raise ProblemError(400, "The body holds no HL7 message.")
+
+
+TheReceiver = Annotated[Receiver, Depends(_receiver)]
+Messages = Annotated[list[Segments], Depends(_messages)]
+
+
+@router.post(
+    "",
+    status_code=202,
+    response_model=Hl7Receipt,
+    response_model_exclude_none=True,
+    response_description="Every event that the messages gave is durable.",
+    responses={
+        200: {"description": "The ACKs, if `Accept` names an HL7 type.", "content": _TEXT},
+        **documented({**_REFUSALS, 422: "A message is malformed, and none was stored."}),
+    },
+    openapi_extra=_BODY,
+)
+async def post_hl7(
+    request: Request,
+    receiver: TheReceiver,
+    messages: Messages,
+    skip_bad: Annotated[bool, Query(description="Go on without malformed messages.")] = False,
+) -> Hl7Receipt | Response:
+    """One message or several, with or without batch headers. Sending them again is safe."""
+    if "hl7" in request.headers.get("accept", "").lower():
+        return Response(together(await receiver.answer(messages)), media_type=MEDIA_TYPE)
+    readings, stored = await receiver.receive(messages, skip_bad)
+    if stored is None:
+        faults = [
+            FieldFault(item=index, field=reading.fault.field, message=reading.fault.message)
+            for index, reading in enumerate(readings)
+            if reading.fault
+        ]
+        raise ProblemError.invalid("No message was stored.", faults)
+    repeats = sum(reading.outcome == "duplicate" for reading in readings)
+    return Hl7Receipt(
+        accepted=stored.accepted, duplicates=repeats, sequence=stored.sequence, messages=readings
+    )
+
+
+@router.post(
+    "/preview",
+    response_model_exclude_none=True,
+    responses=documented(_REFUSALS),
+    openapi_extra=_BODY,
+)
+async def preview_hl7(receiver: TheReceiver, messages: Messages) -> Hl7Preview:
+    """The events that each message would give now, and why. Nothing is stored."""
+    return Hl7Preview(messages=await receiver.preview(messages))

@@ -1,0 +1,48 @@
+"""MLLP frames, out of a stream that is cut anywhere."""
+
+import re
+from typing import Literal, NamedTuple
+
+LARGEST_MB = 4
+START, END = b"\x0b", b"\x1c\r"
+_BOUNDARY = re.compile(rb"([\x0b\x1c])")
+_HEAD = 4096
+
+
+class Piece(NamedTuple):
+    kind: Literal["frame", "oversized", "cut_short", "junk"]
+    data: bytes = b""
+    """A frame's content. Of an oversized one, enough to address the refusal."""
+
+
+class Deframer:
+    def __init__(self, largest: int = LARGEST_MB * 2**20) -> None:
+        self.in_frame = False
+        self._largest = largest
+        self._content = bytearray()
+        self._size = 0
+        self._in_junk = False
+
+    def feed(self, data: bytes) -> list[Piece]:
+        """The carriage return after an end mark is not waited for: some senders leave it out."""
+        pieces = []
+        for part in _BOUNDARY.split(data):
+            if part == START:
+                if self.in_frame and self._size:
+                    pieces.append(Piece("cut_short"))
+                self.in_frame, self._in_junk = True, False
+                self._content, self._size = bytearray(), 0
+            elif not self.in_frame:
+                if part.strip(b" \t\r\n\0") and not self._in_junk:
+                    self._in_junk = True
+                    pieces.append(Piece("junk"))
+            elif part == END[:1]:
+                fits = self._size <= self._largest
+                pieces.append(Piece("frame" if fits else "oversized", bytes(self._content)))
+                self.in_frame, self._content = False, bytearray()
+            else:
+                self._size += len(part)
+                self._content += part
+                if self._size > self._largest:
+                    del self._content[min(_HEAD, self._largest) :]
+        return pieces

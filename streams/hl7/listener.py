@@ -1,0 +1,112 @@
+"""The MLLP listener: each connection's frames are taken, and answered, in their order."""
+
+import asyncio
+import contextlib
+import itertools
+import re
+import socket
+from collections.abc import Sequence
+
+from domain.errors import Fault, InputError
+from monitor.metrics import Metrics
+from streams.hl7.ack import acknowledge, together
+from streams.hl7.framing import END, LARGEST_MB, START, Deframer, Piece
+from streams.hl7.message import plain
+from streams.hl7.reader import NO_HEADER
+from streams.hl7.receiver import Receiver, log_unforeseen
+from streams.hl7.wire import Header, Segments, split_messages
+
+MOST_CONNECTIONS = 64
+PATIENCE_S = 60
+_OVERSIZED = Fault("", f"the message is larger than {LARGEST_MB} MB")
+_NO_SITE = Fault("MSH-6", "names no site of this service. Send its id, or set hl7.facilities")
+_HTTP = re.compile(rb"(GET|HEAD|POST|PUT|OPTIONS) /")
+
+
+class Listener:
+    def __init__(
+        self, receivers: Sequence[Receiver], metrics: Metrics, patience_s: float = PATIENCE_S
+    ) -> None:
+        """`patience_s` is for a frame that stalls. Between frames, a sender may idle for ever."""
+        self._receivers, self._metrics, self._patience_s = receivers, metrics, patience_s
+        self._by_facility: dict[str, Receiver] = {}
+        self._connections: dict[asyncio.StreamWriter, None] = {}
+        """The longest silent first."""
+        for receiver in receivers:
+            site = receiver.site
+            for name in (site.id, *site.hl7.facilities):
+                other = self._by_facility.setdefault(plain(name), receiver).site
+                if other is not site:
+                    raise InputError(f'{other.id} and {site.id} are both "{name}" to HL7.')
+
+    async def run(self, listener: socket.socket) -> None:
+        """Until cancelled. What was not acknowledged by then, its sender will send again."""
+        listener.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
+        async with asyncio.TaskGroup() as conversations:
+
+            def connected(reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
+                conversations.create_task(self._attend(reader, writer))
+
+            with contextlib.closing(await asyncio.start_server(connected, sock=listener)):
+                await asyncio.Event().wait()
+
+    async def _attend(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
+        if len(self._connections) >= MOST_CONNECTIONS:
+            # A sender that leaks connections must not lock out the others.
+            stalest = next(iter(self._connections))
+            del self._connections[stalest]
+            stalest.transport.abort()
+        self._connections[writer] = None
+        frames = Deframer()
+        try:
+            with self._metrics.mllp_connections.track_inprogress(), contextlib.suppress(OSError):
+                await self._converse(reader, writer, frames)
+        except Exception as error:
+            log_unforeseen(error)  # It costs one connection, and not the service.
+        finally:
+            if frames.in_frame:
+                self._metrics.mllp_discards.labels("cut_short").inc()
+            self._connections.pop(writer, None)
+            writer.close()
+
+    async def _converse(
+        self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter, frames: Deframer
+    ) -> None:
+        data = await reader.read(2**16)
+        if _HTTP.match(data):
+            # A web page can have a browser post a frame to any port.
+            self._metrics.mllp_discards.labels("junk").inc()
+            return
+        while data and writer in self._connections:
+            self._connections[writer] = self._connections.pop(writer)
+            for piece in frames.feed(data):
+                if answer := await self._answer(piece):
+                    writer.write(START + answer + END)
+                    await asyncio.wait_for(writer.drain(), self._patience_s)
+            async with asyncio.timeout(self._patience_s if frames.in_frame else None):
+                data = await reader.read(2**16)
+
+    async def _answer(self, piece: Piece) -> bytes:
+        if piece.kind != "frame":
+            self._metrics.mllp_discards.labels(piece.kind).inc()
+        if piece.kind in ("junk", "cut_short"):
+            return b""
+        messages = await asyncio.to_thread(split_messages, piece.data) or [[b""]]
+        if piece.kind == "oversized":
+            return acknowledge(Header.of(messages[0][0]), "AE", _OVERSIZED)
+        acks = []
+        for receiver, same_site in itertools.groupby(messages, self._receiver_of):
+            if receiver:
+                acks += await receiver.answer(list(same_site))
+                continue
+            for header in (Header.of(segments[0]) for segments in same_site):
+                self._metrics.mllp_discards.labels("no_site").inc()
+                acks.append(acknowledge(header, "AE", _NO_SITE if header else NO_HEADER))
+        return together(acks)
+
+    def _receiver_of(self, segments: Segments) -> Receiver | None:
+        if len(self._receivers) == 1:
+            return self._receivers[0]
+        header = Header.of(segments[0]) or Header()
+        names = (plain(name) for field in (6, 4) for name in header.components(field)[:2])
+        return next((self._by_facility[name] for name in names if name in self._by_facility), None)

@@ -1,0 +1,134 @@
+"""Messages to events: which are of interest, what each gives, and why."""
+
+from collections.abc import Iterable
+from typing import Literal
+
+from domain.errors import Fault
+from domain.events import Event
+from domain.site import Site
+from domain.values import Model
+from state.lookup import Lookup
+from streams.hl7 import beds, bookings, milestones
+from streams.hl7.draft import Draft
+from streams.hl7.known import Known, Story
+from streams.hl7.message import Message, MessageError, plain
+from streams.hl7.stated import case_id, read_stated
+from streams.hl7.times import moment
+from streams.hl7.wire import Header, Segments
+
+NO_HEADER = Fault("MSH", "a message must begin with MSH and its delimiters, such as MSH|^~\\&|")
+_RESEND = "The message has been received before."
+_BOOKINGS = ("SIU^S12", "SIU^S13", "SIU^S14")
+_CANCELLATIONS = {"SIU^S15": "Cancelled", "SIU^S17": "Deleted", "SIU^S26": "Did not attend"}
+_CANCELLING_STATUSES = {
+    "cancelled": "Cancelled",
+    "canceled": "Cancelled",
+    "deleted": "Deleted",
+    "noshow": "Did not attend",
+}
+_BEDS = {"ADT^A02": beds.transfer, "ADT^A03": beds.discharge, "ADT^A20": beds.bed_status}
+
+
+class Given(Model):
+    event: Event
+    why: str
+
+
+class Reading(Model):
+    """What one message comes to."""
+
+    type: str
+    """Such as `SIU^S12`."""
+    control_id: str
+    outcome: Literal["accepted", "duplicate", "ignored", "malformed"]
+    """A `duplicate` is a resend, or says only what is known. `ignored` is of no interest."""
+    events: list[Given] = []
+    notes: list[str] = []
+    fault: Fault | None = None
+
+
+def read_messages(
+    site: Site, messages: Iterable[Segments], lookup: Lookup | None = None
+) -> list[Reading]:
+    """Each is read as if those before it had been stored. Nothing is written."""
+    known = Known(site, lookup)
+    return [_read(site, known, segments) for segments in messages]
+
+
+def _read(site: Site, known: Known, segments: Segments) -> Reading:
+    header = Header.of(segments[0])
+    if header is None:
+        return Reading(type="", control_id="", outcome="malformed", fault=NO_HEADER)
+    kind, control_id = _type(header, segments), header.components(10)[0]
+    try:
+        draft = _draft(site, known, header, segments, kind)
+    except MessageError as error:
+        return Reading(type=kind, control_id=control_id, outcome="malformed", fault=error.fault)
+    if draft is None or not draft.of_interest:
+        notes = draft.notes if draft else [f"{kind} is of no interest."]
+        return Reading(type=kind, control_id=control_id, outcome="ignored", notes=notes)
+    if any(known.holds(event) for event, _ in draft.events):
+        draft.events, draft.notes = [], [_RESEND]
+    for event, _ in draft.events:
+        known.add(event)
+    return Reading(
+        type=kind,
+        control_id=control_id,
+        outcome="accepted" if draft.events else "duplicate",
+        events=[Given(event=event, why=why) for event, why in draft.events],
+        notes=draft.notes,
+    )
+
+
+def _type(header: Header, segments: Segments) -> str:
+    code, trigger, *_ = (*header.components(9), "")
+    if not trigger:
+        # Before version 2.3, the trigger may be in EVN-1 alone.
+        evn = (each[4:7] for each in segments if each.startswith(b"EVN"))
+        trigger = next((header.decode(found) for found in evn if found.isalnum()), "")
+    return f"{code}^{trigger}".upper().removesuffix("^")
+
+
+def _draft(site: Site, known: Known, header: Header, segments: Segments, kind: str) -> Draft | None:
+    if not (kind[:3].isalnum() and kind[3:4] in ("", "^", "_")) or kind in ("SIU", "ADT"):
+        raise MessageError("MSH-9", "must be a message type and trigger, such as SIU^S12")
+    if kind not in (*_BOOKINGS, *_CANCELLATIONS, *_BEDS):
+        return None
+    message = Message(header, segments)
+    sent = message.first(*(("EVN-6", "EVN-2") if kind in _BEDS else ()), "MSH-7")
+    if sent is None:
+        raise MessageError("MSH-7", "is required")
+    draft = Draft(site, message, known, moment(site, sent.text, sent.place))
+    if kind in _BEDS:
+        _BEDS[kind](draft)
+    else:
+        _schedule(draft, kind)
+    return draft
+
+
+def _schedule(draft: Draft, kind: str) -> None:
+    story, trigger = draft.known.story(case_id(draft)), kind[-3:]
+    given = draft.message.first("SCH-25")
+    status = plain(given.text) if given else ""
+    if any(fact.event.id.startswith(draft.stamp) for fact in story.facts):
+        draft.notes.append(_RESEND)
+    elif reason := _CANCELLATIONS.get(kind):
+        bookings.cancel(draft, story, reason, f"{trigger} cancels the case.")
+    elif reason := _CANCELLING_STATUSES.get(status):
+        bookings.cancel(draft, story, reason, "The status in SCH-25 cancels the case.")
+    else:
+        _update(draft, story, trigger, status)
+
+
+def _update(draft: Draft, story: Story, trigger: str, status: str) -> None:
+    stated, reports = read_stated(draft), milestones.read_reports(draft)
+    if not bookings.book(draft, story, stated, trigger, status):
+        positions = draft.site.hl7.fields.duration
+        cause = f"the case has no booking yet, and there is no length in {', '.join(positions)}"
+        if not reports:
+            raise MessageError("SCH-9" if "SCH-9" in positions else "", cause)
+        draft.notes.append(f"Only milestones are taken, as {cause}.")
+    if reports and draft.events:
+        story = draft.known.story(story.case_id, also=(event for event, _ in draft.events))
+    for step, report in reports.items():
+        milestones.track(draft, story, stated, step, report)

@@ -1,0 +1,77 @@
+"""Messages into a site's log, by whichever road they came."""
+
+import asyncio
+import logging
+import traceback
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from sqlalchemy.exc import SQLAlchemyError
+
+from domain.errors import Fault
+from domain.site import Site
+from monitor.metrics import SiteMetrics
+from state.lookup import Lookup
+from state.store import Appended, Store
+from streams.hl7.ack import acknowledge
+from streams.hl7.reader import Reading, read_messages
+from streams.hl7.wire import Header, Segments
+from streams.intake import Intake
+
+_NOT_STORED = Fault("", "the message could not be stored. Send it again")
+
+log = logging.getLogger(__name__)
+
+
+def log_unforeseen(error: Exception) -> None:
+    """Without the error's own text, which might quote the message."""
+    where = "".join(traceback.format_tb(error.__traceback__))
+    log.error("Taking HL7 failed with %s:\n%s", type(error).__name__, where)
+
+
+@dataclass(frozen=True)
+class Receiver:
+    site: Site
+    store: Store
+    intake: Intake
+    metrics: SiteMetrics
+
+    async def preview(self, messages: Sequence[Segments]) -> list[Reading]:
+        lookup = Lookup(self.store.engine, self.site.id)
+        return await asyncio.to_thread(read_messages, self.site, messages, lookup)
+
+    async def receive(
+        self, messages: Sequence[Segments], skip_bad: bool
+    ) -> tuple[list[Reading], Appended | None]:
+        """One commit for all. There is none if a message is malformed, unless `skip_bad`."""
+        try:
+            async with self.intake.turn:
+                readings = await self.preview(messages)
+                malformed = [reading for reading in readings if reading.fault]
+                stored = None
+                if skip_bad or not malformed:
+                    events = [given.event for reading in readings for given in reading.events]
+                    stored = await self.intake.accept(events)
+        except Exception:
+            for header in (Header.of(segments[0]) or Header() for segments in messages):
+                self.metrics.count_message("^".join(header.components(9)[:2]), "failed")
+            raise
+        for reading in readings if stored else malformed:
+            self.metrics.count_message(reading.type, reading.outcome)
+        return readings, stored
+
+    async def answer(self, messages: Sequence[Segments]) -> list[bytes]:
+        """An acknowledgement for each, whatever happens. AA follows the commit."""
+        headers = [Header.of(segments[0]) for segments in messages]
+        try:
+            readings, _ = await self.receive(messages, skip_bad=True)
+        except SQLAlchemyError as error:
+            log.error("The database failed: %s", getattr(error, "orig", error))
+        except Exception as error:
+            log_unforeseen(error)
+        else:
+            return [
+                acknowledge(header, "AE" if reading.fault else "AA", reading.fault)
+                for header, reading in zip(headers, readings, strict=True)
+            ]
+        return [acknowledge(header, "AR", _NOT_STORED) for header in headers]
