@@ -12,7 +12,7 @@ from domain.errors import InputError
 from theatreflow import commands
 from theatreflow.commands._terminal import fail
 
-HELP_ORDER = ("demo", "serve", "plan", "replay", "week", "simulate", "learn", "check", "send")
+HELP_ORDER = ("demo", "init", "serve", "plan", "replay", "simulate", "learn", "check", "send")
 BAD_INPUT = 2
 INTERRUPTED = 130
 

@@ -1,8 +1,10 @@
+import json
 import socket
 
 import pytest
 
 from tests.support.command import saved, theatreflow
+from tests.support.fhir import appointment
 from tests.support.service import running_service
 
 SITE = """
@@ -15,7 +17,7 @@ LIST = "id,date,room,duration,status\nA,2027-07-06,or1,60,\nB,2027-07-06,or1,{},
 
 @pytest.fixture(scope="module")
 def service(tmp_path_factory):
-    sites = [SITE.format(name) for name in ("lists", "edits", "events")]
+    sites = [SITE.format(name) for name in ("lists", "edits", "events", "fhir")]
     flags = ("--clock", "events", "--budget", 0)
     with running_service(sites, tmp_path_factory.mktemp("service"), *flags) as running:
         yield running
@@ -89,3 +91,11 @@ def test_a_service_that_is_down_is_a_failure_with_advice(send):
 
     assert outcome.status == 1
     assert "Start the service with theatreflow serve" in outcome.err
+
+
+def test_a_fhir_file_is_sent_once_and_a_faulty_one_names_its_field(send):
+    resource = json.dumps(appointment())
+    assert send(resource, "--site", "fhir", "--json").json["accepted"] == 1
+    assert "0 accepted, 1 duplicate" in send(resource, "--site", "fhir").out
+    refused = send(json.dumps(appointment("A2", start=None)), "--site", "fhir")
+    assert "nothing was stored" in refused.err and "start" in refused.err

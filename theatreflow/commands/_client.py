@@ -9,6 +9,8 @@ from pydantic import AwareDatetime, BaseModel, ValidationError
 
 from domain.errors import InputError, did_you_mean
 from domain.events import Event, dump_event, parse_event
+from streams.fhir.files import send_fhir
+from streams.fhir.outcome import Json
 from streams.hl7.reader import Reading
 from streams.hl7.wire import MEDIA_TYPE
 
@@ -99,6 +101,14 @@ class Client:
     def preview_hl7(self, site: str, messages: bytes) -> list[Reading]:
         path = _path(site, "hl7/preview")
         return self._call(_Readings, "POST", path, content=messages, headers=_HL7).messages
+
+    def post_fhir(self, site: str, document: Json, name: str) -> tuple[Receipt, list[str]]:
+        """The receipt, and the service's warnings."""
+        try:
+            receipt, warnings = send_fhir(self._http, site, document, name)
+        except httpx.HTTPError as error:
+            raise ServiceError(f"{self._address} did not take {name} ({error}).") from None
+        return Receipt(**receipt), warnings
 
     def _call(self, answer: type[_Answer], method: str, path: str, **request: Any) -> _Answer:
         try:

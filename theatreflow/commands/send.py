@@ -1,4 +1,4 @@
-"""`theatreflow send`: a file of events, cases or HL7 messages, posted to a running service."""
+"""`theatreflow send`: a file of events, cases, HL7 or FHIR, posted to a running service."""
 
 from contextlib import closing
 from dataclasses import replace
@@ -15,7 +15,7 @@ from theatreflow.commands._terminal import counted, fail, print_json, say
 
 @reads_files
 def send(
-    file: Annotated[Path, Argument(metavar="FILE", help="Events, cases or HL7 v2 messages.")],
+    file: Annotated[Path, Argument(metavar="FILE", help="Events, cases, HL7 v2 or FHIR.")],
     reading: ReadOptions,
     url: Annotated[
         str, Option("--url", metavar="URL", envvar="THEATREFLOW_URL", help="The service's API.")
@@ -32,9 +32,11 @@ def send(
     ] = False,
     as_json: AsJson = False,
 ) -> None:
-    """Post a file of events, cases or HL7 to a running service. Sending it twice is safe."""
+    """Post a file of events, cases, HL7 or FHIR to a running service. A resend is safe."""
+    from streams.fhir.files import fhir_document
     from streams.files.documents import EventFile
     from streams.files.reader import parse_cases, parse_file
+    from streams.files.records import CaseFile
     from streams.files.text import read_bytes
     from streams.hl7.wire import is_hl7
     from theatreflow.commands._client import Client, ServiceError
@@ -51,27 +53,34 @@ def send(
         return
     if dry_run:
         raise InputError(f"--dry-run is for HL7 v2 messages, and {file} holds none.")
-    contents = parse_file(data, str(file), reading)
-    if asked and isinstance(contents, EventFile):
-        raise InputError(f"--date chooses among cases, and {file} holds events.")
-    report_reading(contents, aside=as_json)
+    fhir = fhir_document(data, str(file), reading.encoding)
+    contents = parse_file(data, str(file), reading) if fhir is None else None
+    if asked and not isinstance(contents, CaseFile):
+        kind = "events" if contents else "FHIR resources"
+        raise InputError(f"--date chooses among cases, and {file} holds {kind}.")
+    if contents is not None:
+        report_reading(contents, aside=as_json)
     try:
         with closing(Client(url)) as client:
             site = client.site(site_id)
-            if isinstance(contents, EventFile):
-                events = list(contents.events)
+            if fhir is not None:
+                receipt, warnings = client.post_fhir(site.id, fhir, str(file))
+                for warning in warnings:
+                    say(warning, aside=True)
+            elif isinstance(contents, EventFile):
+                receipt = post_in_batches(client, site, contents.events)
             else:
                 # Only now are the site's own spellings of its rooms known.
                 spelt = replace(reading, spellings={"room": site.rooms})
                 cases = parse_cases(data, str(file), spelt)
-                events = bookings(file, cases, asked, client, site)
-            receipt = post_in_batches(client, site, events)
+                receipt = post_in_batches(client, site, bookings(file, cases, asked, client, site))
     except ServiceError as error:
         fail(str(error))
     if as_json:
         print_json(receipt.model_dump())
     else:
+        sent = receipt.accepted + receipt.duplicates
         say(
-            f"Sent {counted(len(events), 'event')} to {site.id}: {receipt.accepted:,} accepted, "
+            f"Sent {counted(sent, 'event')} to {site.id}: {receipt.accepted:,} accepted, "
             f"{counted(receipt.duplicates, 'duplicate')}. The log is at {receipt.sequence}."
         )

@@ -15,6 +15,8 @@ DATA = {
     "beds.counted": {"unit": "recovery", "occupied": 0},
     "resource.unavailable": {"kind": "room", "id": "OR1", "until": "2027-03-02 11:00"},
     "resource.available": {"kind": "surgeon", "id": "S1"},
+    "cases.moved": {"moves": [{"case": "C1", "room": "OR1", "start": "09:00"}]},
+    "proposal.rejected": {"proposal": "p-1", "cases": ["C1"]},
     "event.retracted": {"id": "e-0"},
 }
 
