@@ -74,9 +74,8 @@ def main(seeds: range = REPORTING_SEEDS, budget_s: float = BUDGET_S) -> None:
     ]
     if alike:
         ours, theirs = map(sum, zip(*alike, strict=True))
-        print(
-            f"\nOn the {len(alike)} days with equal cancellations, cost is {ours / theirs - 1:+.1%}."
-        )
+        change = ours / theirs - 1
+        print(f"\nOn the {len(alike)} days with equal cancellations, cost is {change:+.1%}.")
     header("Target", "Measured", "Met")
     for target, measured, met in targets(comparison):
         row(target, measured, "yes" if met else "no")

@@ -53,10 +53,9 @@ def learn(
     if durations is None:
         lines = [f"{log} has no finished case to learn from.", *omissions.lines()]
         raise InputError(
-            "\n  ".join(lines)
-            + "\nA case needs a booked length, and both room times or actual_duration_min. "
-            "In a table, "
-            'name them with --column in_room="HEADING" --column out_of_room="HEADING".'
+            "\n  ".join(lines) + "\nA case needs a booked length, and both room times or "
+            'actual_duration_min. In a table, name them with --column in_room="HEADING" '
+            '--column out_of_room="HEADING".'
         )
     if out:
         write_durations(out, durations)
