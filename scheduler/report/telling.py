@@ -86,6 +86,8 @@ def _can_wait(schedule: Schedule, slot: Slot, told: Told) -> bool:
         or told.room is None
     ):
         return False
+    if job.state.target is not None and told.in_room > job.state.target:
+        return False
     due = problem.clock.floor(told.in_room)
     if min(due, slot.start) <= max(settings.notice_min, settings.freeze_min):
         return False
@@ -111,6 +113,8 @@ def _goes_first(schedule: Schedule, room: str, other: Job, job: Job, is_firm: bo
     slot, others_slot = schedule.slot_of[job.index], schedule.slot_of[other.index]
     if is_firm and slot and others_slot and slot.room == room:
         return others_slot.start < slot.start
+    if is_firm and other.case.is_emergency:
+        return True  # Or the wall would show it waiting for a case that is to leave.
     if (position := _position(other, room)) is not None:
         return position <= (job.told.position or 0)
     due = job.told.in_room

@@ -135,3 +135,18 @@ def test_a_far_off_move_is_firm_if_a_firm_one_takes_its_room():
         ("B", "OR2", False),
         ("C", "OR3", False),
     ]
+
+
+def test_a_tentative_move_is_never_told_as_standing_in_an_emergencys_way():
+    today = day(
+        site(2),
+        RUNNING | {"expected_end": "10:10"},
+        case("B", 120, "OR1", "10:20"),
+        case("C", 260, "OR1", "12:40", rooms=["OR1"]),
+        case("E", 60, urgency="urgent", rooms=["OR1"], earliest="10:35", arrived="08:35"),
+        now="08:40",
+    )
+    plan = best(today)
+    moved, emergency = plan.case("B"), plan.case("E")
+    assert (moved.room, moved.tentative, emergency.in_room) == ("OR2", True, at("10:35"))
+    assert moved.told.position > emergency.told.position
