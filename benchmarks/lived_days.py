@@ -15,6 +15,8 @@ from simulator.truth import draw_truth
 
 ROOMS = 8
 BUDGET_S = 0.2
+HINDSIGHT_BUDGET_S = 0.03
+"""It is there for scale and not held to a target, so it does not double the run's length."""
 REPORTING_SEEDS = range(1000, 1030)
 DATE = dt.date(2027, 3, 2)
 POLICIES = ("theatreflow", "coordinator", "slip", "hindsight")
@@ -30,7 +32,17 @@ def lived(seeds: range, budget_s: float) -> Comparison:
     def progress(done: int, total: int) -> None:
         print(f"{done} of {total} runs", end="\r" if done < total else "\n", file=sys.stderr)
 
-    return compare(site, days, POLICIES, "coordinator", Settings(budget_s), progress)
+    *blind, hindsight = POLICIES
+    main = compare(site, days, blind, "coordinator", Settings(budget_s), progress)
+    limit = compare(
+        site,
+        days,
+        [hindsight, "coordinator"],
+        "coordinator",
+        Settings(HINDSIGHT_BUDGET_S),
+        progress,
+    )
+    return main.model_copy(update={"policies": (*main.policies, limit.policy(hindsight))})
 
 
 def targets(comparison: Comparison):
