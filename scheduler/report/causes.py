@@ -9,6 +9,7 @@ from scheduler.model.schedule import Schedule
 from scheduler.words import a_bed
 
 _NOTABLE_MIN = 5
+_MAKES_WAY = "it makes way for"
 
 
 class Causes:
@@ -105,7 +106,10 @@ class Causes:
                     return f"the emergency {job.id} needs {room}"
                 if job.pinned_start is not None:
                     return f"{job.id} is pinned there"
-                return self._pushed(other, seen) or f"it makes way for {job.id}"
+                # What brought a newcomer here is its own story, not this case's.
+                root = self._pushed(other, seen) if job.told.room == room else None
+                is_passed_on = root is not None and not root.startswith(_MAKES_WAY)
+                return root if is_passed_on else f"{_MAKES_WAY} {job.id}"
         return ruled_out
 
     def _ruled_out(

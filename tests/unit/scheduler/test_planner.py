@@ -135,6 +135,10 @@ def test_a_far_off_move_is_firm_if_a_firm_one_takes_its_room():
         ("B", "OR2", False),
         ("C", "OR3", False),
     ]
+    assert [change.reason for change in plan.changes] == [
+        "Moved from OR1 to OR2: it would end after the overtime limit of 18:30 in OR1.",
+        "Moved from OR2 to OR3: it makes way for B.",
+    ]
 
 
 def test_a_tentative_move_is_never_told_as_standing_in_an_emergencys_way():
