@@ -129,10 +129,10 @@ class _Diary:
 def _fill(
     rng: random.Random, diary: _Diary, service: Service, start: dt.datetime, close: dt.datetime
 ) -> Iterator[tuple[dt.datetime, int, Procedure]]:
-    # A list ends within one short case of its goal, so the goal is kept that far above the least.
-    open_min = minutes_between(start, close)
-    least_goal = min(open_min, open_min * LEAST_FILL + SHORTEST_MIN + diary.cleanup_min)
-    to_fill = rng.uniform(least_goal, open_min)
+    # A list ends up to one short case before its limit, so the limit lies a little past the goal.
+    open_min, short_min = minutes_between(start, close), SHORTEST_MIN + diary.cleanup_min
+    to_fill = rng.uniform(open_min * LEAST_FILL, open_min) + short_min / 3
+    least_min, filled_min = open_min * LEAST_FILL, 0
     while (longest := min(to_fill, minutes_between(start, close)) - diary.cleanup_min) >= (
         SHORTEST_MIN
     ):
@@ -150,7 +150,8 @@ def _fill(
         diary.book(procedure, start, length)
         yield start, length, procedure
         start += minutes(length + diary.cleanup_min)
-        to_fill -= length + diary.cleanup_min
+        filled_min += length + diary.cleanup_min
+        to_fill = max(to_fill - length - diary.cleanup_min, short_min * (filled_min < least_min))
 
 
 def _booked_length(rng: random.Random, procedure: Procedure) -> int:
