@@ -156,6 +156,7 @@ class _Service:
             loop.published.close()
         self._server.should_exit = True
         outcomes = await asyncio.gather(serving, *beside, return_exceptions=True)
+        await self._backend.adviser.close()
         await self._stream.stop()
         for outcome in outcomes:
             if isinstance(outcome, Exception):

@@ -1,15 +1,15 @@
 """Decisions: an emergency's options, what-ifs, and the answers to proposals."""
 
 import asyncio
+import contextlib
 import uuid
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 from itertools import count
 from typing import Annotated, Any, Literal, TypeVar
 
 from fastapi import APIRouter, Depends, Path, Request
 from pydantic import ValidationError
-from pydantic_core import from_json
 
 from domain.advice import EmergencyOption, WhatIf
 from domain.errors import InputError, faults
@@ -18,6 +18,7 @@ from domain.plan import Plan, Proposal
 from domain.values import Id, Model, Text
 from scheduler import emergency_options, what_if
 from streams.api.backend import Backend, ServedSite, TheBackend, TheSite
+from streams.api.bodies import is_json, json_of, media_type_of
 from streams.api.events import Receipt
 from streams.api.problems import FieldFault, ProblemError, documented
 from streams.live.adviser import BusyError
@@ -70,6 +71,14 @@ _DECIDING: dict[str, Any] = {
 }
 
 
+@contextlib.contextmanager
+def _refusing_when_busy() -> Iterator[None]:
+    try:
+        yield
+    except BusyError as error:
+        raise ProblemError(503, f"{error} Try again.") from None
+
+
 class _Desk:
     """One site's plan and state, as a request needs them."""
 
@@ -93,10 +102,12 @@ class _Desk:
             raise ProblemError(504, detail) from None
 
     async def ask(self, question: Callable[[LogMirror], T]) -> T:
-        try:
+        with _refusing_when_busy():
             return await self._backend.adviser.ask(self.served.site, question)
-        except BusyError:
-            raise ProblemError(503, "Too many questions are waiting. Try again.") from None
+
+    async def work_out(self, pose: Callable[[LogMirror], Callable[[], T]]) -> T:
+        with _refusing_when_busy():
+            return await self._backend.adviser.work_out(self.served.site, pose)
 
     def latest(self, plan: Plan) -> Plan:
         """A newer plan may have come while a question waited."""
@@ -115,17 +126,18 @@ async def read_emergency_options(
     desk: TheDesk, case: Annotated[str, Path(description="The case's id, percent-encoded.")]
 ) -> EmergencyOptions:
     """Up to three different ways to fit it in. To apply one, post `case.pinned` with its `pin`."""
-    caught_up = await desk.plan()
+    plan = await desk.plan()
 
-    def options(mirror: LogMirror) -> EmergencyOptions:
-        plan = desk.latest(caught_up)
-        found = emergency_options(mirror.day(plan), plan, case)
-        return EmergencyOptions(version=plan.version, options=found)
+    def pose(mirror: LogMirror) -> Callable[[], list[EmergencyOption]]:
+        nonlocal plan
+        plan = desk.latest(plan)
+        return partial(emergency_options, mirror.day(plan), plan, case)
 
     try:
-        return await desk.ask(options)
+        options = await desk.work_out(pose)
     except InputError:
         raise ProblemError(404, "No emergency with that id is waiting for a room.") from None
+    return EmergencyOptions(version=plan.version, options=options)
 
 
 @router.post(
@@ -141,11 +153,11 @@ async def ask_what_if(request: Request, desk: TheDesk) -> WhatIf:
     document = await _json(request)
     caught_up = await desk.plan()
 
-    def answer(mirror: LogMirror) -> WhatIf:
+    def pose(mirror: LogMirror) -> Callable[[], WhatIf]:
         plan = desk.latest(caught_up)
-        return what_if(*mirror.days(plan, _supposed(document, desk.now(plan))), plan)
+        return partial(what_if, *mirror.days(plan, _supposed(document, desk.now(plan))), plan)
 
-    return await desk.ask(answer)
+    return await desk.work_out(pose)
 
 
 @router.post("/proposals/{proposal}/accept", **_DECIDING)
@@ -203,13 +215,9 @@ def _terms(proposal: Proposal, verdict: _Verdict) -> dict[str, object]:
 
 
 async def _json(request: Request) -> object:
-    media_type = request.headers.get("content-type", "").partition(";")[0].strip().lower()
-    if media_type and not media_type.endswith(("/json", "+json")):
+    if not is_json(media_type_of(request)):
         raise ProblemError(415, 'Send the header "Content-Type: application/json".')
-    try:
-        return from_json(await request.body())
-    except ValueError as error:
-        raise ProblemError(400, f"The body is not valid JSON in UTF-8: {error}.") from None
+    return json_of(await request.body())
 
 
 async def _decider(request: Request) -> Decider:

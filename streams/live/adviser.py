@@ -1,22 +1,25 @@
 """Answers questions about the sites' days one at a time, to leave the processor to re-planning."""
 
 import asyncio
-from collections.abc import Callable, Mapping
-from concurrent.futures import ThreadPoolExecutor
+import contextlib
+from collections.abc import AsyncIterator, Callable, Mapping
 from typing import TypeVar
 
 from domain.durations import Durations
+from domain.errors import InputError
 from domain.site import Site
 from state.store import Store
 from streams.live.clock import Clock
 from streams.live.mirror import LogMirror
+from streams.solver.process import SolverDiedError, SolverProcess, solver_process
 
 MOST_WAITING = 16
+LONGEST_ANSWER_S = 60.0
 T = TypeVar("T")
 
 
 class BusyError(Exception):
-    """Too many questions are waiting already."""
+    """The question cannot be answered now. Asking again may work."""
 
 
 class Adviser:
@@ -24,20 +27,55 @@ class Adviser:
         self, store: Store, clock: Clock, durations: Mapping[str, Durations], learns: bool
     ) -> None:
         self._store, self._clock, self._durations, self._learns = store, clock, durations, learns
-        self._thread = ThreadPoolExecutor(1, "adviser")
         self._mirrors: dict[str, LogMirror] = {}
-        self._waiting = 0
+        self._turn, self._waiting = asyncio.Lock(), 0
+        self._process: SolverProcess | None = None
+        self._ending = contextlib.AsyncExitStack()
 
     async def ask(self, site: Site, question: Callable[[LogMirror], T]) -> T:
+        """For what is quick to look up."""
+        async with self._in_turn(site) as mirror:
+            return await asyncio.to_thread(question, mirror)
+
+    async def work_out(self, site: Site, pose: Callable[[LogMirror], Callable[[], T]]) -> T:
+        """For what needs planning: `pose` gives a call, which another process then makes."""
+        async with self._in_turn(site) as mirror:
+            question = await asyncio.to_thread(pose, mirror)
+            if self._process is None or self._process.has_ended:
+                await self.close()
+            try:
+                self._process = self._process or await self._ending.enter_async_context(
+                    solver_process("streams.solver.advising")
+                )
+                answer: T | InputError = await self._process.call(question, LONGEST_ANSWER_S)
+            except (SolverDiedError, TimeoutError, OSError):
+                await self.close()
+                raise BusyError("The answer could not be worked out.") from None
+        if isinstance(answer, InputError):
+            raise answer
+        return answer
+
+    async def close(self) -> None:
+        self._process = None
+        await self._ending.aclose()
+
+    @contextlib.asynccontextmanager
+    async def _in_turn(self, site: Site) -> AsyncIterator[LogMirror]:
         if self._waiting >= MOST_WAITING:
-            raise BusyError
-        if site.id not in self._mirrors:
-            durations = self._durations.get(site.id)
-            mirror = LogMirror(site, self._store, self._clock, durations, self._learns)
-            self._mirrors[site.id] = mirror
+            raise BusyError("Too many questions are waiting.")
         self._waiting += 1
         try:
-            loop = asyncio.get_running_loop()
-            return await loop.run_in_executor(self._thread, question, self._mirrors[site.id])
+            async with self._turn:
+                if site.id not in self._mirrors:
+                    self._mirrors[site.id] = LogMirror(
+                        site, self._store, self._clock, self._durations.get(site.id), self._learns
+                    )
+                try:
+                    yield self._mirrors[site.id]
+                except asyncio.CancelledError:
+                    # Its thread or the process may still be at work on the abandoned question.
+                    del self._mirrors[site.id]
+                    await self.close()
+                    raise
         finally:
             self._waiting -= 1

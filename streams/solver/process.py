@@ -26,9 +26,13 @@ class SolverProcess:
         assert child.stdin and child.stdout
         self._child, self._requests, self._answers = child, child.stdin, child.stdout
 
+    @property
+    def has_ended(self) -> bool:
+        return self._child.returncode is not None
+
     async def idle_until(self, wanted: asyncio.Event) -> None:
         await _first(wanted.wait(), self._child.wait())
-        if self._child.returncode is not None:
+        if self.has_ended:
             raise SolverDiedError
 
     async def search(
@@ -52,6 +56,11 @@ class SolverProcess:
                 stopper.cancel()
         return result
 
+    async def call(self, request: object, limit_s: float) -> Any:
+        self._requests.write(frame(pickle.dumps(request)))
+        async with asyncio.timeout(limit_s):
+            return pickle.loads(await self.receive())
+
     async def receive(self) -> bytes:
         try:
             header = await self._answers.readexactly(HEADER.size)
@@ -61,11 +70,11 @@ class SolverProcess:
 
 
 @contextlib.asynccontextmanager
-async def solver_process() -> AsyncIterator[SolverProcess]:
-    """A fresh interpreter with the solver loaded, killed on the way out."""
+async def solver_process(module: str = "streams.solver.worker") -> AsyncIterator[SolverProcess]:
+    """A fresh interpreter that runs the module and is ready for requests, killed on the way out."""
     child = await asyncio.create_subprocess_exec(
         # -P: a folder named like one of our packages in the working directory must not be imported.
-        *(sys.executable, "-P", "-m", "streams.solver.worker"),
+        *(sys.executable, "-P", "-m", module),
         stdin=asyncio.subprocess.PIPE,
         stdout=asyncio.subprocess.PIPE,
         process_group=0,  # Out of reach of the terminal's Ctrl-C.

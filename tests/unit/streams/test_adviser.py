@@ -1,6 +1,9 @@
 import asyncio
+import os
 import threading
+from functools import partial
 
+import psutil
 import pytest
 
 from domain.plan import Plan
@@ -31,11 +34,12 @@ def test_the_mirror_stops_at_the_plan_and_resolves_nothing_in_the_store(store):
 
 def test_questions_run_one_at_a_time_and_too_many_are_refused(store):
     adviser, site = Adviser(store, Clock.EVENTS, {}, learns=False), make_site()
-    released = threading.Event()
+    released, running = threading.Event(), []
 
     def question(_mirror):
+        running.append(1)
         released.wait(30)
-        return threading.get_ident()
+        return len(running) * running.pop()
 
     async def crowd():
         asking = [asyncio.create_task(adviser.ask(site, question)) for _ in range(MOST_WAITING)]
@@ -45,4 +49,20 @@ def test_questions_run_one_at_a_time_and_too_many_are_refused(store):
         released.set()
         return {*await asyncio.gather(*asking), await adviser.ask(site, question)}
 
-    assert len(asyncio.run(crowd())) == 1
+    assert asyncio.run(crowd()) == {1}
+
+
+def test_answers_come_from_another_process_which_is_replaced_when_it_dies(store):
+    adviser, site = Adviser(store, Clock.EVENTS, {}, learns=False), make_site()
+
+    async def ask_three_times():
+        first = await adviser.work_out(site, lambda _: os.getpid)
+        with pytest.raises(BusyError, match="could not be worked out"):
+            await adviser.work_out(site, lambda _: partial(os._exit, 1))
+        second = await adviser.work_out(site, lambda _: os.getpid)
+        await adviser.close()
+        return first, second
+
+    first, second = asyncio.run(ask_three_times())
+    assert len({os.getpid(), first, second}) == 3
+    assert not psutil.pid_exists(second)
