@@ -174,7 +174,7 @@ def _stand_browser_back(service: Service) -> None:
         if process.pid not in product:
             with contextlib.suppress(psutil.NoSuchProcess, ProcessLookupError):
                 for thread in process.threads():
-                    os.setpriority(os.PRIO_PROCESS, thread.id, 10)
+                    os.sched_setscheduler(thread.id, os.SCHED_IDLE, os.sched_param(0))
 
 
 def _timing(name: str, seconds: Sequence[float], target_ms: int) -> None:

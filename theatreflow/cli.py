@@ -12,7 +12,10 @@ from domain.errors import InputError
 from theatreflow import commands
 from theatreflow.commands._terminal import fail
 
-HELP_ORDER = ("demo", "init", "serve", "plan", "replay", "simulate", "learn", "check", "send")
+HELP_ORDER = (
+    *("demo", "init", "serve", "plan", "week"),
+    *("replay", "simulate", "learn", "check", "send"),
+)
 BAD_INPUT = 2
 INTERRUPTED = 130
 
@@ -33,8 +36,11 @@ def build_app() -> typer.Typer:
     )
     app.callback()(_theatreflow)
     for name in command_names():
-        module = importlib.import_module(f"{commands.__name__}.{name}")
-        app.command(name)(getattr(module, name))
+        command = getattr(importlib.import_module(f"{commands.__name__}.{name}"), name)
+        if isinstance(command, typer.Typer):
+            app.add_typer(command, name=name.replace("_", "-"))
+        else:
+            app.command(name.replace("_", "-"))(command)
     return app
 
 

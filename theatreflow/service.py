@@ -9,7 +9,7 @@ import signal
 import socket
 import sys
 import threading
-from collections.abc import Awaitable, Callable, Coroutine, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor
 from functools import partial
 
@@ -17,26 +17,20 @@ from domain.durations import Durations
 from domain.site import Site
 from monitor.metrics import Metrics
 from state.store import Store
-from streams.api.app import create_api
 from streams.api.backend import Backend, ServedSite
 from streams.api.server import ApiServer
 from streams.faust_app import Stream
 from streams.files.durations import durations_by_site
-from streams.hl7.listener import Listener
-from streams.hl7.receiver import Receiver
 from streams.intake import Intake
 from streams.live.adviser import Adviser
 from streams.live.clock import Clock
 from streams.live.loop import SiteLoop
 from streams.live.replanner import Replanner
 from streams.solver.supervisor import Solver
-from theatreflow.board_process import BoardProcess
-from theatreflow.claims import claim_port, claim_store, url_of
+from theatreflow.claims import claim_store
+from theatreflow.front import Companion, Front, Job
 from theatreflow.settings import Settings
-
-Companion = Callable[[str, str | None], Awaitable[None]]
-"""Runs beside the service, given the API's address and the board's, once both answer."""
-Job = Callable[[], Coroutine[None, None, None]]
+from theatreflow.upkeep import configure_logging, upkeep_jobs
 
 STOP_DEADLINE_S = 8.0
 REPLAN_THREADS = 2
@@ -50,7 +44,7 @@ def run_service(
 ) -> None:
     """Blocks until SIGINT or SIGTERM, and leaves no process behind."""
     durations = durations_by_site(settings.durations, [site.id for site in sites])
-    logging.basicConfig(format="%(asctime)s %(levelname)s %(name)s: %(message)s")
+    configure_logging(settings)
     # At the default of 5 ms, a request waits that long for a repair at each of its system calls.
     sys.setswitchinterval(0.0005)
     # Walking all that was imported would stall a re-plan at every full collection.
@@ -60,24 +54,14 @@ def run_service(
     with contextlib.ExitStack() as stack:
         stack.callback(deadline.cancel)
         store = stack.enter_context(claim_store(settings))
-        listener = stack.enter_context(claim_port(settings.host, settings.port, "--port"))
-        mllp = None
-        if settings.mllp_port is not None:
-            mllp = stack.enter_context(claim_port(settings.host, settings.mllp_port, "--mllp-port"))
+        front = Front(settings, store, stack)
         threads = stack.enter_context(ThreadPoolExecutor(REPLAN_THREADS, "replan"))
-        api_url = url_of(*listener.getsockname()[:2])
-        board = None if settings.no_board else _board(settings, api_url)
-        jobs: list[Job] = [board.run] if board else []
-        if companion:
-            jobs.append(partial(_accompany, companion, api_url, board))
 
         async def serve() -> None:
             service = _Service(settings, sites, durations, store, threads)
-            if mllp:
-                jobs.append(partial(service.mllp_listener().run, mllp))
-                host, port = mllp.getsockname()[:2]
-                print(f"HL7:   {url_of(host, port, 'mllp')}", flush=True)
-            await service.run(listener, jobs, deadline.start)
+            backend = service.backend
+            jobs = [*front.jobs(backend, companion), *upkeep_jobs(settings, backend)]
+            await service.run(front.api_server(backend), front.api_socket, jobs, deadline.start)
 
         asyncio.run(serve())
 
@@ -119,19 +103,14 @@ class _Service:
             "planning": lambda: " ".join(loop.fault for loop in self._loops if loop.fault) or None,
         }
         adviser = Adviser(store, clock, durations, settings.learn)
-        self._backend = Backend(served, store, clock, metrics, checks, adviser)
-        self._server = ApiServer(create_api(self._backend))
-
-    def mllp_listener(self) -> Listener:
-        store, metrics = self._backend.store, self._backend.metrics
-        receivers = [
-            Receiver(served.site, store, served.intake, metrics.sites[site_id])
-            for site_id, served in self._backend.sites.items()
-        ]
-        return Listener(receivers, metrics)
+        self.backend = Backend(served, store, clock, metrics, checks, adviser)
 
     async def run(
-        self, listener: socket.socket, jobs: Sequence[Job], on_stopping: Callable[[], None]
+        self,
+        server: ApiServer,
+        listener: socket.socket,
+        jobs: Sequence[Job],
+        on_stopping: Callable[[], None],
     ) -> None:
         """Until a signal comes, or a job raises its error here."""
         stop = asyncio.Event()
@@ -143,7 +122,7 @@ class _Service:
                 stop.set()
 
         await self._stream.start()
-        serving = asyncio.create_task(self._server.serve([listener]))
+        serving = asyncio.create_task(server.serve([listener]))
         beside = [asyncio.create_task(job()) for job in (self._solver.run, *jobs)]
         for task in (serving, *beside):
             task.add_done_callback(stop_if_failed)
@@ -154,27 +133,13 @@ class _Service:
             task.cancel()
         for loop in self._loops:
             loop.published.close()
-        self._server.should_exit = True
+        server.should_exit = True
         outcomes = await asyncio.gather(serving, *beside, return_exceptions=True)
-        await self._backend.adviser.close()
+        await self.backend.adviser.close()
         await self._stream.stop()
         for outcome in outcomes:
             if isinstance(outcome, Exception):
                 raise outcome
-
-
-async def _accompany(companion: Companion, api_url: str, board: BoardProcess | None) -> None:
-    # The API's port is listening already, so a request that comes early just waits there.
-    if board:
-        await board.answering()
-    await companion(api_url, board.url if board else None)
-
-
-def _board(settings: Settings, api_url: str) -> BoardProcess:
-    # The board opens its own port. This finds a clash early enough to name it.
-    with claim_port(settings.host, settings.board_port, "--board-port") as probe:
-        port = probe.getsockname()[1]
-    return BoardProcess(api_url, settings.host, port)
 
 
 def _give_up_stopping() -> None:

@@ -31,7 +31,7 @@ def open_desk(view: str, *sheets: str, acts: bool = False) -> Options:
 
 
 def read_live(title: str) -> Reading:
-    """Draws the title, the clock and any warning, and says so if there is no site to show."""
+    """Draws the title, the clock and any warning, and says so if there is no site or no plan."""
     options = Options.from_query(st.query_params.to_dict())
     reading = shared_client().read(options.site)
     wall_now = dt.datetime.now(dt.UTC)
@@ -48,6 +48,8 @@ def read_live(title: str) -> Reading:
     )
     with st.container(key="heartbeat"):
         st.html(render("heartbeat.html", beat=wall_now.timestamp()))
+    if site is not None and reading.plan is None:
+        say("The first plan is being worked out. It will appear here by itself.")
     return reading
 
 

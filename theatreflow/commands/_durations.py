@@ -24,7 +24,7 @@ DurationsFile = Annotated[
 def chosen_durations(path: Path | None, site_id: str, *, aside: bool) -> "Durations | None":
     """The flag's file, or else the one that the service would take from the environment."""
     from streams.files.durations import path_for_site, read_durations
-    from theatreflow.settings import PREFIX, split_paths
+    from theatreflow.settings.group import PREFIX, split_paths
 
     path = path or path_for_site(split_paths(os.environ.get(f"{PREFIX}DURATIONS", "")), site_id)
     if path is None:

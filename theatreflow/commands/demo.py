@@ -59,7 +59,7 @@ def demo(
     from theatreflow.commands._day_list import read_day_list
     from theatreflow.demo_feed import DemoFeed
     from theatreflow.service import run_service
-    from theatreflow.settings import load_settings
+    from theatreflow.settings import settings_apart
 
     if cases:
         site, first, listed = read_day_list(cases, site_file, reading, asked)
@@ -78,7 +78,8 @@ def demo(
         await hospital.run(api_url, announce)
 
     with tempfile.TemporaryDirectory(prefix="theatreflow-demo-") as folder:
-        settings = load_settings(
+        # Simulated events stay out of a real database or broker, and real ones out of the demo.
+        settings = settings_apart(
             port=port,
             board_port=board_port,
             no_board=no_board,
@@ -87,7 +88,4 @@ def demo(
             budget=min(LONGEST_SEARCH_S, SEARCH_SHARE * 60 / speed),
         )
         echo(f"Starting a simulated hospital at {speed:g} times real speed...")
-        # Whatever the environment says, simulated events stay out of a real database, and real
-        # messages out of this one.
-        apart = settings.model_copy(update={"database": None, "mllp_port": None})
-        run_service(apart, [site], feed)
+        run_service(settings, [site], feed)

@@ -11,7 +11,7 @@ from monitor.board.coordinator.forms.sheet import OPEN, Sheet, close
 from monitor.board.coordinator.scene import Outcome, Scene, act, announce, announced
 from monitor.board.coordinator.taps import Tap, taps_on
 from monitor.board.coordinator.view import coordinator_html
-from monitor.board.desk import open_desk, read_live, say
+from monitor.board.desk import open_desk, read_live
 from monitor.board.live import REFRESH_S
 
 _FORMS = {
@@ -38,10 +38,7 @@ def coordinator() -> None:
 def _live_day() -> None:
     reading = read_live("Coordinator")
     site, plan = reading.site, reading.plan
-    if site is None:
-        return
-    if plan is None:
-        say("The first plan is being worked out. It will appear here by itself.")
+    if site is None or plan is None:
         return
     log = follower(site.id)
     if not reading.failing_since and not reading.stalled:

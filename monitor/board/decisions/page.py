@@ -6,7 +6,7 @@ from monitor.board.decisions.emergencies import show_emergencies
 from monitor.board.decisions.proposals import show_proposals
 from monitor.board.decisions.session import this_session
 from monitor.board.decisions.what_if import show_what_if
-from monitor.board.desk import open_desk, read_live, say
+from monitor.board.desk import open_desk, read_live
 from monitor.board.live import REFRESH_S
 
 
@@ -19,10 +19,7 @@ def decisions() -> None:
 def _live() -> None:
     reading = read_live("Decisions")
     site, plan = reading.site, reading.plan
-    if site is None:
-        return
-    if plan is None:
-        say("The first plan is being made. This page will fill in by itself.")
+    if site is None or plan is None:
         return
     # Each part keeps its place in the page, so that what comes and goes above the form spares it.
     with st.container(key="outcome"):

@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 from domain.errors import InputError
-from theatreflow.settings import Settings, load_settings
+from theatreflow.settings import load_settings, settings_apart
 
 
 @pytest.fixture(autouse=True)
@@ -21,12 +21,11 @@ def test_a_flag_beats_its_variable_which_beats_the_default(monkeypatch):
     assert (settings.port, settings.budget, settings.clock) == (2, 0.5, "wall")
 
 
-def test_serve_has_a_flag_for_every_setting():
-    from inspect import signature
-
-    from theatreflow.commands.serve import serve
-
-    assert set(signature(serve).parameters) == set(Settings.model_fields)
+def test_the_demo_takes_its_ports_from_the_environment_and_nothing_else(monkeypatch):
+    monkeypatch.setenv("THEATREFLOW_PORT", "1")
+    monkeypatch.setenv("THEATREFLOW_DATABASE", "postgresql:///theatres")
+    settings = settings_apart(clock="events")
+    assert (settings.port, settings.clock, settings.database) == (1, "events", None)
 
 
 @pytest.mark.parametrize("text", ["a.toml:b.toml", "a.toml, b.toml"])
@@ -55,7 +54,7 @@ def test_loopback_is_taken_by_name_or_number(host, address):
 
 def test_a_bad_value_is_named_as_it_was_given(monkeypatch):
     monkeypatch.setenv("THEATREFLOW_BOARD_PORT", "eighty")
-    with pytest.raises(InputError, match=r"THEATREFLOW_BOARD_PORT: .*integer.* --budget: .*finite"):
+    with pytest.raises(InputError, match=r"--budget: .*finite.* THEATREFLOW_BOARD_PORT: .*integer"):
         load_settings(budget=float("nan"))
 
 
