@@ -1,10 +1,11 @@
 """A case: one patient's operation, as it is booked."""
 
+import datetime as dt
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from domain.values import ELECTIVE, Count, Date, Duration, Id, Minutes, Model, Text, When
+from domain.values import ELECTIVE, Count, Date, Duration, Id, Minutes, Model, Money, Text, When
 
 
 class DeviceNeed(Model):
@@ -68,6 +69,21 @@ class Case(Model):
     tags: tuple[Id, ...] = ()
     """Labels for a site's own rules."""
 
+    release_date: Date | None = None
+    """On a waiting list, the first day on which it may be done. Its wait counts from then."""
+    due_date: Date | None = None
+    """The last such day."""
+    preferred_from: Date | None = None
+    preferred_until: Date | None = None
+    day_costs: dict[Date, Money] = {}
+    """What it costs to do the case on each date. A date left out costs nothing."""
+    left_cost: Money | None = None
+    """What it costs to leave the case on the list."""
+    surgery_deviation_min: Minutes | None = None
+    """How far the surgery may stray either way, for a robust plan."""
+    recovery_deviation_min: Minutes | None = None
+    stay_deviation_days: Annotated[float, Field(ge=0, le=365)] | None = None
+
     @field_validator("urgency")
     @classmethod
     def _elective_in_any_case(cls, urgency: str) -> str:
@@ -83,6 +99,13 @@ class Case(Model):
             raise ValueError("duration_min is required unless surgery_min is given")
         if self.duration_min is not None and self.prep_min + self.wake_min >= self.duration_min:
             raise ValueError("prep_min and wake_min must add up to less than duration_min")
+        return self
+
+    @model_validator(mode="after")
+    def _dates_in_order(self) -> Self:
+        for first, last in (("release_date", "due_date"), ("preferred_from", "preferred_until")):
+            if (getattr(self, last) or dt.date.max) < (getattr(self, first) or dt.date.min):
+                raise ValueError(f"{last} must not be before {first}")
         return self
 
     @property

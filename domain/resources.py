@@ -80,6 +80,10 @@ class Surgeon(Model):
     """The services that they are qualified for. Default: all."""
     max_cases: Count | None = None
     max_operating_min: Minutes | None = None
+    min_operating_min: Minutes = 0
+    """In a week's plan, on any day on which they lead a case."""
+    week_min_operating_min: Minutes = 0
+    week_max_operating_min: Minutes | None = None
     grade: Literal["attending", "fellow", "resident"] = "attending"
     seniority: Count = 1
     """A trainee leads only cases whose `min_seniority` is at most this."""
@@ -106,6 +110,8 @@ class Equipment(Model):
     id: Id
     count: Count = 1
     reprocess_min: Minutes = 0
+    cost_per_use: Money = 0
+    """Counted in a week's `case_cost`."""
 
 
 class Beds(Model):

@@ -27,6 +27,7 @@ from domain.values import (
     Weekday,
     minutes,
 )
+from domain.week_settings import WeekSettings
 
 DEFAULT_URGENCY = {"immediate": 15, "urgent": 120, "expedited": 360}
 
@@ -107,6 +108,7 @@ class Site(Model):
     urgency: dict[Id, Minutes] = DEFAULT_URGENCY
     """Minutes from arrival to being in a room, by class."""
     costs: Costs = Costs()
+    week: WeekSettings = WeekSettings()
     hl7: Hl7Settings = Hl7Settings()
     rules: dict[Id, dict[str, JsonValue]] = {}
     """Settings of rules that define their own, by the rule's name."""
@@ -149,6 +151,9 @@ class Site(Model):
                 hours = self._hours(room, weekday)
                 if not hours.get("closed") and hours["close"] <= hours["open"]:
                     raise ValueError(f'room "{room.id}": close must be after open ({weekday})')
+        for name in (name for one in self.week.emergencies for name in one.rooms):
+            if all(room.id != name for room in self.rooms):
+                raise ValueError(f'week.emergencies: there is no room "{name}"')
         self.hl7.check_names([room.id for room in self.rooms], self.urgency)
         return self
 

@@ -1,0 +1,179 @@
+"""Planning several days from a waiting list: what is asked for, and what comes back."""
+
+import datetime as dt
+import typing
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from domain.plan import Plan
+from domain.values import BedUnit, Date, Instant, Model
+
+MOST_DAYS = 28
+
+Objective = Literal["unplaced", "waiting", "cost", "completion", "windows", "case_cost"]
+OBJECTIVES: dict[Objective, str] = {
+    "unplaced": "Priority points left on the list",
+    "waiting": "Waiting, priority-days",
+    "cost": "Cost of overtime and unused time",
+    "completion": "Sum of completion times, min",
+    "windows": "Priority points outside their window",
+    "case_cost": "Cost of cases, days and device uses",
+}
+"""Less is better in each."""
+Method = Literal["cp-sat", "evolution", "fcfs"]
+Lever = Literal["overtime", "icu", "icu_share", "ward", "recovery", "rooms", "surgeons"]
+LEVERS: tuple[Lever, ...] = typing.get_args(Lever)
+
+
+class WeekRequest(Model):
+    start: Date
+    days: Annotated[int, Field(ge=1, le=MOST_DAYS)]
+    budget_s: Annotated[float, Field(ge=0, le=3600)] = 20
+    """For all that is asked, together."""
+    weights: dict[Objective, Annotated[float, Field(ge=0, le=1e6)]] = {}
+    """For a unit of each objective. Default: by the site's `[week]` table."""
+    front: tuple[Objective, ...] = ()
+    """Two or three objectives to trade off."""
+    points: Annotated[int, Field(ge=2, le=200)] = 16
+    """The size of the grid on which the front is sought."""
+    psi: Annotated[float, Field(ge=0, le=1)] = 0
+    """The share of each deviation that the plan allows for."""
+    samples: Annotated[int, Field(ge=0, le=1000)] = 0
+    """Draws of each day's emergency minutes to plan against. With 0 they are ignored."""
+    method: Method = "cp-sat"
+    sweep: tuple[Lever, ...] = ()
+    seed: Annotated[int, Field(ge=0, le=2**31 - 1)] = 0
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.front and not 2 <= len(set(self.front)) == len(self.front) <= 3:
+            raise ValueError("front: name two or three different objectives")
+        if self.front and self.weights:
+            raise ValueError("weights: a front takes none, since it shows every trade-off")
+        if self.weights and not any(self.weights.values()):
+            raise ValueError("weights: at least one must be above 0")
+        return self
+
+    @property
+    def dates(self) -> list[dt.date]:
+        return [self.start + dt.timedelta(days) for days in range(self.days)]
+
+
+class Progress(Model):
+    share: float
+    """Of the budget, from 0 to 1."""
+    step: str
+    """In words, such as "Point 3 of the front"."""
+    placed: int
+    """Cases in the best plan so far."""
+    objectives: dict[Objective, float]
+
+
+class RoomDay(Model):
+    """A room on a day when it takes electives."""
+
+    room: str
+    date: dt.date
+    open: Instant
+    close: Instant
+    overtime_min: int
+    unused_min: int
+
+
+class Reservation(Model):
+    """Room time kept for an expected emergency, clean-up included."""
+
+    room: str
+    start: Instant
+    end: Instant
+
+
+class Occupancy(Model):
+    unit: BedUnit
+    date: dt.date
+    peak: int
+    """The most beds taken or reserved at one moment of that day."""
+    capacity: int | None = None
+
+
+class Workload(Model):
+    minutes: dict[str, int] = {}
+    """Of surgery, for each surgeon whom the list names."""
+    mean_utilisation: float | None = None
+    """Of the minutes for which each could have operated, from 0 to 1."""
+    variation: float | None = None
+    """The coefficient of variation of their minutes."""
+
+
+class WeekPlan(Plan):
+    """A plan whose cases span `days` from `date`. Its `cost` adds up the days' own."""
+
+    days: int
+    psi: float = 0
+    objectives: dict[Objective, float]
+    proven: bool = False
+    """Whether no plan is better by what was asked. Otherwise it is the best found."""
+    room_days: tuple[RoomDay, ...] = ()
+    reserved: tuple[Reservation, ...] = ()
+    occupancy: tuple[Occupancy, ...] = ()
+    workload: Workload = Workload()
+
+
+class FrontPoint(Model):
+    name: str
+    """Such as "Plan 3", or "Own plan"."""
+    plan: WeekPlan
+    is_own: bool = False
+    """The hospital's own plan, which is measured as given, whatever rules it breaks."""
+    is_chosen: bool = False
+    efficiency: float | None = None
+    """Its super-efficiency: below 1, a mix of others beats it. None for an extreme point."""
+    rank: int | None = None
+    """By efficiency, from 1."""
+
+
+class Estimate(Model):
+    """The `cost` objective with emergencies, over fresh samples."""
+
+    mean: float
+    low: float
+    high: float
+    """With `low`, the mean's 95% interval."""
+
+
+class FreshSamples(Model):
+    samples: int
+    planned: Estimate
+    """For this plan."""
+    ignoring: Estimate
+    """For `ignoring_plan`."""
+    ignoring_plan: WeekPlan
+    """The plan that takes no account of emergencies."""
+
+
+class Variation(Model):
+    lever: Lever
+    change: str
+    """In words, such as "1 more ICU bed"."""
+    placed: int
+    objectives: dict[Objective, float]
+
+
+class Sensitivity(Model):
+    variations: tuple[Variation, ...]
+    bottleneck: Lever | None = None
+    verdict: str
+    """A sentence that names the bottleneck, or says that none was found."""
+
+
+class WeekStudy(WeekPlan):
+    """The chosen plan, and whatever else was asked for."""
+
+    least_unplaced: int | None = None
+    """No plan leaves fewer priority points on the list than this, where the search found out."""
+    interrupted: bool = False
+    front: tuple[FrontPoint, ...] = ()
+    front_objectives: tuple[Objective, ...] = ()
+    fresh_samples: FreshSamples | None = None
+    sensitivity: Sensitivity | None = None

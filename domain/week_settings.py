@@ -1,0 +1,47 @@
+"""The `[week]` table of a site file: what planning several days ahead assumes."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from domain.values import WEEKDAYS, Duration, Id, Minutes, Model, Money, TimeOfDay, Weekday
+
+Percent = Annotated[float, Field(ge=0, le=100)]
+
+
+class ExpectedEmergency(Model):
+    """An emergency for which a room, and any beds, are reserved."""
+
+    arrives: tuple[TimeOfDay, TimeOfDay]
+    """The earliest and the latest time of its arrival."""
+    duration_min: Duration
+    deviation_min: Minutes = 0
+    days: tuple[Weekday, ...] = WEEKDAYS
+    rooms: tuple[Id, ...] = ()
+    recovery_min: Minutes = 0
+    destination: Literal["home", "ward", "icu"] = "home"
+    stay_days: Annotated[float, Field(ge=0, le=365)] | None = None
+
+    @model_validator(mode="after")
+    def _arrives_in_order(self) -> Self:
+        if self.arrives[1] < self.arrives[0]:
+            raise ValueError("arrives: the latest time must not be before the earliest")
+        return self
+
+
+class WeekSettings(Model):
+    waiting_per_day: Money = 200
+    """What the default plan would pay to spare one priority point a day of waiting."""
+    outside_window: Money = 500
+    """The same, to keep one priority point inside its preferred window."""
+    left_cost: Money = 0
+    """For each case left on the list that has no `left_cost` of its own."""
+    surgery_deviation_percent: Percent = 20
+    """How far a surgery may stray either way, for cases that do not say."""
+    stay_deviation_percent: Percent = 20
+    """The same for the time in recovery, and for the stay in the ICU or a ward."""
+    emergencies: tuple[ExpectedEmergency, ...] = ()
+    emergency_mean_min: Minutes = 0
+    """Room minutes that emergencies take on an average open day, for the sample-average plan."""
+    emergency_sd_min: Minutes | None = None
+    """Their standard deviation. Default: half the mean."""
