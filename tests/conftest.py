@@ -4,6 +4,8 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+from tests.support.postgres import postgres_server
+
 OUTSIDE_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 
 settings.register_profile(
@@ -22,6 +24,21 @@ def outside_data():
     if not OUTSIDE_DATA.is_dir():
         pytest.skip("the public data sets are not in ../shared/data")
     return OUTSIDE_DATA
+
+
+@pytest.fixture(scope="session")
+def postgres():
+    """Shared by all tests: one that stops it must start it again."""
+    with postgres_server() as server:
+        yield server
+
+
+@pytest.fixture(params=["sqlite", "postgresql"])
+def database_url(request, tmp_path):
+    """An empty database. A test that takes this runs once on each kind."""
+    if request.param == "sqlite":
+        return f"sqlite:///{tmp_path}/theatreflow.db"
+    return request.getfixturevalue("postgres").new_database()
 
 
 def pytest_sessionfinish(session):

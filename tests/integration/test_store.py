@@ -3,6 +3,7 @@ import sqlite3
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 
+import psycopg
 import pytest
 from alembic.autogenerate import compare_metadata
 from alembic.runtime.migration import MigrationContext
@@ -18,13 +19,8 @@ from tests.support.events import at, booked, event
 
 
 @pytest.fixture
-def url(tmp_path):
-    return f"sqlite:///{tmp_path / DATABASE_FILE}"
-
-
-@pytest.fixture
-def store(url):
-    with closing(Store.open(url)) as opened:
+def store(database_url):
+    with closing(Store.open(database_url)) as opened:
         yield opened
 
 
@@ -36,15 +32,15 @@ def plan(version, site="general"):
     return Plan(site=site, version=version, through=version * 10, as_of=at("08:00"))
 
 
-def test_the_migrations_build_exactly_the_models(url):
-    engine = open_database(url)
+def test_the_migrations_build_exactly_the_models(database_url):
+    engine = open_database(database_url)
     with engine.connect() as connection:
         assert compare_metadata(MigrationContext.configure(connection), SQLModel.metadata) == []
     engine.dispose()
 
 
-def test_sqlite_syncs_every_commit_to_a_write_ahead_log(url):
-    engine = open_database(url)
+def test_sqlite_syncs_every_commit_to_a_write_ahead_log(tmp_path):
+    engine = open_database(f"sqlite:///{tmp_path / DATABASE_FILE}")
     with engine.connect() as first, engine.connect() as second:
         for connection in (first, second):
             assert connection.exec_driver_sql("PRAGMA journal_mode").scalar() == "wal"
@@ -52,14 +48,14 @@ def test_sqlite_syncs_every_commit_to_a_write_ahead_log(url):
     engine.dispose()
 
 
-def test_events_come_back_as_they_went_in_after_reopening(url, store):
+def test_events_come_back_as_they_went_in_after_reopening(database_url, store):
     events = [
         booked("Ç'1", booked_start="08:30", earliest="2027-03-02T08:00+01:00", equipment=["a"]),
         event("case.in_room", dt.datetime(2027, 3, 2, 8, 4), "Ç'1", room="OR1"),
     ]
     before = dt.datetime.now(dt.UTC)
     store.append("general", events)
-    with closing(Store.open(url)) as again:
+    with closing(Store.open(database_url)) as again:
         entries = again.read("general", 0, 10)
         assert [(entry.sequence, entry.event) for entry in entries] == list(enumerate(events, 1))
         assert before <= entries[1].received == again.last_received("general")
@@ -87,20 +83,17 @@ def test_a_large_batch_is_deduplicated_and_read_in_pages(store):
     assert [entry.event.id for entry in store.read("general", 1250, 2)] == ["1251", "1252"]
 
 
-def test_a_batch_that_fails_leaves_nothing_and_no_gap(tmp_path, store):
-    with closing(sqlite3.connect(tmp_path / DATABASE_FILE)) as database:
-        database.execute(
-            "CREATE TRIGGER full BEFORE INSERT ON events WHEN NEW.id = 'bad' "
-            "BEGIN SELECT RAISE(ABORT, 'disk full'); END"
-        )
-    with pytest.raises(SQLAlchemyError, match="disk full"):
+def test_a_batch_that_fails_leaves_nothing_and_no_gap(store):
+    with store.engine.begin() as connection:
+        connection.exec_driver_sql("CREATE UNIQUE INDEX one_of_a_type ON events (type)")
+    with pytest.raises(SQLAlchemyError, match=r"(?i)unique"):
         store.append("general", [tick("a"), tick("bad")])
     assert store.append("general", [tick("a")]) == Appended(1, 0, 1, (True,))
 
 
-def test_racing_workers_store_each_event_once_with_no_gap_ever_visible(url):
+def test_racing_workers_store_each_event_once_with_no_gap_ever_visible(database_url):
     def work(worker):
-        with closing(Store.open(url)) as own:
+        with closing(Store.open(database_url)) as own:
             accepted = 0
             for number in range(15):
                 batch = [tick(f"shared-{number}"), tick(f"{worker}-{number}")]
@@ -131,9 +124,9 @@ def test_only_the_next_version_of_a_plan_is_stored(store):
     assert store.latest_plan("general") == plan(2)
 
 
-def test_of_racing_workers_only_one_publishes_a_version(url):
+def test_of_racing_workers_only_one_publishes_a_version(database_url):
     def publish(_):
-        with closing(Store.open(url)) as own:
+        with closing(Store.open(database_url)) as own:
             own.save_plan(plan(1))
 
     with ThreadPoolExecutor(4) as pool:
@@ -161,6 +154,30 @@ def test_a_database_from_a_newer_release_is_refused_untouched(tmp_path):
     with pytest.raises(InputError, match="newer release"):
         Store.in_folder(tmp_path)
     assert path.read_bytes() == before
+
+
+def test_a_postgresql_database_from_a_newer_release_is_refused_untouched(postgres):
+    url = postgres.new_database()
+    tables = "SELECT tablename FROM pg_tables WHERE schemaname = 'public'"
+    with psycopg.connect(url, autocommit=True) as database:
+        database.execute("CREATE TABLE alembic_version AS SELECT '9999' AS version_num")
+        with pytest.raises(InputError, match="newer release") as refusal:
+            Store.open(url)
+        assert database.execute(tables).fetchall() == [("alembic_version",)]
+        assert database.execute("TABLE alembic_version").fetchall() == [("9999",)]
+    assert postgres.password not in str(refusal.value)
+
+
+def test_a_store_carries_on_after_postgresql_restarts(postgres):
+    with closing(Store.open(postgres.new_database())) as store:
+        store.append("general", [tick("a")])
+        postgres.stop()
+        try:
+            with pytest.raises(SQLAlchemyError):
+                store.append("general", [tick("b")])
+        finally:
+            postgres.start()
+        assert store.append("general", [tick("a"), tick("b")]) == Appended(1, 1, 2, (False, True))
 
 
 def test_a_wrong_file_or_folder_is_named(tmp_path):
