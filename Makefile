@@ -2,12 +2,12 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/installed
 
-.PHONY: demo test bench lint lock install browser clean
+.PHONY: demo test bench lint lock install browser prometheus clean
 
 demo: $(INSTALLED)
 	@$(BIN)/theatreflow demo $(ARGS)
 
-test: $(INSTALLED) browser
+test: $(INSTALLED) browser prometheus
 	$(BIN)/pytest $(ARGS)
 
 bench: $(INSTALLED) browser
@@ -27,6 +27,9 @@ lock: $(BIN)/uv
 
 browser: $(INSTALLED)
 	@sh .ci/install-browser $(BIN)
+
+prometheus: $(INSTALLED)
+	@sh .ci/install-prometheus $(BIN)
 
 clean:
 	rm -rf .venv .mypy_cache .ruff_cache .pytest_cache .hypothesis .import_linter_cache dist
