@@ -5,7 +5,22 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from domain.values import ELECTIVE, Count, Date, Duration, Id, Minutes, Model, Money, Text, When
+from domain.limits import NAMES_IN_A_CASE
+from domain.values import (
+    ELECTIVE,
+    Count,
+    Date,
+    Duration,
+    Id,
+    Minutes,
+    Model,
+    Money,
+    Names,
+    Text,
+    When,
+)
+
+_BySurgeon = Annotated[dict[Id, Duration], Field(max_length=NAMES_IN_A_CASE)]
 
 
 class DeviceNeed(Model):
@@ -14,7 +29,7 @@ class DeviceNeed(Model):
     id: Id
     uses: Annotated[int, Field(ge=1, le=30)] = 1
     use_min: Duration
-    surgeon_use_min: dict[Id, Duration] = {}
+    surgeon_use_min: _BySurgeon = {}
     """The length of a use for surgeons who differ from `use_min`."""
     min_gap_min: Minutes = 0
     max_gap_min: Minutes | None = None
@@ -32,15 +47,15 @@ class Case(Model):
     """Patient in room to out of room. Required unless `surgery_min` is given."""
     prep_min: Minutes = 0
     wake_min: Minutes = 0
-    surgery_min: dict[Id, Duration] = {}
+    surgery_min: _BySurgeon = {}
     """Who may operate, and how long each takes between prep and wake."""
     date: Date | None = None
     booked_start: When | None = None
     room: Id | None = None
     surgeon: Id | None = None
-    rooms: tuple[Id, ...] = ()
+    rooms: Names = ()
     """Default: any room with the case's `features`."""
-    surgeons: tuple[Id, ...] = ()
+    surgeons: Names = ()
     """Default: those in `surgery_min`, or else the booked surgeon alone."""
     earliest: When | None = None
     latest: When | None = None
@@ -52,12 +67,12 @@ class Case(Model):
     destination: Literal["home", "ward", "icu"] = "home"
     stay_days: Annotated[float, Field(ge=0, le=365)] | None = None
     """Default: one day."""
-    equipment: tuple[Id, ...] = ()
+    equipment: Names = ()
     """Held while the patient is in the room. An id given twice takes two items."""
     device: DeviceNeed | None = None
-    features: tuple[Id, ...] = ()
+    features: Names = ()
     infected: bool = False
-    assistants: tuple[Id, ...] = ()
+    assistants: Names = ()
     """One of these, other than the surgeon, must assist throughout the surgery."""
     min_seniority: Count = 0
     attendings: Count = 0
@@ -66,7 +81,7 @@ class Case(Model):
     urgency: Id = ELECTIVE
     procedure: Text | None = None
     service: Text | None = None
-    tags: tuple[Id, ...] = ()
+    tags: Names = ()
     """Labels for a site's own rules."""
 
     release_date: Date | None = None

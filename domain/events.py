@@ -110,6 +110,10 @@ class Envelope(Model):
     subject: Id | None = None
     actor: Id | None = None
     """The member of staff who entered the event."""
+    caller: Id | None = None
+    """Set by the service: the name of the token that the event came with."""
+    statedtime: Timestamp | None = None
+    """Set by the service: the `time` that was sent, if that was in the future."""
 
     @model_validator(mode="before")
     @classmethod

@@ -16,6 +16,8 @@ from pydantic import (
     WithJsonSchema,
 )
 
+from domain.limits import ID_CHARACTERS, NAMES_IN_A_CASE, TEXT_CHARACTERS
+
 DAY_MIN = 24 * 60
 _CLOCK = re.compile(r"(\d{1,2}):(\d\d)(?::00)?")
 _CONTROL = re.compile(r"[\x00-\x1f\x7f]")
@@ -90,12 +92,15 @@ def _time_with_optional_date(value: object) -> dt.datetime | dt.time:
 
 Id = Annotated[
     str,
-    StringConstraints(strip_whitespace=True, min_length=1, max_length=200),
+    StringConstraints(strip_whitespace=True, min_length=1, max_length=ID_CHARACTERS),
     AfterValidator(_printable),
 ]
 Text = Annotated[
-    str, StringConstraints(strip_whitespace=True, max_length=2000), AfterValidator(_one_line)
+    str,
+    StringConstraints(strip_whitespace=True, max_length=TEXT_CHARACTERS),
+    AfterValidator(_one_line),
 ]
+Names = Annotated[tuple[Id, ...], Field(max_length=NAMES_IN_A_CASE)]
 NotAFlag = BeforeValidator(_not_a_flag)
 Count = Annotated[int, Field(ge=0, le=100_000), NotAFlag]
 Minutes = Annotated[int, Field(ge=0, le=7 * DAY_MIN), NotAFlag]

@@ -1,18 +1,25 @@
 """What the log already says of one case, bed or room, for feeds that repeat themselves."""
 
 import datetime as dt
+import json
 from collections.abc import Collection
+from dataclasses import replace
 from typing import Any
 
-from sqlalchemy import ColumnElement, Engine, Select, func, select
+from sqlalchemy import ColumnElement, Engine, Select, exists, func, select
+from sqlalchemy.orm import aliased
 from sqlmodel import col
 
+from domain.site import Site
+from domain.values import DAY_MIN, minutes
 from state.facts import Key
 from state.history import entry_of
 from state.log import LogEntry
 from state.tables import EventRow
 
 _LONGEST_STORY = 300
+_BOOKINGS = ("case.booked", "emergency.arrived")
+_TICK = dt.timedelta.resolution
 _TIME = col(EventRow.time)
 
 
@@ -54,9 +61,52 @@ class Lookup:
         span = _TIME.between(_utc(start), _utc(end))
         return self._entries(self._events.where(span, col(EventRow.type).in_(types)))
 
+    def booked_on(self, site: Site, date: dt.date, cancelled: bool = True) -> set[str]:
+        """The cases that have had a booking for that date, with or without the `cancelled`."""
+        midnight, is_local = dt.datetime.combine(date, dt.time()), col(EventRow.is_local)
+        start, end = (_utc(site.at(date, minute)) for minute in (0, DAY_MIN))
+        undated = col(EventRow.booked_for).is_(None) & col(EventRow.type).in_(_BOOKINGS)
+        ways = (  # One query for each, so that each goes by an index.
+            col(EventRow.booked_for) == date,
+            undated & is_local & _TIME.between(midnight, midnight + minutes(DAY_MIN) - _TICK),
+            undated & ~is_local & _TIME.between(start, end - _TICK),
+        )
+        query = self._events.with_only_columns(col(EventRow.subject))
+        if not cancelled:
+            later = aliased(EventRow)
+            cancellation = exists().where(
+                col(later.site) == EventRow.site,
+                col(later.subject) == EventRow.subject,
+                col(later.type) == "case.cancelled",
+                col(later.sequence) > EventRow.sequence,
+            )
+            query = query.where(~cancellation)
+        with self._engine.connect() as connection:
+            return {case for way in ways for case in connection.scalars(query.where(way)) if case}
+
+    def tags_since(self, since: dt.datetime) -> dict[str, str]:
+        """The case last booked with each tag, among the bookings made or due since then."""
+        tagged = self._events.where(col(EventRow.body).contains('"tags":'))
+        # One query for each index. An emergency may have no date of its own.
+        periods = (col(EventRow.booked_for) >= since.date(), _utc(since) <= _TIME)
+        with self._engine.connect() as connection:
+            rows = [row for when in periods for row in connection.execute(tagged.where(when))]
+        return {
+            tag: row.subject
+            for row in sorted(rows, key=lambda row: row.sequence)
+            for tag in json.loads(row.body)["data"].get("tags", ())
+        }
+
     def _entries(self, query: Select[Any]) -> list[LogEntry]:
         with self._engine.connect() as connection:
-            return [entry_of(row) for row in connection.execute(query)]
+            return [_as_stated(entry_of(row)) for row in connection.execute(query)]
+
+
+def _as_stated(entry: LogEntry) -> LogEntry:
+    """By its sender's clock, or else a time that is repeated would pass for a correction."""
+    if (stated := entry.event.statedtime) is None:
+        return entry
+    return replace(entry, event=entry.event.model_copy(update={"time": stated}))
 
 
 def _utc(time: dt.datetime) -> dt.datetime:

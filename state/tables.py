@@ -75,3 +75,17 @@ class FamilyCodeRow(SQLModel, table=True):
     date: dt.date = Field(primary_key=True)
     case_id: str = Field(primary_key=True, sa_type=Text)
     code: str = Field(sa_type=Text)
+
+
+class TokenRow(SQLModel, table=True):
+    """A revoked token's row stays: with no rows at all, the service would be open again."""
+
+    __tablename__ = "tokens"
+
+    digest: str = Field(primary_key=True, sa_type=Text)
+    name: str = Field(sa_type=Text)
+    roles: str = Field(sa_type=Text)  # By site id, as JSON
+    is_sign_in: bool  # Given for a sign-in through OIDC, and not made by the command
+    created: dt.datetime = Field(sa_type=DateTime)  # UTC, as are the next two
+    expires: dt.datetime | None = Field(sa_type=DateTime)
+    revoked: dt.datetime | None = Field(sa_type=DateTime)

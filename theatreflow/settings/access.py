@@ -3,8 +3,9 @@
 import ipaddress
 from typing import Annotated
 
-from pydantic import field_validator
+from pydantic import Field, field_validator
 
+from domain.limits import EVENTS_A_SECOND
 from theatreflow.settings.group import Flag, Group, Port
 
 
@@ -16,6 +17,12 @@ class AccessSettings(Group):
     mllp_port: Annotated[
         Port | None, Flag("N", "Take HL7 v2 over MLLP on this port. Default: off.")
     ] = None
+
+    max_event_rate: Annotated[
+        int,
+        Field(ge=1),
+        Flag("N", f"Events a second from one sender to one site. Default: {EVENTS_A_SECOND}."),
+    ] = EVENTS_A_SECOND
 
     @field_validator("host")
     @classmethod

@@ -1,0 +1,30 @@
+"""Who is calling, and in what role at each site."""
+
+from typing import Literal
+
+from domain.values import Id, Model
+
+Role = Literal["publisher", "viewer", "coordinator", "family"]
+TOKEN_PREFIX = "tf_"
+"""It lets a scanner, or a person, know a token that has been left lying about."""
+
+
+class Caller(Model):
+    name: Id
+    roles: dict[str, Role]
+    """By site id."""
+
+
+class Standing(Model):
+    """What the service makes of a request's token."""
+
+    token_required: bool
+    oidc: bool = False
+    """Whether people can sign in through an identity provider."""
+    caller: Caller | None = None
+    """None unless a valid token was sent."""
+
+    def may_be(self, site_id: str, *roles: Role) -> bool:
+        if self.caller is None:
+            return not self.token_required
+        return self.caller.roles.get(site_id) in roles

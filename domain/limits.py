@@ -1,0 +1,28 @@
+"""Every limit on what comes in. Each is far above a hospital's use, and docs/access.md lists it."""
+
+import datetime as dt
+
+MB = 2**20
+BODY_MB = 16
+LIST_MB = 2
+UNPACKED_LIST_MB = 64
+MLLP_FRAME_MB = 4
+BATCH = 10_000
+"""Events, HL7 messages or FHIR resources in one request."""
+NESTING = 200
+"""Of JSON's arrays and objects. The parser itself sets it."""
+ID_CHARACTERS = 200
+TEXT_CHARACTERS = 2_000
+NAMES_IN_A_CASE = 1_000
+"""In each of its lists, such as `rooms`."""
+CASES_A_DAY = 10_000
+EVENTS_A_SECOND = 10_000
+BURST_S = 30
+"""A sender may spend this long's allowance at once."""
+CLOCK_SLACK = dt.timedelta(minutes=2)
+"""An event that is further ahead of the wall clock than this counts from its receipt."""
+AHEAD = dt.timedelta(hours=2)
+"""More than the hour by which a clock is wrong when it misses a change to or from summer time."""
+ASTRAY = dt.timedelta(days=2)
+"""How far from now a case may be reported on, unless it is booked for then."""
+ASTRAY_ON_EVENT_CLOCK = dt.timedelta(days=28)

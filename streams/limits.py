@@ -1,0 +1,223 @@
+"""What every way in checks before events are stored: who sent them, how fast, how many, when."""
+
+import datetime as dt
+import functools
+import logging
+import math
+import threading
+import time
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from domain import limits
+from domain.errors import Fault, InputError
+from domain.events import (
+    CaseBooked,
+    CaseDelayed,
+    EmergencyArrived,
+    Event,
+    MilestoneEvent,
+    PatientReady,
+)
+from domain.site import Site
+from state.history import index_columns
+from state.lookup import Lookup
+from streams.live.clock import Clock
+
+_COUNTS_HOLD_S = 10
+"""Other workers book cases too, so what is known of a date is read again this often."""
+_OF_THE_DAY = (MilestoneEvent, PatientReady, CaseDelayed)
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Sender:
+    """The default is one that nobody has verified and that is not paced, such as a topic."""
+
+    name: str | None = None
+    """Of its token."""
+    is_person: bool = False
+    address: str | None = None
+
+    def sign(self, event: Event) -> Event:
+        """A system may say who acted, but never so that it passes for that person's own word."""
+        actor = event.actor
+        if self.name and self.is_person:
+            actor = self.name
+        elif self.name and actor:
+            via = f" via {self.name}"
+            actor = actor[: limits.ID_CHARACTERS - len(via)] + via
+        if (event.caller, event.actor, event.statedtime) == (self.name, actor, None):
+            return event
+        return event.model_copy(update={"caller": self.name, "actor": actor, "statedtime": None})
+
+
+UNVERIFIED = Sender()
+
+
+class Breach(NamedTuple):
+    item: int
+    fault: Fault
+
+
+class LimitError(InputError):
+    """Those events are refused for good: sending them again as they are will not help."""
+
+    def __init__(self, breaches: Sequence[Breach]) -> None:
+        super().__init__("; ".join(str(breach.fault) for breach in breaches[:3]))
+        self.breaches = breaches
+
+
+class TooFastError(Exception):
+    def __init__(self, rate: int, wait_s: int) -> None:
+        super().__init__(
+            f"A sender may send {rate:,} events a second. Nothing was stored: "
+            f"send again in {wait_s} s."
+        )
+        self.wait_s = wait_s
+
+
+class Admission:
+    """One site's. It is safe to share between threads, and may read the database."""
+
+    def __init__(
+        self,
+        site: Site,
+        lookup: Lookup,
+        clock: Clock,
+        latest_event: Callable[[], dt.datetime | None],
+        rate: int = limits.EVENTS_A_SECOND,
+    ) -> None:
+        self._site, self._lookup, self._clock = site, lookup, clock
+        self._latest_event, self._rate = latest_event, rate
+        self._lock = threading.Lock()
+        self._paid_until: dict[str, float] = {}
+        self._booked: dict[dt.date, set[str]] = {}
+        self._counted_at = -math.inf
+        self._warned_at = -math.inf
+        self._jumped_to: dt.datetime | None = None
+
+    def admit(self, events: Sequence[Event], sender: Sender = UNVERIFIED) -> list[Event]:
+        """The events as they are to be stored. Raises `LimitError` or `TooFastError`."""
+        with self._lock:
+            self._pace(sender.name or sender.address, len(events))
+            now = self._clock.now(self._latest_event())
+            admitted = [self._not_ahead(sender.sign(event), now) for event in events]
+            if time.monotonic() - self._counted_at > _COUNTS_HOLD_S:
+                self._booked, self._counted_at = {}, time.monotonic()
+            bookings = self._bookings(admitted)
+            found = [
+                *self._ahead(events, now),
+                *self._astray(admitted, now, bookings),
+                *self._too_many(admitted, bookings),
+            ]
+            if found:
+                raise LimitError(sorted(found, key=lambda breach: breach.item))
+            for date, cases in bookings.items():
+                self._booked_on(date).update(cases)
+            return admitted
+
+    def _pace(self, sender: str | None, count: int) -> None:
+        """A batch is never too large for its allowance: it is the next one that waits."""
+        if sender is None:
+            return
+        now = time.monotonic()
+        self._paid_until = {name: at for name, at in self._paid_until.items() if at > now}
+        paid_until = self._paid_until.get(sender, now)
+        if (wait_s := paid_until - now - limits.BURST_S) > 0:
+            raise TooFastError(self._rate, math.ceil(wait_s))
+        self._paid_until[sender] = paid_until + count / self._rate
+
+    def _not_ahead(self, event: Event, now: dt.datetime) -> Event:
+        """Left in the future, it would outrank all that the other senders say until then."""
+        if self._clock is Clock.EVENTS:
+            return event
+        ahead = self._site.instant(event.time) - now
+        if ahead <= limits.CLOCK_SLACK:
+            return event
+        if time.monotonic() - self._warned_at > 60:
+            self._warned_at = time.monotonic()
+            message = "Site %s: the clock of the source %r seems to be %d min fast."
+            log.warning(message, self._site.id, event.source, round(ahead.total_seconds() / 60))
+        return event.model_copy(update={"time": self._site.local(now), "statedtime": event.time})
+
+    def _ahead(self, events: Sequence[Event], now: dt.datetime) -> Iterator[Breach]:
+        if self._clock is Clock.EVENTS:
+            return
+        for item, event in enumerate(events):
+            if self._site.instant(event.time) - now > limits.AHEAD and not _is_emergency(event):
+                message = (
+                    f"is more than {limits.AHEAD.seconds // 3600} hours ahead: it is now "
+                    f"{self._site.local(now).isoformat()}. Check the sender's clock and time zone"
+                )
+                yield Breach(item, Fault("time", message))
+
+    def _astray(
+        self, events: Sequence[Event], now: dt.datetime, bookings: dict[dt.date, set[str]]
+    ) -> Iterator[Breach]:
+        """A start in another year would hold its room for ever, or take an event clock with it."""
+        site, reach = self._site, limits.ASTRAY
+        if self._clock is Clock.EVENTS:
+            reach = limits.ASTRAY_ON_EVENT_CLOCK
+            # The plan, which tells the time, may not have heard yet of a jump to a later date.
+            ticks = (site.instant(e.time) for e in events if e.type == "clock.ticked")
+            self._jumped_to = max(ticks, default=self._jumped_to)
+        stored = functools.cache(functools.partial(self._lookup.booked_on, site))
+        for item, event in enumerate(events):
+            if not isinstance(event, _OF_THE_DAY):
+                continue
+            moment = site.instant(event.time)
+            if any(abs(moment - known) <= reach for known in (now, self._jumped_to) if known):
+                continue
+            date, today = site.local_date(moment), site.local_date(now)
+            dates = (date + dt.timedelta(days=shift) for shift in (0, -1, 1, -2))
+            if self._booked_on(today) and not any(
+                event.subject in bookings.get(near, ()) or event.subject in stored(near)
+                for near in dates
+            ):
+                message = (
+                    f"is on {date}, but the site is working on {today} and the case is not booked "
+                    "for then. Check the sender's clock, or send the booking first"
+                )
+                yield Breach(item, Fault("time", message))
+
+    def _too_many(
+        self, events: Sequence[Event], bookings: dict[dt.date, set[str]]
+    ) -> Iterator[Breach]:
+        for date, cases in bookings.items():
+            if len(self._booked_on(date)) + len(cases) <= limits.CASES_A_DAY:
+                continue
+            held = self._lookup.booked_on(self._site, date, cancelled=False)
+            for item, event in enumerate(events):
+                if not isinstance(event, CaseBooked) or self._date_of(event) != date:
+                    continue
+                if len(held) < limits.CASES_A_DAY or event.subject in held or _is_emergency(event):
+                    held.add(event.subject)
+                else:
+                    message = f"{date} has {limits.CASES_A_DAY:,} cases, the most for one day"
+                    yield Breach(item, Fault("data.date", message))
+
+    def _bookings(self, events: Sequence[Event]) -> dict[dt.date, set[str]]:
+        found = defaultdict(set)
+        for event in events:
+            if isinstance(event, CaseBooked | EmergencyArrived):
+                found[self._date_of(event)].add(event.subject)
+        return found
+
+    def _date_of(self, booking: Event) -> dt.date:
+        stated = index_columns(booking)["booked_for"]
+        if isinstance(stated, dt.date):
+            return stated
+        return self._site.local_date(self._site.instant(booking.time))
+
+    def _booked_on(self, date: dt.date) -> set[str]:
+        if date not in self._booked:
+            self._booked[date] = self._lookup.booked_on(self._site, date)
+        return self._booked[date]
+
+
+def _is_emergency(event: Event) -> bool:
+    return isinstance(event, CaseBooked | EmergencyArrived) and event.data.is_emergency
