@@ -33,6 +33,11 @@ _WORDED_DURATION = re.compile(
     rf"(?:pt)?(?:({_NUMBER}) ?(?:h|hrs?|hours?)\.?(?:,| and)? ?)?"
     rf"(?:({_NUMBER}) ?(?:m|mins?|minutes?|')?\.?)?"
 )
+_CURRENCY = r"(?:[$\u00a3\u00a5\u20ac]|usd|gbp|eur)?"
+_MONEY = re.compile(
+    rf"{_CURRENCY} ?(?P<whole>[1-9]\d{{0,2}}(?:[,. ']\d{{3}})+|\d+)"
+    rf"(?:[.,](?P<part>\d+))? ?{_CURRENCY}"
+)
 _LEAST_ROUNDED_MIN = 10
 """Below this, a number with a fraction is more likely hours or days than minutes."""
 
@@ -70,6 +75,14 @@ def number(text: str) -> float:
     if re.fullmatch(rf"[+-]?{_NUMBER}(?:e[+-]?\d\d?)?", text := plain(text)) and len(text) < 30:
         return float(text.replace(",", "."))
     raise ValueError("is not a number")
+
+
+def money(text: str) -> float:
+    """A mark before exactly three digits groups thousands, as no price has three decimals."""
+    match = _MONEY.fullmatch(plain(text))
+    if match is None:
+        raise ValueError("is not an amount such as 1200 or 1,200.50")
+    return number(re.sub(r"\D", "", match["whole"]) + "." + (match["part"] or "0"))
 
 
 def whole_number(text: str) -> int:
@@ -133,11 +146,16 @@ def items(text: str) -> list[str]:
     return [item for part in text.split("|") if (item := part.strip())]
 
 
+def pairs(text: str, expected: str) -> dict[str, str]:
+    found = [re.fullmatch(r"(.+?) ?[:=] ?(.+)", item) for item in items(text)]
+    if not all(found):
+        raise ValueError(f"is not {expected}")
+    return {pair[1]: pair[2] for pair in found if pair}
+
+
 def durations_by_name(text: str, unit_min: float = 1) -> dict[str, int]:
-    pairs = [re.fullmatch(r"(.+?) ?[:=] ?(.+)", item) for item in items(text)]
-    if not all(pairs):
-        raise ValueError("is not minutes by surgeon such as S1:35|S2:53")
-    return {pair[1]: duration(pair[2], unit_min) for pair in pairs if pair}
+    by_name = pairs(text, "minutes by surgeon such as S1:35|S2:53")
+    return {name: duration(length, unit_min) for name, length in by_name.items()}
 
 
 def urgency(text: str) -> str:

@@ -72,6 +72,16 @@ def parse_written(text: str, day_first: bool) -> Written:
     return Written(date, time)
 
 
+def parse_day(text: str, day_first: bool) -> dt.date:
+    """A date, less any time of day that comes with it."""
+    found = None
+    if _SERIAL.fullmatch(text) or _leading_date(_plain(text), day_first):
+        found = parse_written(text, day_first).date
+    if found is None:
+        raise ValueError("is not a date such as 2027-03-02")
+    return found
+
+
 def split_slot(text: str) -> tuple[str, str] | None:
     """The start and end of a slot such as 08:00-09:30, which would pass for a time and offset."""
     if match := _SLOT.fullmatch(text):

@@ -14,6 +14,7 @@ from streams.files.columns import is_identity
 from streams.files.headings import ACTUAL_KEYS
 from streams.files.options import ReadOptions
 from streams.files.records import (
+    ANY_LENGTH,
     Actual,
     BadRowError,
     CaseFile,
@@ -87,6 +88,8 @@ def read_case_items(items: Items, name: str, options: ReadOptions) -> CaseFile:
     keys = dict.fromkeys(key for _, value in items if isinstance(value, dict) for key in value)
     ignored = [key for key in keys if is_identity(key)]
     unread = [key for key in keys if options.booked_only and key in ACTUAL_KEYS]
+    if options.places_only:
+        items = [(at, ANY_LENGTH | one if isinstance(one, dict) else one) for at, one in items]
     bad: list[BadRowError] = []
     records = without_repeats(_records(items, {*ignored, *unread}, bad), bad)
     skipped = skip_or_refuse(name, records, bad, options.skip_bad_rows)

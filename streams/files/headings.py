@@ -7,8 +7,19 @@ DEVICE_KEYS = {
     "device" if field == "id" else f"device_{field}": field for field in DeviceNeed.model_fields
 }
 ACTUAL_KEYS = tuple(Actual.model_fields)
-KEYS = (*(Case.model_fields | DEVICE_KEYS), "booked_end", "arrived", "cancelled", *ACTUAL_KEYS)
+KEYS = (
+    *(Case.model_fields | DEVICE_KEYS),
+    *("booked_end", "arrived", "cancelled", "added_date"),
+    *ACTUAL_KEYS,
+)
 TIME_KEYS = ("date", "booked_start", "booked_end", "earliest", "latest", "arrived", *MILESTONES)
+DATE_KEYS = ("added_date", "release_date", "due_date", "preferred_from", "preferred_until")
+WAITING_KEYS = (
+    *(*DATE_KEYS, "day_costs", "left_cost"),
+    *("surgery_deviation_min", "recovery_deviation_min", "stay_deviation_days"),
+)
+"""Those that only a waiting list has a use for."""
+PLACE_KEYS = ("id", "date", "booked_start", "room", "surgeon", "cancelled")
 
 _BOOKED = "booked,scheduled,sched,planned,estimated,est,expected"
 _ALLOWED = "estimated,est,expected,anticipated,allocated,allotted"
@@ -29,11 +40,12 @@ HEADINGS: dict[str, list[str]] = {
     "id": [
         *_each("case,booking,surgery,operation,op,log,encounter,episode", _NUMBERED),
         *_each("case,ref,reference,booking,encounter"),
+        *_each("waiting list,wait list,wl,pathway,referral", _NUMBERED),
     ],
     "date": [
         *_each(f"surgery,operation,op,procedure,case,list,session,theatre,or,{_BOOKED}", "date"),
         *_each("date of", "surgery,operation,procedure,service"),
-        *_each("start date,date time,date and time,dos"),
+        *_each("start date,date time,date and time,dos,tci date,tci"),
     ],
     "booked_start": [
         *_each(_BOOKED, "start,start time,start date time,in,in room,time,date time"),
@@ -97,6 +109,29 @@ HEADINGS: dict[str, list[str]] = {
     "cleanup_min": _each("cleanup,cleaning,turnover,turnaround", ",time"),
     "holding_min": ["holding"],
     "recovery_min": _each("recovery,pacu"),
+    "release_date": [
+        *_each("ready,available,fit", "from,date,on,for surgery,for surgery date,for care date"),
+        *_each("release,released,release day,date ready,earliest date,earliest day,first date"),
+    ],
+    "added_date": [
+        *_each(",date", "added,listed,added to list,added to waiting list,on list,of listing"),
+        *_each("added,listed", "on,date"),
+        *_each("listing,waiting list,wait list,wl,decision,dta,dtt,referral,request", "date"),
+        *_each(",date of", "decision to", "admit,treat,operate", ",date"),
+        *_each("waiting since,on list since,clock start,clock start date,date referred"),
+    ],
+    "due_date": [
+        *_each("due,due by,due day,date due,deadline,treat by,admit by,operate by", ",date"),
+        *_each("breach,rtt breach,target,guarantee,latest,last", "date"),
+        *_each("breach,breaches on,latest day"),
+    ],
+    "preferred_from": _each("preferred,window,preferred window", "from,start,start date"),
+    "preferred_until": _each("preferred,window,preferred window", "until,to,by,end,end date"),
+    "day_costs": _each("day cost,cost by day,costs by day,cost by date"),
+    "left_cost": _each("cost if left,cost of leaving,postponement cost,deferral cost"),
+    "surgery_deviation_min": _each("surgery,duration,", "deviation"),
+    "recovery_deviation_min": _each("recovery,pacu", "deviation"),
+    "stay_deviation_days": _each("stay,los", "deviation"),
 }
 
 # Followed by a unit, as in "Booked Time (min)", these are lengths and not times of day.

@@ -20,3 +20,7 @@ class ReadOptions:
     """The day that was asked for, which can settle the order of day and month."""
     spellings: Mapping[str, Collection[str]] = field(default_factory=dict)
     """The site's own ids by key (`room`, `surgeon`...), for cells typed in another case."""
+    waiting_list: bool = False
+    """The cases need no date, and headings such as "Date added" are read."""
+    places_only: bool = False
+    """Read where and when each case goes, and no more: its length is known from elsewhere."""

@@ -7,9 +7,11 @@ from dataclasses import dataclass
 from domain.case import Case
 from domain.errors import InputError
 from domain.site import Site
-from domain.values import Id, Milestone, Minutes, Model, When, minutes
+from domain.values import DAY_MIN, Id, Milestone, Minutes, Model, When, minutes
 
 MILESTONES: tuple[Milestone, ...] = ("in_room", "surgery_start", "surgery_end", "out_of_room")
+ANY_LENGTH = {"duration_min": 2 * DAY_MIN}
+"""Makes a valid case of one whose length is not read."""
 _DAY = dt.timedelta(days=1)
 _LONGEST_WAIT = 7 * _DAY
 

@@ -12,9 +12,10 @@ from domain.errors import faults
 from domain.values import DAY_MIN, ELECTIVE
 from streams.files import cells
 from streams.files.columns import Column
-from streams.files.dates import Written, parse_written, split_slot
-from streams.files.headings import ACTUAL_KEYS, DEVICE_KEYS, TIME_KEYS
-from streams.files.records import MILESTONES, Actual, BadRowError, Record, elapsed
+from streams.files.dates import Written, parse_day, parse_written, split_slot
+from streams.files.headings import ACTUAL_KEYS, DATE_KEYS, DEVICE_KEYS, TIME_KEYS
+from streams.files.options import ReadOptions
+from streams.files.records import ANY_LENGTH, MILESTONES, Actual, BadRowError, Record, elapsed
 
 _PARSERS: dict[str, Callable[[str], object]] = {
     **dict.fromkeys(("rooms", "surgeons", "equipment", "features"), cells.items),
@@ -23,7 +24,8 @@ _PARSERS: dict[str, Callable[[str], object]] = {
     **dict.fromkeys(("infected", "go_early"), cells.flag),
     "id": cells.identifier,
     "priority": cells.priority,
-    "stay_days": cells.number,
+    **dict.fromkeys(("stay_days", "stay_deviation_days"), cells.number),
+    "left_cost": cells.money,
     "urgency": cells.urgency,
     "destination": cells.destination,
     "cancelled": cells.cancelled,
@@ -39,11 +41,17 @@ class _KeyFaultError(ValueError):
 class RowReader:
     columns: Mapping[str, Column]
     day_first: bool
+    options: ReadOptions
 
     def read(self, place: str, texts: Mapping[str, str], quote: bool) -> Record:
         """`texts` has the cells that are not blank, by key. Faults repeat them only if `quote`."""
         try:
-            return _record(self._values(texts))
+            values = self._values(texts)
+            if self.options.waiting_list:
+                _bare_dates_as_limits(values)
+            if self.options.places_only:
+                values |= ANY_LENGTH
+            return _record(values)
         except _KeyFaultError as error:
             shown = texts if quote else {}
             found = (self._say(place, key, cause, shown) for key, cause in error.args)
@@ -66,6 +74,11 @@ class RowReader:
     def _value(self, key: str, text: str) -> object:
         if key in TIME_KEYS:
             return parse_written(cells.plain(text), self.day_first)
+        if key in DATE_KEYS:
+            return parse_day(cells.plain(text), self.day_first)
+        if key == "day_costs":
+            costs = cells.pairs(cells.plain(text), "costs by date such as 2027-03-02:150")
+            return {parse_day(day, self.day_first): cells.money(costs[day]) for day in costs}
         if key.endswith("_min"):
             by_surgeon = key == "device_surgeon_use_min" or (
                 key == "surgery_min" and not _is_duration(text)
@@ -88,7 +101,16 @@ def _is_duration(text: str) -> bool:
     return not any(mark in text for mark in ":=|")
 
 
+def _bare_dates_as_limits(values: dict[str, Any]) -> None:
+    """On a waiting list, "Not before" with a date alone limits the day, and books none."""
+    for key, limit in (("earliest", "release_date"), ("latest", "due_date")):
+        if (written := values.get(key)) and written.date and written.time in (None, dt.time()):
+            values.setdefault(limit, values.pop(key).date)
+
+
 def _record(values: dict[str, Any]) -> Record:
+    if added := values.pop("added_date", None):
+        values.setdefault("release_date", added)
     _place_times(values)
     _complete_lengths(values)
     if (arrived := values.pop("arrived", None)) and values.get("urgency", ELECTIVE) != ELECTIVE:

@@ -1,6 +1,7 @@
 """A table of cases: its columns found, its dates settled, and each of its rows read."""
 
 import datetime as dt
+import re
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
@@ -9,12 +10,12 @@ from typing import NamedTuple
 
 from domain.errors import InputError
 from domain.values import DAY_MIN
-from streams.files.cells import are_days, is_blank, plain
+from streams.files.cells import are_days, is_blank, items, plain
 from streams.files.columns import Column, Layout, is_identity, lay_out
 from streams.files.dates import UnclearOrderError, decide_order, order_shown
 from streams.files.furniture import Furniture, is_footer, is_sum, is_total
 from streams.files.grid import Grid
-from streams.files.headings import ACTUAL_KEYS, TIME_KEYS
+from streams.files.headings import ACTUAL_KEYS, DATE_KEYS, PLACE_KEYS, TIME_KEYS, WAITING_KEYS
 from streams.files.options import ReadOptions
 from streams.files.records import BadRowError, CaseFile, Record, skip_or_refuse, without_repeats
 from streams.files.rows import RowReader
@@ -35,32 +36,39 @@ class _Row(NamedTuple):
 
 def read_table(grid: Grid, options: ReadOptions) -> CaseFile:
     layout = lay_out(grid.rows[grid.header], options.columns, grid.place)
-    _require_columns(layout, grid)
+    _require_columns(layout, grid, options)
     columns = {
-        key: column
-        for key, column in layout.columns.items()
-        if not (options.booked_only and key in ACTUAL_KEYS)
+        key: column for key, column in layout.columns.items() if _is_wanted(key, column, options)
     }
     notes = [*grid.assumptions, *(() if options.booked_only else layout.assumptions)]
     rows = list(_rows(grid, layout, columns, notes))
     respell([row.texts for row in rows], options.spellings)
     columns = _with_units_seen(columns, rows, notes)
-    reader = RowReader(columns, _day_first(rows, options, grid, notes))
+    reader = RowReader(columns, _day_first(rows, options, grid, notes), options)
 
     bad: list[BadRowError] = []
     # Read lazily, so that all faults come in the order of their rows.
     placed, to_check = tee(_records(rows, reader, bad))
     records = without_repeats(placed, bad)
-    notes += _doubts(list(to_check))
+    notes += _doubts(list(to_check), options)
     skipped = skip_or_refuse(grid.place, records, bad, options.skip_bad_rows)
     return CaseFile(tuple(records), _ignored(grid, columns), tuple(notes), skipped, len(bad))
 
 
-def _require_columns(layout: Layout, grid: Grid) -> None:
+def _is_wanted(key: str, column: Column, options: ReadOptions) -> bool:
+    """A day's list is never refused over a column, such as "Date added", that it does not need."""
+    if options.places_only:
+        return key in PLACE_KEYS
+    if key in WAITING_KEYS:
+        return options.waiting_list or key in options.columns or column.heading == key
+    return not (options.booked_only and key in ACTUAL_KEYS)
+
+
+def _require_columns(layout: Layout, grid: Grid, options: ReadOptions) -> None:
     keys = layout.columns.keys()
     has_length = keys & {"duration_min", "surgery_min"} or keys >= {"booked_start", "booked_end"}
-    missing = [key for key, has in (("id", "id" in keys), ("duration_min", has_length)) if not has]
-    if missing:
+    needs = {"id": "id" in keys, "duration_min": has_length or options.places_only}
+    if missing := [key for key, is_met in needs.items() if not is_met]:
         flags = " ".join(f'--column {key}="HEADING"' for key in missing)
         raise InputError(
             f"{grid.place}, row {grid.header + 1}: no column for {' or '.join(missing)}. "
@@ -113,9 +121,7 @@ def _day_first(rows: list[_Row], options: ReadOptions, grid: Grid, notes: list[s
     if options.day_first is not None:
         return options.day_first
     aligned = [row for row in rows if row.may_quote and not row.overflows] or rows
-    places = {
-        plain(row.texts[key]): row for row in aligned[::-1] for key in TIME_KEYS if key in row.texts
-    }
+    places = {plain(text): row for row in aligned[::-1] for text in _dates_in(row)}
     try:
         day_first, note = decide_order(reversed(places), options.date)
     except UnclearOrderError as error:
@@ -135,6 +141,11 @@ def _day_first(rows: list[_Row], options: ReadOptions, grid: Grid, notes: list[s
     return day_first
 
 
+def _dates_in(row: _Row) -> Iterator[str]:
+    yield from (row.texts[key] for key in (*TIME_KEYS, *DATE_KEYS) if key in row.texts)
+    yield from (re.split("[:=]", cost)[0] for cost in items(row.texts.get("day_costs", "")))
+
+
 def _all_but_identity(grid: Grid) -> Iterator[str]:
     hidden = {index for index, heading in enumerate(grid.rows[grid.header]) if is_identity(heading)}
     for number, cells in enumerate(grid.rows):
@@ -143,14 +154,14 @@ def _all_but_identity(grid: Grid) -> Iterator[str]:
         )
 
 
-def _doubts(placed: list[tuple[str, Record]]) -> Iterator[str]:
+def _doubts(placed: list[tuple[str, Record]], options: ReadOptions) -> Iterator[str]:
     """Rows that are valid, but perhaps not what was meant."""
     undated = [place for place, record in placed if record.date() is None]
-    if 0 < len(undated) < len(placed):
-        yield f"Other cases have a date, but there is none in {_some(undated)}."
+    if 0 < len(undated) < len(placed) and not options.waiting_list:
+        yield f"Other cases have a date, but there is none in {some(undated)}."
     if at_night := [place for place, record in placed if _is_elective_at_night(record)]:
         yield (
-            f"An elective is booked before {_NIGHT_ENDS:%H:%M} in {_some(at_night)}. "
+            f"An elective is booked before {_NIGHT_ENDS:%H:%M} in {some(at_night)}. "
             "Write an afternoon as 13:30 or 1:30 pm."
         )
 
@@ -162,7 +173,7 @@ def _is_elective_at_night(record: Record) -> bool:
     return start.hour < _NIGHT_ENDS.hour
 
 
-def _some(places: list[str]) -> str:
+def some(places: list[str]) -> str:
     more = len(places) - _MOST_ROWS_NAMED
     return ", ".join(places[:_MOST_ROWS_NAMED]) + (f" and {more} more" if more > 0 else "")
 

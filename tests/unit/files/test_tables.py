@@ -66,6 +66,9 @@ def test_every_key_of_a_case_can_be_a_column():
     }
     lists = dict.fromkeys(("rooms", "surgeons", "equipment", "features", "assistants", "tags"))
     device = {"uses": 3, "use_min": 4, "min_gap_min": 5, "max_gap_min": 20}
+    dates = ("release_date", "due_date", "preferred_from", "preferred_until")
+    deviations = ("surgery_deviation_min", "recovery_deviation_min", "stay_deviation_days")
+    waiting = {**dict.fromkeys(dates, MARCH_2), **dict.fromkeys(deviations, 5), "left_cost": 9.5}
     cells = {
         **row,
         **dict.fromkeys(lists, "a | b"),
@@ -73,9 +76,13 @@ def test_every_key_of_a_case_can_be_a_column():
         "surgery_min": "S1:35|S2:53",
         "device": "c-arm",
         "device_surgeon_use_min": "S2:6",
+        **waiting,
+        "day_costs": "2027-03-02:150",
     }
     expected = {
         **row,
+        **waiting,
+        "day_costs": {MARCH_2: 150},
         **dict.fromkeys(lists, ("a", "b")),
         "surgery_min": {"S1": 35, "S2": 53},
         "device": {"id": "c-arm", "surgeon_use_min": {"S2": 6}, **device},
