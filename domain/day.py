@@ -123,6 +123,17 @@ class BedStay(Model):
     elective: bool = False
 
 
+class Margin(Model):
+    """The minutes by which a robust plan lets each part of a case stray, either way."""
+
+    surgery_min: int = 0
+    recovery_min: int = 0
+    stay_min: int = 0
+
+
+_NO_MARGIN = Margin()
+
+
 class Day(Model):
     site: Site
     date: dt.date
@@ -139,6 +150,11 @@ class Day(Model):
     alerts: tuple[Alert, ...] = ()
     durations: Durations | None = None
     """Without them, each case is expected to take as long as it is booked for."""
+    margins: dict[str, Margin] = {}
+    """By case."""
+
+    def margin(self, case: Case) -> Margin:
+        return self.margins.get(case.id, _NO_MARGIN)
 
     def estimate(self, case: Case, surgeon: str | None) -> Estimate:
         return self.durations.estimate(case, surgeon) if self.durations else _AS_BOOKED
@@ -149,10 +165,11 @@ class Day(Model):
         return max(1, booked + round((ratio - 1) * (case.prep_min + booked + case.wake_min)))
 
     def planned_surgery_min(self, case: Case, surgeon: str | None) -> int:
-        """The same with the site's buffer, for a case yet to start."""
+        """The same with the site's buffer and any margin, for a case yet to start."""
         likeliest = self.surgery_min(case, surgeon)
         in_room = case.prep_min + likeliest + case.wake_min
-        return likeliest + round(in_room * self.site.day.buffer_percent / 100)
+        buffer = round(in_room * self.site.day.buffer_percent / 100)
+        return likeliest + buffer + self.margin(case).surgery_min
 
     @classmethod
     def ahead(

@@ -84,6 +84,7 @@ class RoomDay(Model):
 class Reservation(Model):
     """Room time kept for an expected emergency, clean-up included."""
 
+    id: str
     room: str
     start: Instant
     end: Instant
@@ -170,8 +171,12 @@ class Sensitivity(Model):
 class WeekStudy(WeekPlan):
     """The chosen plan, and whatever else was asked for."""
 
+    weighted: float
+    """The plan's objectives, added up with the weights asked for, or else the site's."""
+    least_weighted: float | None = None
+    """No plan that places as much has a lower sum than this, where the search found that out."""
     least_unplaced: int | None = None
-    """No plan leaves fewer priority points on the list than this, where the search found out."""
+    """No plan leaves fewer priority points on the list than this, likewise."""
     interrupted: bool = False
     front: tuple[FrontPoint, ...] = ()
     front_objectives: tuple[Objective, ...] = ()

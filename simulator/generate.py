@@ -137,7 +137,7 @@ def _fill(
         SHORTEST_MIN
     ):
         shortest = min(service.procedures, key=lambda procedure: procedure.duration_min)
-        drawn = [(procedure, _booked_length(rng, procedure)) for procedure in service.procedures]
+        drawn = [(procedure, booked_length(rng, procedure)) for procedure in service.procedures]
         fitting = [
             (procedure, length)
             for procedure, length in [*drawn, (shortest, SHORTEST_MIN)]
@@ -154,7 +154,7 @@ def _fill(
         to_fill = max(to_fill - length - diary.cleanup_min, short_min * (filled_min < least_min))
 
 
-def _booked_length(rng: random.Random, procedure: Procedure) -> int:
+def booked_length(rng: random.Random, procedure: Procedure) -> int:
     length = _on_grid(procedure.duration_min * rng.uniform(0.85, 1.15))
     return max(SHORTEST_MIN, min(LONGEST_MIN, length))
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from domain.alert import Alert
 from domain.day import CaseState, Day, Outage
 from domain.plan import ListedCase, Plan, PlannedCase, Told, UnplacedCase
-from domain.values import ResourceKind, minutes_between
+from domain.values import DAY_MIN, ResourceKind, minutes_between
 from scheduler.model.facts import cleanup_min, project_facts
 from scheduler.model.job import Job, Way
 from scheduler.model.resources import Budget, Cause, Pool
@@ -16,8 +16,10 @@ _DATES_AHEAD = 3
 
 
 class Draft:
-    def __init__(self, day: Day, previous: Plan | None) -> None:
+    def __init__(self, day: Day, previous: Plan | None, days_following: int = 0) -> None:
         self.day = day
+        self.longest_stay_min = (_DATES_AHEAD + days_following) * DAY_MIN
+        """A stay that outlasts every start, on this day and those planned with it, is endless."""
         self.site = day.site
         self.previous = previous
         self.clock = Clock(day.site, day.now)

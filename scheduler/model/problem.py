@@ -1,6 +1,7 @@
 """The problem that every solver is given: the draft once all the rules have had their say."""
 
 import hashlib
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -37,10 +38,18 @@ class Override:
 
 
 class Problem:
-    def __init__(self, day: Day, previous: Plan | None = None) -> None:
-        self.draft = draft = Draft(day, previous)
+    def __init__(
+        self,
+        day: Day,
+        previous: Plan | None = None,
+        days_following: int = 0,
+        further_rules: Callable[[Draft], None] = lambda _: None,
+    ) -> None:
+        """The last two are for a day that is planned as part of a week."""
+        self.draft = draft = Draft(day, previous, days_following)
         for rule in RULES:
             rule.apply(draft)
+        further_rules(draft)
         self.day = day
         self.clock = draft.clock
         self.jobs = draft.jobs

@@ -15,7 +15,7 @@ from domain.values import DAY_MIN, minutes, minutes_between
 Times = int
 ALWAYS: Times = -1
 NEVER: Times = 0
-FOR_EVER = 14 * DAY_MIN
+FOR_EVER = 35 * DAY_MIN
 """Minutes from here on are not told apart, which keeps the integers small."""
 
 

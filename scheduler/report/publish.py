@@ -19,7 +19,7 @@ from scheduler.report.causes import Causes
 from scheduler.report.changes import changes_in
 from scheduler.report.costs import cost_of
 from scheduler.report.outlook import likely_starts, room_outlooks
-from scheduler.report.telling import Telling, tell
+from scheduler.report.telling import tell
 from scheduler.report.unplaced import explain, packed
 
 _MILESTONES: tuple[Milestone, ...] = (
@@ -43,8 +43,17 @@ def publish(schedule: Schedule, *, settled: bool) -> Plan:
     for slot in schedule.slots():
         overrides = overrides_of(schedule, slot, causes)
         alerts += [*overrides.values(), *alerts_of(schedule, slot)]
+        job = slot.option.job
         cases.append(
-            _scheduled(schedule, slot, telling, likely[slot.option.job.index], tuple(overrides))
+            planned_case(
+                schedule,
+                slot,
+                told=telling.told[job],
+                tentative=job in telling.tentative,
+                likely_start=likely[job.index],
+                overdue_since=overdue_since(schedule, slot),
+                overrides=tuple(overrides),
+            )
         )
     cases.sort(key=lambda case: (case.in_room, case.room))
     tight = packed(schedule) if schedule.unplaced() else schedule
@@ -65,7 +74,7 @@ def publish(schedule: Schedule, *, settled: bool) -> Plan:
         cases=tuple(cases),
         unplaced=tuple(
             UnplacedCase(
-                **_listed(site, job.state, None),
+                **listed_fields(site, job.state, None),
                 **why._asdict(),
                 told=job.told.model_copy(update={"in_room": _local(site, job.told.in_room)}),
             )
@@ -88,7 +97,7 @@ def _local(site: Site, moment: dt.datetime | None) -> dt.datetime | None:
     return None if moment is None else site.local(moment)
 
 
-def _listed(site: Site, state: CaseState, surgeon: str | None) -> dict[str, Any]:
+def listed_fields(site: Site, state: CaseState, surgeon: str | None) -> dict[str, Any]:
     case, pin, agreed = state.case, state.pin, state.agreed
     return {
         "id": case.id,
@@ -117,7 +126,7 @@ def _started(schedule: Schedule, fact: Fact) -> PlannedCase:
         times["room_free"] += minutes(fact.extra_cleanup)
     reported = [key for key in _MILESTONES if getattr(state, key) and key not in state.inferred]
     return PlannedCase(
-        **_listed(day.site, state, fact.surgeon),
+        **listed_fields(day.site, state, fact.surgeon),
         **{key: day.site.local(moment) for key, moment in times.items()},
         status=state.status,
         room=fact.room,
@@ -137,17 +146,15 @@ def _is_last(schedule: Schedule, fact: Fact) -> bool:
     return fact is [one for one in schedule.problem.draft.facts if one.room == fact.room][-1]
 
 
-def _scheduled(
-    schedule: Schedule, slot: Slot, telling: Telling, likely: Span, overrides: tuple[str, ...]
-) -> PlannedCase:
+def planned_case(schedule: Schedule, slot: Slot, **outlook: Any) -> PlannedCase:
+    """A case yet to start. `outlook` has any further fields."""
     site, moment = schedule.problem.day.site, schedule.problem.clock.moment
     job, way, start, slots = slot.option.job, slot.option.way, slot.start, schedule.lists[slot.room]
     extra = 0 if next_shares_cleanup(slots, slots.index(slot)) else job.extra_cleanup
     use_min = way.chain.length if way.chain else 0
     return PlannedCase(
-        **_listed(site, job.state, way.surgeon),
-        told=telling.told[job],
-        tentative=job in telling.tentative,
+        **listed_fields(site, job.state, way.surgeon),
+        **outlook,
         room=slot.room,
         surgeon=way.surgeon,
         assistant=way.assistant,
@@ -156,10 +163,7 @@ def _scheduled(
         surgery_end=moment(start + way.surgery.end),
         out_of_room=moment(start + way.in_room.end),
         room_free=moment(slot.end + extra),
-        likely_start=likely,
-        overdue_since=overdue_since(schedule, slot),
         device_uses=tuple(
             Span(start=moment(at), end=moment(at + use_min)) for at in slot.device_starts
         ),
-        overrides=overrides,
     )

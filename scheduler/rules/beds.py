@@ -8,15 +8,13 @@ import math
 from collections.abc import Iterator
 
 from domain.case import Case
+from domain.day import Margin
 from domain.values import BED_UNITS, DAY_MIN, BedUnit, minutes
 from scheduler.checker.audit import END_OF_TIME, Audit, Breach, Claim, Entry
 from scheduler.model.draft import Draft
 from scheduler.model.resources import Cause, Pool
 from scheduler.model.times import Span
 from scheduler.words import count
-
-# A stay that outlasts every start in the plan is as good as endless.
-_LONGEST_STAY_MIN = 3 * DAY_MIN
 
 
 def apply(draft: Draft) -> None:
@@ -55,22 +53,29 @@ def _fill(draft: Draft, unit: BedUnit, pool: Pool, electives_only: bool) -> None
         on_the_way = fact.running or (fact.id in recovering and unit != "recovery")
         counts = not (electives_only and fact.case.is_emergency) and unit != "holding"
         if on_the_way and counts and fact.id not in in_bed:
-            start, end = (fact.out_of_room + minutes(at) for at in _stay(fact.case, unit, 0))
+            start, end = (fact.out_of_room + minutes(at) for at in _stay(draft, fact.case, unit, 0))
             if end > start:
                 pool.take(clock.touched(start, end))
     for way in draft.ways():
         if way.job.id not in in_bed and not (electives_only and way.case.is_emergency):
-            way.use(pool, _stay(way.case, unit, way.in_room.end))
+            way.use(pool, _stay(draft, way.case, unit, way.in_room.end))
 
 
-def _stay(case: Case, unit: BedUnit, out_of_room: int) -> Span:
+def _stay(draft: Draft, case: Case, unit: BedUnit, out_of_room: int) -> Span:
     if unit == "holding":
         return Span(-case.holding_min, 0)
-    recovered = out_of_room + case.recovery_min
+    # With margins, `out_of_room` is the latest, and a bed is kept from the earliest need.
+    margin = draft.day.margin(case)
+    sooner = 2 * margin.surgery_min
+    recovered = out_of_room + case.recovery_min + margin.recovery_min
     if unit == "recovery":
-        return Span(out_of_room, recovered)
+        return Span(out_of_room - sooner if case.recovery_min else recovered, recovered)
     days = 0 if case.destination != unit else 1 if case.stay_days is None else case.stay_days
-    return Span(recovered, recovered + min(math.ceil(days * DAY_MIN), _LONGEST_STAY_MIN))
+    if not days:
+        return Span(recovered, recovered)
+    length = min(math.ceil(days * DAY_MIN) + margin.stay_min, draft.longest_stay_min)
+    shortest_recovery = max(case.recovery_min - margin.recovery_min, 0)
+    return Span(out_of_room - sooner + shortest_recovery, recovered + length)
 
 
 def check(audit: Audit) -> Iterator[Breach]:
@@ -100,17 +105,21 @@ def _claims(audit: Audit, unit: BedUnit) -> Iterator[tuple[Claim, bool]]:
             has_left and (entry.case.id, "recovery") not in now_in
         ):
             continue
-        if claim := _claim(entry, unit):
+        if claim := claim_on(unit, entry, audit.day.margin(entry.case)):
             yield claim, not entry.case.is_emergency
 
 
-def _claim(entry: Entry, unit: BedUnit) -> Claim | None:
+def claim_on(unit: BedUnit, entry: Entry, margin: Margin) -> Claim | None:
     planned, case = entry.planned, entry.case
     if unit == "holding":
         start = planned.in_room - minutes(case.holding_min)
         return Claim(start, planned.in_room, entry) if entry.is_scheduled else None
-    recovered = planned.out_of_room + minutes(case.recovery_min)
+    first_out = planned.out_of_room - minutes(2 * margin.surgery_min)
+    last_recovered = planned.out_of_room + minutes(case.recovery_min + margin.recovery_min)
     if unit == "recovery":
-        return Claim(planned.out_of_room, recovered, entry)
-    stay = minutes(DAY_MIN * (1 if case.stay_days is None else case.stay_days))
-    return Claim(recovered, recovered + stay, entry) if case.destination == unit else None
+        return Claim(first_out, last_recovered, entry) if case.recovery_min else None
+    if case.destination != unit or case.stay_days == 0:
+        return None
+    first_recovered = first_out + minutes(max(0, case.recovery_min - margin.recovery_min))
+    stay = minutes(DAY_MIN * (case.stay_days or 1) + margin.stay_min)
+    return Claim(first_recovered, last_recovered + stay, entry)

@@ -6,7 +6,7 @@ cases pinned to a surgeon stand outside the count, and a case that nobody else c
 """
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 from domain.case import Case
 from domain.resources import Surgeon
@@ -35,7 +35,7 @@ def apply(draft: Draft) -> None:
         ):
             groups[surgeon.seniority].append(surgeon)
     for group in groups.values():
-        dealt = _deal(draft, group, list(shared.values()))
+        dealt = deal(draft.day.training_min, group, list(shared.values()))
         for trainee in group:
             started = [one for one in draft.facts if one.surgeon == trainee.id and one.id in shared]
             cause = Cause(
@@ -52,10 +52,8 @@ def apply(draft: Draft) -> None:
                     way.spend(budget, way.case.surgery_length(trainee.id))
 
 
-def _deal(draft: Draft, group: list[Surgeon], cases: list[Case]) -> Counter[str]:
-    month = {
-        one.id: one.month_training_min + draft.day.training_min.get(one.id, 0) for one in group
-    }
+def deal(led: Mapping[str, int], group: list[Surgeon], cases: list[Case]) -> Counter[str]:
+    month = {one.id: one.month_training_min + led.get(one.id, 0) for one in group}
     dealt: Counter[str] = Counter()
     for case in sorted(cases, key=lambda case: (-case.surgery_length(None), case.id)):
         able = [

@@ -9,7 +9,7 @@ from ortools.sat.python import cp_model
 
 from scheduler.model.job import Job
 from scheduler.model.option import Option, Slot
-from scheduler.model.resources import Pool, short_of
+from scheduler.model.resources import Load, Pool, short_of
 from scheduler.model.schedule import Schedule
 from scheduler.model.times import ALWAYS, NEVER, Times, between, first, runs, union
 from scheduler.solve.terms import TRUE, Builder, Term, constant, domain_of, negation, total
@@ -39,7 +39,7 @@ class Variables:
 
 
 @dataclass(slots=True)
-class _Demand:
+class Demand:
     start: Term
     length: int
     flag: Term
@@ -56,11 +56,12 @@ class SubModel:
         incumbent: Iterable[Slot],
         rooms: Collection[str] | None = None,
         times: Times = ALWAYS,
+        builder: Builder | None = None,
     ) -> None:
         self.schedule = schedule
-        self.builder = Builder()
+        self.builder = builder or Builder()
         self.free: list[Variables] = []
-        self._demands: dict[Pool, list[_Demand]] = defaultdict(list)
+        self.demands: dict[Pool, list[Demand]] = defaultdict(list)
         was = {slot.option.job: slot for slot in incumbent}
         for job in jobs:
             self._add_job(job, was.get(job), rooms, times)
@@ -71,8 +72,8 @@ class SubModel:
             self._add_demands(variables)
         self._one_case_at_a_time()
         self._extra_cleanup()
-        for pool, demands in self._demands.items():
-            self._pool_capacity(pool, demands)
+        for pool, demands in self.demands.items():
+            limit_pool(self.builder, pool, schedule.loads[pool.index], demands)
         self._budgets()
 
     def slots(self, solver: cp_model.CpSolver) -> list[Slot]:
@@ -154,7 +155,7 @@ class SubModel:
             self.builder.require(gap - chain.min_gap, way)
             self.builder.require(gap * -1 + chain.max_gap, way)
         variables.device_starts[option] = uses
-        self._demands[chain.pool] += [_Demand(use, chain.length, way, 1) for use in uses]
+        self.demands[chain.pool] += [Demand(use, chain.length, way, 1) for use in uses]
 
     def _add_demands(self, variables: Variables) -> None:
         ways_by_use = defaultdict(list)
@@ -164,8 +165,8 @@ class SubModel:
         for (pool, span, amount), ways in ways_by_use.items():
             always = len(ways) == len(variables.options)
             flag = variables.placed if always else self.builder.any_of(ways)
-            demand = _Demand(variables.start + span.start, span.end - span.start, flag, amount)
-            self._demands[pool].append(demand)
+            demand = Demand(variables.start + span.start, span.end - span.start, flag, amount)
+            self.demands[pool].append(demand)
 
     def _one_case_at_a_time(self) -> None:
         builder, model = self.builder, self.builder.model
@@ -200,34 +201,6 @@ class SubModel:
                     self.builder.require(infected.start - other.start, goes_first, *together)
                     self.builder.require(other.start - infected.end, goes_later, *together)
 
-    def _pool_capacity(self, pool: Pool, demands: list[_Demand]) -> None:
-        builder, load = self.builder, self.schedule.loads[pool.index]
-        wanted = sum(demand.amount for demand in demands)
-        start = min(demand.start.low for demand in demands)
-        end = max(demand.start.high + demand.length for demand in demands)
-        window = between(start, end)
-        if len(demands) < 2 or not short_of(load, wanted) & window:
-            return
-        capacity = min(wanted, pool.capacity)
-        intervals = [builder.interval(one.start, one.length, one.flag) for one in demands]
-        amounts = [demand.amount for demand in demands]
-        # What the held jobs and the facts take, one layer of the capacity at a time.
-        for layer in range(capacity):
-            for taken in runs(short_of(load, layer + 1) & window):
-                intervals.append(
-                    builder.interval(constant(taken.start), taken.end - taken.start, TRUE)
-                )
-                amounts.append(1)
-        if start < 0:
-            # Minutes that have passed are not short of anything.
-            intervals.append(builder.interval(constant(0), max(end, 0), TRUE))
-            amounts.append(wanted)
-            capacity += wanted
-        if capacity == 1:
-            builder.model.add_no_overlap(intervals)
-        else:
-            builder.model.add_cumulative(intervals, amounts, capacity)
-
     def _budgets(self) -> None:
         spending = defaultdict(list)
         for variables in self.free:
@@ -236,3 +209,30 @@ class SubModel:
                     spending[budget].append(way * amount)
         for budget, amounts in spending.items():
             self.builder.require(total(amounts) * -1 + self.schedule.left[budget])
+
+
+def limit_pool(builder: Builder, pool: Pool, load: Load, demands: list[Demand]) -> None:
+    """Keeps the demands within what the load leaves of the pool."""
+    wanted = sum(demand.amount for demand in demands)
+    start = min(demand.start.low for demand in demands)
+    end = max(demand.start.high + demand.length for demand in demands)
+    window = between(start, end)
+    if len(demands) < 2 or not short_of(load, wanted) & window:
+        return
+    capacity = min(wanted, pool.capacity)
+    intervals = [builder.interval(one.start, one.length, one.flag) for one in demands]
+    amounts = [demand.amount for demand in demands]
+    # What the held jobs and the facts take, one layer of the capacity at a time.
+    for layer in range(capacity):
+        for taken in runs(short_of(load, layer + 1) & window):
+            intervals.append(builder.interval(constant(taken.start), taken.end - taken.start, TRUE))
+            amounts.append(1)
+    if start < 0:
+        # Minutes that have passed are not short of anything.
+        intervals.append(builder.interval(constant(0), max(end, 0), TRUE))
+        amounts.append(wanted)
+        capacity += wanted
+    if capacity == 1:
+        builder.model.add_no_overlap(intervals)
+    else:
+        builder.model.add_cumulative(intervals, amounts, capacity)

@@ -1,0 +1,137 @@
+"""Part of a week, or all of it, as one exact CP-SAT model: the days' own models, joined."""
+
+from collections import defaultdict
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import replace
+
+from scheduler.model.resources import Load
+from scheduler.model.schedule import ModelError
+from scheduler.model.times import before
+from scheduler.solve.sub_model import SubModel, Variables, limit_pool
+from scheduler.solve.terms import Builder, Term, total
+from scheduler.week.goal import Goal, Measure
+from scheduler.week.problem import SharedPool
+from scheduler.week.schedule import Placement, WeekSchedule
+from scheduler.week.stages import StageSolver
+from scheduler.week.sums import Bin, Pick, Sums, work_in
+
+Area = Mapping[int, Collection[str] | None]
+"""Days, each with the rooms that cases may move to. None is any room."""
+_QUICK = {
+    "linearization_level": 0,
+    "cp_model_probing_level": 0,
+    "symmetry_level": 0,
+    "max_presolve_iterations": 1,
+}
+
+
+def resolve(
+    week: WeekSchedule,
+    goal: Goal,
+    cases: Collection[int],
+    area: Area,
+    solver: StageSolver,
+    deadline: float,
+    *,
+    thorough: bool = False,
+) -> bool:
+    """Places those cases anew, no worse. Any that are placed now are on the area's days.
+
+    Returns whether that is proven to be the best way.
+    """
+    lifted = [week.placed[case] for case in cases if case in week.placed]
+    for placement in lifted:
+        week.lift(placement)
+    builder, problem = Builder(), week.problem
+    days = {
+        day: SubModel(
+            week.days[day],
+            [problem.jobs[case][day] for case in cases if day in problem.jobs[case]],
+            [slot for choice, slot in lifted if choice.day == day],
+            rooms,
+            builder=builder,
+        )
+        for day, rooms in area.items()
+    }
+    for shared in problem.shared_pools:
+        _limit_across_days(builder, week, shared, days)
+    free = [variables for model in days.values() for variables in model.free]
+    picks = [pick for variables in free for pick in _picks(builder, week, variables)]
+    starts = (
+        builder.ceiling(0, [(one.start, one.placed)])
+        for one in free
+        if Measure.COMPLETION in goal.measures
+        and problem.choice_of[next(iter(one.options))].is_listed
+    )
+    sums = Sums(builder, week, goal, picks, _overtime(builder, week, days, picks), starts)
+    solved = solver.solve(builder, sums.stages, deadline, **({} if thorough else _QUICK))
+    if solved.solver is not None:
+        slots = [slot for model in days.values() for slot in model.slots(solved.solver)]
+        lifted = [Placement(problem.choice_of[slot.option], slot) for slot in slots]
+    for placement in sorted(lifted, key=lambda one: one.slot.start):
+        choice, slot = placement
+        if not week.days[choice.day].openings(choice.option, slot.room) >> slot.start & 1:
+            raise ModelError(f"CP-SAT put {choice.option.job.id} where it does not fit")
+        week.put(placement)
+    return solved.is_optimal
+
+
+def _picks(builder: Builder, week: WeekSchedule, variables: Variables) -> Iterator[Pick]:
+    """A flag for each pair of a way and a room."""
+    ways, rooms = variables.options, variables.rooms
+    pairs = {
+        (option, room): (
+            place
+            if len(ways) == 1
+            else way
+            if len(rooms) == 1
+            else builder.flag(bool(way.value and place.value))
+        )
+        for option, way in ways.items()
+        for room, place in rooms.items()
+    }
+    if len(ways) > 1 and len(rooms) > 1:
+        for option, way in ways.items():
+            builder.model.add(total(pairs[option, room] for room in rooms).expr == way.expr)
+        for room, place in rooms.items():
+            builder.model.add(total(pairs[option, room] for option in ways).expr == place.expr)
+    for (option, room), flag in pairs.items():
+        yield Pick(week.problem.choice_of[option], (room,), flag)
+
+
+def _overtime(
+    builder: Builder, week: WeekSchedule, days: Mapping[int, SubModel], picks: list[Pick]
+) -> dict[Bin, Term]:
+    overtime = {}
+    for (day, (room,)), work in work_in(picks).items():
+        terms = week.problem.rooms[day][room]
+        ends = [(one.end - terms.close, one.rooms[room]) for one in days[day].in_room[room]]
+        past_close = overtime[day, (room,)] = builder.ceiling(week.overtime_min(day, room), ends)
+        # Implied, but it lets the solver see that a list is too long before it has an order.
+        held = sum(slot.option.length for slot in week.days[day].lists[room])
+        builder.require(past_close - work + (terms.close - terms.open - held))
+    return overtime
+
+
+def _limit_across_days(
+    builder: Builder, week: WeekSchedule, shared: SharedPool, days: Mapping[int, SubModel]
+) -> None:
+    demands = defaultdict(list)
+    for day, pool in shared.items():
+        for demand in days[day].demands.get(pool, ()) if day in days else ():
+            demands[day].append(replace(demand, start=demand.start + week.problem.offsets[day]))
+    if len(demands) > 1:
+        every = [demand for of_day in demands.values() for demand in of_day]
+        limit_pool(builder, shared[min(demands)], load_of_week(week, shared), every)
+
+
+def load_of_week(week: WeekSchedule, shared: SharedPool) -> Load:
+    """In minutes from the first midnight, with each day's part as that day sees it."""
+    load: Load = []
+    for day, pool in shared.items():
+        offset, digits = week.problem.offsets[day], week.days[day].loads[pool.index]
+        earlier = load or [0] * len(digits)
+        load = [
+            old & before(offset) | new << offset for old, new in zip(earlier, digits, strict=True)
+        ]
+    return load

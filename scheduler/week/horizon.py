@@ -1,0 +1,162 @@
+"""A waiting list made definite for some dates: who may go when, and with what margins."""
+
+import datetime as dt
+import math
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+
+from domain.alert import Alert
+from domain.case import Case
+from domain.day import BedStay, Day, Margin, Outage
+from domain.durations import Durations
+from domain.errors import InputError
+from domain.resources import Room, Surgeon
+from domain.site import Site
+from domain.values import DAY_MIN, ELECTIVE, WEEKDAYS, minutes_between
+from domain.week_settings import ExpectedEmergency
+from scheduler.model.times import Clock, union
+
+_TOP_PRIORITY = 10
+
+
+@dataclass(frozen=True)
+class WaitingList:
+    site: Site
+    cases: Sequence[Case]
+    """One that has a `date` is a booking, and is kept before any other is placed."""
+    beds: Sequence[BedStay] = ()
+    """Beds that are taken already."""
+    outages: Sequence[Outage] = ()
+    durations: Durations | None = None
+
+
+class Horizon:
+    def __init__(self, waiting: WaitingList, dates: list[dt.date], psi: float = 0) -> None:
+        self.waiting, self.dates, self.psi = waiting, dates, psi
+        # Training is shared out over the whole list, and not day by day.
+        settings = waiting.site.day.model_copy(
+            update={"fair_training_min": None, "advisory": False}
+        )
+        self.site = waiting.site.model_copy(update={"day": settings})
+        self.alerts: list[Alert] = []
+        self.listed = [self._definite(case) for case in waiting.cases]
+        self.margins = {case.id: self._margin(case) for case in self.listed} if psi else {}
+        self.reservations = list(self._reservations())
+        """Stand-ins for the expected emergencies, which the rules treat as cases."""
+        self.cases = [*self.listed, *self.reservations]
+        for case_id, count in Counter(case.id for case in self.cases).items():
+            if count > 1:
+                raise InputError(f'The case id "{case_id}" is on the list {count} times.')
+
+    def day(self, date: dt.date, cases: Iterable[Case]) -> Day:
+        dated = (case.model_copy(update={"date": date}) for case in cases)
+        day = Day.ahead(self.site, date, dated, self.waiting.durations)
+        outages = (lost for lost in self.waiting.outages if not lost.until or lost.until > day.now)
+        beds = (stay for stay in self.waiting.beds if not stay.until or stay.until > day.now)
+        given = {"beds": tuple(beds), "outages": tuple(outages), "margins": self.margins}
+        return day.model_copy(update=given)
+
+    def released(self, case: Case) -> dt.date:
+        """From when its wait counts."""
+        dates = [case.release_date or self.dates[0]]
+        if isinstance(case.earliest, dt.datetime):
+            dates.append(self.site.local_date(self.site.instant(case.earliest)))
+        return max(dates) if case.release_date or len(dates) == 1 else dates[-1]
+
+    def is_overdue(self, case: Case) -> bool:
+        return case.due_date is not None and case.due_date < self.dates[0]
+
+    def dates_for(self, case: Case) -> list[dt.date]:
+        """A case that is overdue already may go on any day."""
+        if case.date is not None:
+            return [case.date] if case.date in self.dates else []
+        last = dt.date.max if self.is_overdue(case) else case.due_date or dt.date.max
+        return [date for date in self.dates if self.released(case) <= date <= last]
+
+    def open_rooms(self, date: dt.date) -> list[Room]:
+        """Those that take electives."""
+        rooms = (room for room in self.site.rooms if not room.emergencies_only)
+        return [room for room in rooms if not self.site.opening(room, date).closed]
+
+    def open_min(self, room: Room, date: dt.date) -> int:
+        """Its opening hours, less closures and outages."""
+        opening, clock = self.site.opening(room, date), Clock(self.site, self.site.at(date, 0))
+        closed = [(self.site.instant(c.start), self.site.instant(c.end)) for c in room.closures]
+        lost = [
+            (o.start, o.until) for o in self.waiting.outages if (o.kind, o.id) == ("room", room.id)
+        ]
+        out_of_use = union(clock.touched(*period) for period in (*closed, *lost))
+        return (clock.inside(opening.open, opening.close) & ~out_of_use).bit_count()
+
+    def week_of(self, date: dt.date) -> int:
+        """Weeks run for seven days from the first date."""
+        return (date - self.dates[0]).days // 7
+
+    def least_in_week(self, surgeon: Surgeon, week: int) -> int:
+        """In a part of a week, in proportion to the surgeon's working days that it holds."""
+        dates = [self.dates[7 * week] + dt.timedelta(days) for days in range(7)]
+        working = [d for d in dates if WEEKDAYS[d.weekday()] in surgeon.days and self.open_rooms(d)]
+        held = sum(date in self.dates for date in working)
+        return surgeon.week_min_operating_min * held // len(working) if working else 0
+
+    def _definite(self, case: Case) -> Case:
+        changes: dict[str, object] = {}
+        if case.is_emergency:
+            message = (
+                f"{case.id} is {case.urgency}, so it is planned as an elective of top priority."
+            )
+            self.alerts.append(Alert(kind="urgent_on_list", message=message, case=case.id))
+            changes |= {"urgency": ELECTIVE, "priority": _TOP_PRIORITY}
+            if case.duration_min is None and not case.surgery_min:
+                least = case.prep_min + case.wake_min + 1
+                changes["duration_min"] = max(self.site.day.emergency_duration_min, least)
+        if case.date is None and isinstance(case.booked_start, dt.datetime):
+            changes["date"] = self.site.local_date(self.site.instant(case.booked_start))
+        if case.room and not case.rooms:
+            changes["rooms"] = (case.room,)
+        return case.model_copy(update=changes)
+
+    def _margin(self, case: Case) -> Margin:
+        settings = self.site.week
+        surgery_min = max(map(case.surgery_length, case.allowed_surgeons or (None,)))
+        stay_days = 1 if case.stay_days is None else case.stay_days
+
+        def margin(stated: float | None, nominal: float, percent: float, unit_min: int = 1) -> int:
+            deviation = nominal * percent / 100 if stated is None else stated
+            return math.ceil(round(self.psi * deviation * unit_min, 6)) if nominal else 0
+
+        stays = settings.stay_deviation_percent
+        return Margin(
+            surgery_min=margin(
+                case.surgery_deviation_min, surgery_min, settings.surgery_deviation_percent
+            ),
+            recovery_min=margin(case.recovery_deviation_min, case.recovery_min, stays),
+            stay_min=margin(case.stay_deviation_days, stay_days, stays, DAY_MIN),
+        )
+
+    def _reservations(self) -> Iterator[Case]:
+        for date in self.dates:
+            for number, expected in enumerate(self.site.week.emergencies, 1):
+                if WEEKDAYS[date.weekday()] in expected.days and self.open_rooms(date):
+                    yield self._reservation(f"Emergency {number} of {date}", expected, date)
+
+    def _reservation(self, name: str, expected: ExpectedEmergency, date: dt.date) -> Case:
+        opens = min(self.site.opening(room, date).open for room in self.open_rooms(date))
+        first, last = (max(opens, self.site.at(date, minute)) for minute in expected.arrives)
+        # An arrival anywhere in the window is a case that ends mid-way, give or take half of it.
+        half_window = math.ceil(minutes_between(first, last) / 2)
+        case = Case(
+            id=name,
+            date=date,
+            earliest=first,
+            latest=first,
+            surgery_deviation_min=expected.deviation_min,
+            duration_min=min(expected.duration_min + half_window, 2 * DAY_MIN),
+            **expected.model_dump(include={"rooms", "recovery_min", "destination", "stay_days"}),
+        )
+        margin = self._margin(case)
+        self.margins[name] = margin.model_copy(
+            update={"surgery_min": margin.surgery_min + half_window}
+        )
+        return case

@@ -1,0 +1,80 @@
+"""The rules that only several days have, stated in the day's own vocabulary."""
+
+import datetime as dt
+from collections import defaultdict
+
+from scheduler.model.draft import Draft
+from scheduler.model.job import Window
+from scheduler.model.resources import Budget, Cause
+from scheduler.model.times import before
+from scheduler.rules.fair_training import deal
+from scheduler.week.horizon import Horizon
+from scheduler.words import count
+
+SharedBudget = dict[int, Budget]
+"""One amount that several days spend from, as each day sees it."""
+
+
+class WeekLimits:
+    def __init__(self, horizon: Horizon) -> None:
+        self._horizon, surgeons = horizon, horizon.site.surgeons
+        self.least_in_day = {
+            one.id: one.min_operating_min for one in surgeons if one.min_operating_min
+        }
+        self.least_in_week = {
+            (week, surgeon.id): horizon.least_in_week(surgeon, week)
+            for surgeon in surgeons
+            if surgeon.week_min_operating_min
+            for week in range(horizon.week_of(horizon.dates[-1]) + 1)
+        }
+        self._budgets: dict[tuple[str, str | None, int], SharedBudget] = defaultdict(dict)
+        self.shared_by_budget: dict[Budget, SharedBudget] = {}
+        self._training_min = self._training_shares()
+
+    def apply(self, draft: Draft) -> None:
+        self._free_for_the_next_day(draft)
+        week = self._horizon.week_of(draft.day.date)
+        for surgeon in draft.site.surgeons:
+            name, most = surgeon.id, surgeon.week_max_operating_min
+            ways = [way for way in draft.ways() if way.surgeon == name]
+            if most is not None:
+                reason = f"{name} is limited to {count(most, 'minute')} a week"
+                cause = Cause("surgeon_week", name, reason, lambda s: f"{s.amount} min more a week")
+                budget = self._shared(draft, cause, most, week)
+                for way in ways:
+                    way.spend(budget, way.surgery.end - way.surgery.start)
+            if name in self._training_min:
+                reason = f"{name} has had a fair share of this month's training"
+                cause = Cause("fair_training", name, reason, lambda _: "another surgeon")
+                budget = self._shared(draft, cause, self._training_min[name], 0)
+                for way in ways:
+                    way.spend(budget, way.case.surgery_length(name))
+
+    def _shared(self, draft: Draft, cause: Cause, amount: int, period: int) -> Budget:
+        budget, shared = (
+            draft.budget(cause, amount),
+            self._budgets[cause.rule, cause.resource, period],
+        )
+        shared[self._horizon.dates.index(draft.day.date)] = budget
+        self.shared_by_budget[budget] = shared
+        return budget
+
+    def _training_shares(self) -> dict[str, int]:
+        site, shares = self._horizon.waiting.site, {}
+        if (tolerance := site.day.fair_training_min) is not None:
+            trainees = [surgeon for surgeon in site.surgeons if surgeon.is_trainee]
+            for seniority in {trainee.seniority for trainee in trainees}:
+                group = [trainee for trainee in trainees if trainee.seniority == seniority]
+                dealt = deal({}, group, self._horizon.listed)
+                shares |= {trainee.id: dealt[trainee.id] + tolerance for trainee in group}
+        return shares
+
+    def _free_for_the_next_day(self, draft: Draft) -> None:
+        windows, tomorrow = {}, draft.day.date + dt.timedelta(1)
+        for room in self._horizon.open_rooms(tomorrow):
+            today, opens = draft.openings[room.id], draft.site.opening(room, tomorrow).open
+            if today.close + dt.timedelta(minutes=today.max_overtime_min) > opens:
+                cause = Cause("overtime", room.id, f"{room.id} is needed for the next day's list")
+                windows[room.id] = Window(cause, before(draft.clock.floor(opens)))
+        for way in draft.ways() if windows else ():
+            way.keep_within_by_room(way.room_taken, windows)

@@ -1,0 +1,84 @@
+"""Ruin and recreate: take a few related cases out, put them back better, and keep what pays."""
+
+from collections import deque
+from random import Random
+
+from scheduler.week.filling import by_urgency, close_gaps, fill, shortest_min
+from scheduler.week.goal import Goal
+from scheduler.week.schedule import Placement, Solution, WeekSchedule
+
+_MOST_UNPLACED_TRIED = 5
+_ROOM_DAYS_TRIED = 24
+"""On a larger week, most rebuilds keep to the days that they have disturbed."""
+
+
+class Rebuilder:
+    """A step is kept if it is no worse than now, or than some steps ago (late acceptance)."""
+
+    def __init__(self, week: WeekSchedule, goal: Goal, seed: int, memory: int) -> None:
+        self.week, self._goal, self._random = week, goal, Random(seed)
+        self.key = goal.key(week.totals)
+        self._earlier = deque([self.key] * memory, maxlen=memory)
+        self._room_days = sum(map(len, week.problem.rooms))
+
+    def restart(self, solution: Solution) -> None:
+        self.week.become(solution.placements)
+        self.key = self._goal.key(self.week.totals)
+        self._earlier.extend([self.key] * len(self._earlier))
+
+    def step(self) -> None:
+        week, random = self.week, self._random
+        before, unplaced = list(week.placed.values()), week.unplaced()
+        lifted = self._ruin(before) if before else []
+        for placement in lifted:
+            week.lift(placement)
+        disturbed = dict.fromkeys((choice.day, slot.room) for choice, slot in lifted)
+        for day, room in disturbed:
+            close_gaps(week, day, room)
+        cases = [placement.choice.case for placement in lifted]
+        cases += random.sample(unplaced, min(len(unplaced), _MOST_UNPLACED_TRIED))
+        days = {day for day, _ in disturbed} | {random.randrange(len(week.days))}
+        is_anywhere = random.random() * self._room_days < _ROOM_DAYS_TRIED
+        fill(week, self._goal, self._in_some_order(cases), None if is_anywhere else days, random)
+
+        key = self._goal.key(week.totals)
+        if key <= max(self.key, self._earlier[0]):
+            self.key = key
+        else:
+            week.become(before)
+        self._earlier.append(min(self.key, self._earlier[0]))
+
+    def _ruin(self, placed: list[Placement]) -> list[Placement]:
+        random, week = self._random, self.week
+        seeds = random.sample(placed, min(len(placed), random.randint(2, 5)))
+        kind = random.randrange(4)
+        if kind == 0:
+            return seeds
+        if kind == 1:
+            surgeon = seeds[0].choice.option.way.surgeon
+            own = [one for one in placed if one.choice.option.way.surgeon == surgeon]
+            return random.sample(own, min(len(own), random.randint(3, 8)))
+        if kind == 2:
+            # Patients who compete for the same beds or equipment.
+            pools = {use.pool.cause.resource for use in seeds[0].choice.option.uses[:2]}
+            rivals = [
+                one
+                for one in random.sample(placed, min(len(placed), 40))
+                if any(use.pool.cause.resource in pools for use in one.choice.option.uses)
+            ]
+            return list(dict.fromkeys([*rivals[:5], *seeds[:2]]))
+        lists = dict.fromkeys((choice.day, slot.room) for choice, slot in seeds[:3])
+        lifted = [one for day, room in lists for one in week.in_room(day, room)]
+        return [one for one in lifted if random.random() < 0.8]
+
+    def _in_some_order(self, cases: list[int]) -> list[int]:
+        problem, random = self.week.problem, self._random
+        random.shuffle(cases)
+        kind = random.randrange(4)
+        if kind == 0:
+            cases.sort(key=lambda case: by_urgency(problem, case))
+        elif kind == 1:
+            cases.sort(key=lambda case: -problem.horizon.cases[case].priority)
+        elif kind == 2:
+            cases.sort(key=lambda case: -shortest_min(problem, case))
+        return sorted(cases, key=lambda case: problem.horizon.cases[case].date is None)

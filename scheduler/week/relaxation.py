@@ -1,0 +1,142 @@
+"""Choosing days and rooms by capacity alone, with no start times.
+
+Any valid week is a solution of it, so it bounds them all, and a week that matches it is proven.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+from domain.values import DAY_MIN
+from scheduler.model.resources import Load, Pool, add_load
+from scheduler.model.times import NEVER, Span, Times, before, clashing_starts, first, last, union
+from scheduler.solve.terms import TRUE, Builder, Term, total
+from scheduler.week.exact import load_of_week
+from scheduler.week.goal import Goal
+from scheduler.week.problem import Choice, WeekProblem
+from scheduler.week.schedule import Solution, WeekSchedule
+from scheduler.week.stages import Solved, StageSolver
+from scheduler.week.sums import Bin, Pick, Sums, work_in
+
+_MOST_PICKS = 5000
+"""With more, each day's rooms are taken as one."""
+_NIGHT_MIN = DAY_MIN + 4 * 60
+
+
+class Assignment(NamedTuple):
+    picks: list[Pick]
+    """Those chosen. Empty if the hint was not bettered."""
+    solved: Solved
+
+
+class Relaxation:
+    def __init__(self, problem: WeekProblem) -> None:
+        self._problem, self._empty = problem, WeekSchedule(problem)
+        self._choices = list(problem.choice_of.values())
+        self._is_pooled = sum(len(choice.rooms) for choice in self._choices) > _MOST_PICKS
+        self._starts = {one: union(map(one.option.starts, one.rooms)) for one in self._choices}
+        shapes: dict[tuple[int, str], set[tuple[Times, Span]]] = defaultdict(set)
+        for choice in self._choices:
+            for room in choice.rooms:
+                shapes[choice.day, room].add(
+                    (choice.option.starts(room), Span(0, choice.option.length))
+                )
+        self._usable = {key: _reach(found) for key, found in shapes.items()}
+        self._capacities = [*self._pool_minutes(), *self._nights()]
+
+    def solve(self, goal: Goal, hint: Solution, solver: StageSolver, deadline: float) -> Assignment:
+        builder = Builder()
+        rooms_now = {choice: slot.room for choice, slot in hint.placements}
+        picks = {
+            choice: [
+                Pick(choice, rooms, builder.flag(rooms_now.get(choice) in rooms))
+                for rooms in self._bins(choice)
+            ]
+            for choice in self._choices
+        }
+        for amounts, capacity in self._capacities:
+            used = (pick.flag * amount for choice, amount in amounts for pick in picks[choice])
+            builder.require(total(used) * -1 + capacity)
+        every = [pick for of_choice in picks.values() for pick in of_choice]
+        starts = (p.flag * first(self._starts[p.choice]) for p in every if p.choice.is_listed)
+        overtime = {key: self._overtime(builder, key, work) for key, work in work_in(every).items()}
+        sums = Sums(builder, self._empty, goal, every, overtime, starts)
+        solved = solver.solve(builder, sums.stages, deadline, **PARAMS)
+        found = solved.solver
+        return Assignment([p for p in every if found and found.value(p.flag.expr)], solved)
+
+    def _bins(self, choice: Choice) -> list[tuple[str, ...]]:
+        if self._is_pooled:
+            return [tuple(self._problem.rooms[choice.day])]
+        return [(room,) for room in choice.rooms]
+
+    def _overtime(self, builder: Builder, key: Bin, work: Term) -> Term:
+        day, rooms = key
+        usable = {room: self._usable.get((day, room), NEVER) for room in rooms}
+        closes = self._problem.rooms[day]
+        in_hours = sum((usable[room] & before(closes[room].close)).bit_count() for room in rooms)
+        builder.require(work * -1 + sum(times.bit_count() for times in usable.values()))
+        return builder.ceiling(0, [(work - in_hours, TRUE)])
+
+    def _pool_minutes(self) -> Iterator[tuple[list[tuple[Choice, int]], int]]:
+        """A day's cases take no more minutes of a surgeon, a bed or a device than there are."""
+        amounts, shapes, days = defaultdict(list), defaultdict(set), {}
+        for choice in self._choices:
+            for pool, span, minutes in _minutes_of_pools(choice):
+                # Minutes before midnight count against no pool.
+                if first(self._starts[choice]) + span.start >= 0:
+                    amounts[pool].append((choice, minutes))
+                    shapes[pool].add((self._starts[choice], span))
+                    days[pool] = choice.day
+        for pool in amounts.keys() - self._problem.shared_by_pool.keys():
+            yield amounts[pool], _free_minutes(pool.load, _reach(shapes[pool]))
+
+    def _nights(self) -> Iterator[tuple[list[tuple[Choice, int]], int]]:
+        """Stays that are sure to include a night need a bed each then."""
+        problem = self._problem
+        for shared in problem.shared_pools:
+            sure = [
+                (
+                    choice,
+                    amount,
+                    problem.offsets[choice.day] + last(self._starts[choice]) + span.start,
+                    problem.offsets[choice.day] + first(self._starts[choice]) + span.end,
+                )
+                for choice in self._choices
+                for pool, span, amount in choice.option.uses
+                if pool is shared.get(choice.day)
+            ]
+            load = load_of_week(self._empty, shared)
+            for night in (offset + _NIGHT_MIN for offset in problem.offsets):
+                staying = [
+                    (choice, amount)
+                    for choice, amount, since, until in sure
+                    if since <= night < until
+                ]
+                if staying:
+                    yield staying, _free_minutes(load, 1 << night)
+
+
+PARAMS = {"linearization_level": 2}
+
+
+def _minutes_of_pools(choice: Choice) -> Iterator[tuple[Pool, Span, int]]:
+    for pool, span, amount in choice.option.uses:
+        yield pool, span, amount * (span.end - span.start)
+    if chain := choice.option.chain:
+        yield chain.pool, chain.span, chain.uses * chain.length
+
+
+def _reach(shapes: Iterable[tuple[Times, Span]]) -> Times:
+    """The minutes that those spans could cover, from those starts."""
+    return union(
+        clashing_starts(starts, Span(1 - span.end, 1 - span.start)) for starts, span in shapes
+    )
+
+
+def _free_minutes(load: Load, times: Times) -> int:
+    load, minutes = load.copy(), 0
+    while free := times & ~load[-1]:
+        minutes += free.bit_count()
+        add_load(load, free)
+    return minutes

@@ -1,0 +1,147 @@
+"""A solution as the plan that goes out."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from domain.alert import Alert
+from domain.case import Case
+from domain.errors import InputError
+from domain.plan import COST_TERMS, Cost, PlannedCase, UnplacedCase
+from domain.values import minutes
+from domain.week import Reservation, WeekPlan
+from scheduler.planner import InvalidPlanError
+from scheduler.report.costs import cost_of
+from scheduler.report.publish import listed_fields, planned_case
+from scheduler.week import measures
+from scheduler.week.filling import close_gaps
+from scheduler.week.horizon import Horizon
+from scheduler.week.problem import WeekProblem
+from scheduler.week.reasons import day_name, why_left
+from scheduler.week.schedule import WeekSchedule
+from scheduler.week.search import Outcome
+from scheduler.week.verdict import NOT_RESERVED, SHORT_WEEK, check_week, days_of, stays_of
+
+Samples = NDArray[np.int64] | None
+
+
+def checked_plan(problem: WeekProblem, outcome: Outcome, samples: Samples) -> WeekPlan:
+    horizon, week = problem.horizon, WeekSchedule(problem, outcome.best.placements)
+    for day, rooms in enumerate(problem.rooms):
+        for room in rooms:
+            close_gaps(week, day, room)
+    cases = [planned_case(week.days[choice.day], slot) for choice, slot in week.placed.values()]
+    unplaced = [
+        _unplaced(horizon, case, **why_left(week, number)._asdict())
+        for number, case in enumerate(horizon.listed)
+        if number not in week.placed
+    ]
+    alerts = [*horizon.alerts, *(alert for day in problem.days for alert in day.draft.alerts)]
+    plan = _measured(horizon, cases, unplaced, samples).model_copy(
+        update={"proven": outcome.proven, "alerts": tuple(dict.fromkeys([*_alerts(week), *alerts]))}
+    )
+    if breaches := check_week(horizon.waiting, plan):
+        raise InvalidPlanError(breaches)
+    return plan
+
+
+def own_plan(horizon: Horizon, bookings: Sequence[Case], samples: Samples) -> WeekPlan:
+    """The hospital's bookings at the list's lengths, measured as they stand."""
+    site, left = horizon.site, {case.id: case for case in horizon.listed}
+    cases = []
+    for booking in bookings:
+        if booking.id not in left:
+            raise InputError(
+                f'The own plan has "{booking.id}", which is not on the list, or has it twice.'
+            )
+        if booking.booked_start is None and booking.date is None:
+            continue
+        try:
+            start = site.local(site.instant(booking.booked_start, booking.date))  # type: ignore[arg-type]
+        except (AttributeError, ValueError):
+            raise InputError(f"In the own plan, {booking.id} needs a date and a start.") from None
+        if start.date() not in horizon.dates:
+            continue
+        if all(room.id != booking.room for room in horizon.open_rooms(start.date())):
+            raise InputError(f"In the own plan, {booking.id} needs a room that is open that day.")
+        case = left.pop(booking.id)
+        day, surgeon = horizon.day(start.date(), [case]), booking.surgeon or case.surgeon
+        cleanup = site.day.cleanup_min if case.cleanup_min is None else case.cleanup_min
+        lengths = np.cumsum(
+            [0, case.prep_min, day.planned_surgery_min(case, surgeon), case.wake_min, cleanup]
+        )
+        keys = ("in_room", "surgery_start", "surgery_end", "out_of_room", "room_free")
+        times = {key: start + minutes(int(at)) for key, at in zip(keys, lengths, strict=True)}
+        fields = listed_fields(site, day.cases[0], surgeon)
+        cases.append(PlannedCase(**fields, **times, room=booking.room, surgeon=surgeon))
+    unplaced = [_unplaced(horizon, c, reason="It is not in the own plan.") for c in left.values()]
+    return _measured(horizon, cases, unplaced, samples)
+
+
+def _measured(
+    horizon: Horizon, cases: list[PlannedCase], unplaced: list[UnplacedCase], samples: Samples
+) -> WeekPlan:
+    site, reserved = horizon.site, {case.id for case in horizon.reservations}
+    cases = sorted(cases, key=lambda case: (case.in_room, case.room))
+    rooms = tuple(measures.room_days(horizon, cases))
+    objectives = measures.objectives(horizon, cases, rooms)
+    if samples is not None:
+        expected = measures.overflow_costs(horizon, rooms, samples).mean()
+        objectives["cost"] = round(objectives["cost"] + float(expected), 2)
+    stays, terms = [*horizon.waiting.beds], Counter[str]()
+    for day, of_day in days_of(horizon, cases):
+        stays += stays_of(day, of_day)
+        openings = {room.id: site.opening(room, day.date) for room in site.rooms}
+        terms.update(cost_of(site, openings, of_day, {}).terms)
+    costs = {term: round(terms[term], 2) for term in COST_TERMS}
+    return WeekPlan(
+        site=site.id,
+        settled=True,
+        as_of=site.local(site.at(horizon.dates[0], 0)),
+        date=horizon.dates[0],
+        days=len(horizon.dates),
+        psi=horizon.psi,
+        cases=tuple(case for case in cases if case.id not in reserved),
+        unplaced=tuple(unplaced),
+        cost=Cost(total=round(sum(costs.values()), 2), terms=costs),
+        objectives=objectives,
+        room_days=rooms,
+        reserved=tuple(
+            Reservation(id=case.id, room=case.room, start=case.in_room, end=case.room_free)
+            for case in cases
+            if case.id in reserved
+        ),
+        occupancy=tuple(measures.occupancy(horizon, stays)),
+        workload=measures.workload(horizon, cases),
+    )
+
+
+def _unplaced(horizon: Horizon, case: Case, **why: Any) -> UnplacedCase:
+    [state] = horizon.day(case.date or horizon.dates[0], [case]).cases
+    return UnplacedCase(**listed_fields(horizon.site, state, None), **why)
+
+
+def _alerts(week: WeekSchedule) -> Iterator[Alert]:
+    horizon = week.problem.horizon
+    for number, case in enumerate(horizon.cases):
+        is_left = number not in week.placed
+        if number >= len(horizon.listed):
+            if is_left:
+                message = f"{case.id} has no time reserved. {why_left(week, number).reason}"
+                yield Alert(kind=NOT_RESERVED, message=message, resource=case.id)
+        elif case.due_date and horizon.is_overdue(case):
+            message = f"{case.id} was due by {day_name(case.due_date)}."
+            yield Alert(kind="past_due", message=message, case=case.id)
+        elif is_left and case.due_date and case.due_date in horizon.dates:
+            message = f"{case.id} is due by {day_name(case.due_date)}, and has no place."
+            yield Alert(kind="past_due", message=message, case=case.id)
+    for (number, surgeon), least in week.problem.limits.least_in_week.items():
+        if (led := week.led_in_week[number, surgeon]) < least:
+            since = day_name(horizon.dates[7 * number])
+            message = (
+                f"{surgeon} gets {led} of their least {least} minutes in the week from {since}."
+            )
+            yield Alert(kind=SHORT_WEEK, message=message, resource=surgeon)

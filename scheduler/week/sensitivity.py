@@ -1,0 +1,183 @@
+"""What if there were a little more, or less, of each thing? The best gain names the bottleneck."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple, TypeVar
+
+from domain.case import Case
+from domain.resources import Hours, Surgeon
+from domain.site import Site
+from domain.values import Model
+from domain.week import Lever, Sensitivity, Variation, WeekPlan
+from scheduler.week.filling import drop_short_days
+from scheduler.week.horizon import WaitingList
+from scheduler.week.prices import Weights, weighted
+from scheduler.week.problem import WeekProblem
+from scheduler.week.schedule import Placement, Solution, WeekSchedule
+from scheduler.words import count
+
+_NOTABLE_SAVING = 0.02
+_BEDS: dict[Lever, str] = {"icu": "ICU bed", "ward": "ward bed", "recovery": "recovery bed"}
+_NAMES: dict[Lever, str] = {
+    "overtime": "the overtime limit",
+    "icu_share": "the electives' share of the ICU",
+    "rooms": "rooms",
+    "surgeons": "surgeons",
+    **{lever: f"{bed}s" for lever, bed in _BEDS.items()},
+}
+M = TypeVar("M", bound=Model)
+
+
+class Change(NamedTuple):
+    lever: Lever
+    words: str
+    waiting: WaitingList
+    is_one_step_up: bool = False
+
+
+def changes(waiting: WaitingList, plan: WeekPlan, levers: Sequence[Lever]) -> Iterator[Change]:
+    """Levers that the site does not limit are passed over."""
+    site = waiting.site
+    for lever in dict.fromkeys(levers):
+        if lever == "overtime":
+            for more in (-30, 30, 60):
+                words = f"{abs(more)} min {'more' if more > 0 else 'less'} overtime allowed"
+                yield Change(lever, words, replace(waiting, site=_longer(site, more)), more == 30)
+        elif lever in _BEDS and (beds := getattr(site.beds, lever)) is not None:
+            for more in (-1, 1, 2)[not beds :]:
+                words = count(abs(more), f"{'more' if more > 0 else 'fewer'} {_BEDS[lever]}")
+                changed = _with(site, beds=_with(site.beds, **{lever: beds + more}))
+                yield Change(lever, words, replace(waiting, site=changed), more == 1)
+        elif lever == "icu_share" and site.beds.icu:
+            now = int(site.beds.icu * site.beds.elective_icu_share + 1e-9)
+            for beds in (one for one in (now - 1, now + 1) if 0 <= one <= site.beds.icu):
+                changed = _with(
+                    site, beds=_with(site.beds, elective_icu_share=beds / site.beds.icu)
+                )
+                words = f"{beds} of {count(site.beds.icu, 'ICU bed')} open to electives"
+                yield Change(lever, words, replace(waiting, site=changed), beds > now)
+        elif lever == "rooms":
+            yield from _rooms(waiting, plan)
+        elif lever == "surgeons":
+            yield from _surgeons(waiting, plan)
+
+
+def carried_over(solution: Solution, problem: WeekProblem) -> Solution:
+    """As much of another problem's solution as holds in this one."""
+    week = WeekSchedule(problem)
+    for old, slot in sorted(solution.placements, key=lambda one: one.slot.start):
+        for choice in problem.choices[old.case]:
+            is_same = (choice.day, choice.option.way.people) == (old.day, old.option.way.people)
+            schedule = week.days[choice.day]
+            if is_same and slot.room in choice.rooms and old.case not in week.placed:
+                is_open = schedule.openings(choice.option, slot.room) >> slot.start & 1
+                same = is_open and schedule.slot_at(
+                    choice.option, slot.room, slot.start, slot.device_starts
+                )
+                if same:
+                    week.put(Placement(choice, same))
+    drop_short_days(week)
+    return week.solution()
+
+
+def judge(
+    plan: WeekPlan, tried: Sequence[tuple[Change, Variation]], weights: Weights
+) -> Sensitivity:
+    def gain(variation: Variation) -> tuple[float, float]:
+        before, after = plan.objectives, variation.objectives
+        return before["unplaced"] - after["unplaced"], weighted(before, weights) - weighted(
+            after, weights
+        )
+
+    variations = tuple(variation for _, variation in tried)
+    # Levers are compared by one step each. Larger steps speak only where no single one helps.
+    for candidates in ([one for change, one in tried if change.is_one_step_up], variations):
+        best = max(candidates, key=gain, default=None)
+        if best is not None and gain(best)[0] > 0:
+            more = best.placed - len(plan.cases)
+            effect = (
+                f"places {count(more, 'more case')}"
+                if more > 0
+                else "places cases of higher priority"
+            )
+            verdict = f"The bottleneck is {_NAMES[best.lever]}: {best.change} {effect}."
+            return Sensitivity(variations=variations, bottleneck=best.lever, verdict=verdict)
+    best = max((one for change, one in tried if change.is_one_step_up), key=gain, default=None)
+    total = weighted(plan.objectives, weights)
+    if best is None or not total or (share := gain(best)[1] / total) < _NOTABLE_SAVING:
+        verdict = "None of these changes places more cases, or saves much."
+        return Sensitivity(variations=variations, verdict=verdict)
+    verdict = (
+        f"No change places more cases. The bottleneck is {_NAMES[best.lever]}: "
+        f"{best.change} lowers waiting and cost together by {share:.0%}."
+    )
+    return Sensitivity(variations=variations, bottleneck=best.lever, verdict=verdict)
+
+
+def _with(model: M, **changed: Any) -> M:
+    return model.model_copy(update=changed)
+
+
+def _longer(site: Site, more: int) -> Site:
+    def moved(hours: M) -> M:
+        limit, weekdays = getattr(hours, "max_overtime_min", None), getattr(hours, "weekdays", {})
+        changed: dict[str, int | dict[str, Hours]] = {}
+        if limit is not None:
+            changed["max_overtime_min"] = max(0, limit + more)
+        if weekdays:
+            changed["weekdays"] = {day: moved(own) for day, own in weekdays.items()}
+        return _with(hours, **changed)
+
+    return _with(site, day=moved(site.day), rooms=tuple(map(moved, site.rooms)))
+
+
+def _rooms(waiting: WaitingList, plan: WeekPlan) -> Iterator[Change]:
+    site, demand = waiting.site, Counter[str]()
+    left = {case.id for case in plan.unplaced}
+    demand.update(
+        room for c in waiting.cases if c.id in left for room in c.rooms or filter(None, [c.room])
+    )
+    used = Counter(case.room for case in plan.cases)
+    rooms = [room for room in site.rooms if not room.emergencies_only]
+    rooms.sort(key=lambda room: (demand[room.id], used[room.id]))
+    if len(rooms) > 1:
+        fewer = _with(site, rooms=tuple(room for room in site.rooms if room is not rooms[0]))
+        yield Change("rooms", f"doing without {rooms[0].id}", replace(waiting, site=fewer))
+    for busiest in rooms[-1:]:
+        twin = _with(busiest, id=f"{busiest.id} (another)")
+        cases = [
+            _with(case, rooms=(*allowed, twin.id)) if busiest.id in allowed else case
+            for case in waiting.cases
+            for allowed in [case.rooms or tuple(filter(None, [case.room]))]
+        ]
+        more = replace(waiting, site=_with(site, rooms=(*site.rooms, twin)), cases=cases)
+        yield Change("rooms", f"another room like {busiest.id}", more, True)
+
+
+def _surgeons(waiting: WaitingList, plan: WeekPlan) -> Iterator[Change]:
+    site, left, led = waiting.site, {case.id for case in plan.unplaced}, plan.workload.minutes
+    demand = Counter(name for c in waiting.cases if c.id in left for name in c.allowed_surgeons)
+    names = sorted(led, key=lambda name: (demand[name], led[name]))
+    if len(names) > 1:
+        known = {one.id: one for one in site.surgeons}
+        away = Surgeon(id=names[0], days=())
+        fewer = _with(site, surgeons=tuple((known | {away.id: away}).values()))
+        yield Change("surgeons", f"doing without {away.id}", replace(waiting, site=fewer))
+    for busiest in names[-1:]:
+        twin = f"{busiest} (another)"
+        twins = (
+            _with(one, id=twin, week_min_operating_min=0)
+            for one in site.surgeons
+            if one.id == busiest
+        )
+        cases = [_open_to(case, twin, busiest) for case in waiting.cases]
+        more = replace(waiting, site=_with(site, surgeons=(*site.surgeons, *twins)), cases=cases)
+        yield Change("surgeons", f"another surgeon like {busiest}", more, True)
+
+
+def _open_to(case: Case, twin: str, surgeon: str) -> Case:
+    if surgeon not in case.allowed_surgeons:
+        return case
+    lengths = case.surgery_min | {twin: case.surgery_length(surgeon)}
+    return _with(case, surgeons=(*case.allowed_surgeons, twin), surgery_min=lengths)
