@@ -20,7 +20,7 @@ from domain.events import EVENT_TYPES
 from domain.plan import Plan
 from domain.values import BED_UNITS, ELECTIVE, Status
 
-Outcome = Literal["accepted", "duplicate", "malformed", "failed"]
+Outcome = Literal["accepted", "duplicate", "malformed", "refused", "failed"]
 RestartCause = Literal["died", "hung"]
 UNKNOWN_TYPE = "unknown"
 HL7_TYPES = (
@@ -28,7 +28,7 @@ HL7_TYPES = (
     *("ADT^A02", "ADT^A03", "ADT^A20"),
 )
 OTHER_HL7_TYPE = "other"
-MLLP_DISCARDS = ("junk", "cut_short", "oversized", "no_site")
+MLLP_DISCARDS = ("junk", "cut_short", "oversized", "no_site", "not_allowed")
 SOLVE_STATUSES = ("optimal", "improved", "unchanged", "stopped", "failed")
 SEVERITIES = ("info", "warning", "critical")
 BUCKETS_S = (0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30)
@@ -87,12 +87,44 @@ class Metrics:
         self.beds_occupied = self._gauge("beds_occupied", "Beds occupied now.", "unit")
         self.beds_capacity = self._gauge("beds_capacity", "Beds in each limited unit.", "unit")
         self.alerts = self._gauge("alerts", "Alerts in the plan.", "severity")
+        self.next_target = self._gauge(
+            "next_emergency_target_timestamp_seconds",
+            "The earliest target of an emergency that is not yet in a room, or 0.",
+        )
+        self.unsent = self._gauge("unsent_plans", "Stored plans not yet on the plans topic.")
+        self.of_owner = (
+            *(self.last_replan, self.version, self.through, self.settled, self.as_of, self.cost),
+            *(self.overtime, self.cases, self.unplaced, self.waiting, self.beds_occupied),
+            *(self.beds_capacity, self.alerts, self.next_target, self.unsent),
+        )
+        """Only the worker that plans a site has these, so that a sum over workers is right."""
+
+        self.owned = self._gauge("site_owned", "1 on the worker that plans the site.")
+        self.oversized = self._counter("oversized_plans", "Plans too large for the broker.")
+        self.lag = Gauge(
+            "theatreflow_consumer_lag_messages",
+            "Messages not yet stored, on this worker's partitions of the events topic.",
+            ["partition"],
+            registry=self.registry,
+        )
+        self.open_letters = Gauge(
+            "theatreflow_dead_letters", "Dead letters that are waiting.", registry=self.registry
+        )
+        # The client takes a counter's name without its _total, which would be that gauge's.
+        apart = CollectorRegistry()
+        self.registry.register(apart)
+        self.new_letters = Counter("theatreflow_dead_letters", "Dead letters made.", registry=apart)
 
         for cause in get_args(RestartCause):
             self.solver_restarts.labels(cause)
         for cause in MLLP_DISCARDS:
             self.mllp_discards.labels(cause)
         self.sites = {site_id: SiteMetrics(self, site_id) for site_id in site_ids}
+
+    def broker_gauge(self) -> Gauge:
+        """Made on demand: with no broker, a 0 would say that one is down."""
+        text = "1 while the broker answers and has both topics."
+        return Gauge("theatreflow_broker_up", text, registry=self.registry)
 
     def _counter(self, name: str, text: str, *labels: str) -> Counter:
         return Counter(f"theatreflow_{name}", text, ["site", *labels], registry=self.registry)
@@ -112,7 +144,9 @@ class SiteMetrics:
     def __init__(self, metrics: Metrics, site_id: str) -> None:
         self._all = metrics
         self._site = site_id
-        self._through = 0
+        self._plan: Plan | None = None
+        self._is_owned = False
+        self._sent: int | None = None
         self._unplanned: deque[tuple[int, float]] = deque(maxlen=_MOST_RECEIPTS)
 
         for event_type, outcome in product(EVENT_TYPES, get_args(Outcome)):
@@ -127,7 +161,8 @@ class SiteMetrics:
             metrics.log_sequence,
             metrics.event_to_plan,
             metrics.replan_time,
-            metrics.last_replan,
+            metrics.owned,
+            metrics.oversized,
             metrics.replan_failures,
             metrics.solve_time,
             metrics.fallbacks,
@@ -157,7 +192,8 @@ class SiteMetrics:
         self._all.replan_time.labels(self._site).observe(seconds)
 
     def up_to_date(self) -> None:
-        self._all.last_replan.labels(self._site).set_to_current_time()
+        if self._is_owned:
+            self._all.last_replan.labels(self._site).set_to_current_time()
 
     def replan_failed(self) -> None:
         self._all.replan_failures.labels(self._site).inc()
@@ -169,9 +205,41 @@ class SiteMetrics:
     def fell_back(self) -> None:
         self._all.fallbacks.labels(self._site).inc()
 
+    def set_aside(self) -> None:
+        self._all.new_letters.inc()
+
+    def left_out(self) -> None:
+        self._all.oversized.labels(self._site).inc()
+
+    def sent_through(self, version: int) -> None:
+        self._sent = version
+        if self._is_owned and self._plan:
+            self._count_unsent(self._plan)
+
+    def own(self, is_owned: bool) -> None:
+        self._is_owned, self._sent = is_owned, None
+        self._all.owned.labels(self._site).set(is_owned)
+        for gauge in self._all.of_owner:
+            gauge.remove_by_labels({"site": self._site})
+        self.up_to_date()  # A plan counts as stale from here if the first re-plan never ends.
+        if is_owned and self._plan:
+            self._describe(self._plan)
+
     def published(self, plan: Plan) -> None:
+        self._plan = plan
+        self._time_planned_events()
+        if self._is_owned:
+            self._describe(plan)
+
+    def _count_unsent(self, plan: Plan) -> None:
+        unsent = 0 if self._sent is None else max(plan.version - self._sent, 0)
+        self._all.unsent.labels(self._site).set(unsent)
+
+    def _describe(self, plan: Plan) -> None:
         metrics, site = self._all, self._site
-        waiting = [c for c in plan.cases if c.status == "scheduled" and c.urgency != ELECTIVE]
+        to_come = (*(case for case in plan.cases if case.status == "scheduled"), *plan.unplaced)
+        waiting = [case for case in to_come if case.urgency != ELECTIVE]
+        targets = [case.target.timestamp() for case in waiting if case.target]
         for gauge, value in (
             (metrics.version, plan.version),
             (metrics.through, plan.through),
@@ -181,6 +249,7 @@ class SiteMetrics:
             (metrics.overtime, 60 * sum(room.overtime_min for room in plan.rooms)),
             (metrics.unplaced, len(plan.unplaced)),
             (metrics.waiting, len(waiting)),
+            (metrics.next_target, min(targets, default=0)),
         ):
             gauge.labels(site).set(value)
         breakdowns: tuple[tuple[Gauge, Sequence[str], Mapping[Any, int]], ...] = (
@@ -194,10 +263,10 @@ class SiteMetrics:
         for beds in plan.beds:
             if beds.capacity is not None:
                 metrics.beds_capacity.labels(site, beds.unit).set(beds.capacity)
-        self._through = plan.through
-        self._time_planned_events()
+        self._count_unsent(plan)
 
     def _time_planned_events(self) -> None:
         histogram, now = self._all.event_to_plan.labels(self._site), time.monotonic()
-        while self._unplanned and self._unplanned[0][0] <= self._through:
+        through = self._plan.through if self._plan else 0
+        while self._unplanned and self._unplanned[0][0] <= through:
             histogram.observe(now - self._unplanned.popleft()[1])

@@ -20,20 +20,28 @@ _MIGRATION_LOCK_ID = 0x7468_6561_7472
 _one_migration_at_a_time = threading.Lock()
 
 
-def open_database(address: str | URL) -> Engine:
+def open_database(address: str | URL, patient: bool = False) -> Engine:
+    """Unless it is `patient`, PostgreSQL has a few seconds for each statement."""
     url = _parse(address)
     name = url.database if url.get_backend_name() == "sqlite" else url.set(query={})
     try:
-        engine = _engine(url)
+        engine = _engine(url, patient=True)
     except (ImportError, ArgumentError) as error:
         raise InputError(f"Database {name}: its driver cannot be loaded ({error}).") from None
     try:
         _migrate(engine)
     except (DBAPIError, InputError) as error:
         engine.dispose()
-        cause = str(getattr(error, "orig", error)).partition("\n")[0]
-        raise InputError(f"Database {name}: {cause}") from None
-    return engine
+        raise InputError(f"Database {name}: {cause_of(error)}") from None
+    if patient or engine.dialect.name == "sqlite":
+        return engine
+    engine.dispose()
+    return _engine(url, patient=False)
+
+
+def cause_of(error: BaseException) -> str:
+    """In one line, and for a database's error without the statement."""
+    return str(getattr(error, "orig", None) or error).partition("\n")[0] or type(error).__name__
 
 
 def _parse(address: str | URL) -> URL:
@@ -50,9 +58,11 @@ def _parse(address: str | URL) -> URL:
     return url
 
 
-def _engine(url: URL) -> Engine:
+def _engine(url: URL, patient: bool) -> Engine:
     if url.get_backend_name() != "sqlite":
-        return create_engine(url, hide_parameters=True, pool_pre_ping=True)
+        from state.postgres import postgres_engine  # Loading the driver would slow every start.
+
+        return postgres_engine(url, patient)
     engine = create_engine(url, hide_parameters=True, connect_args={"timeout": _LOCK_WAIT_S})
     event.listen(engine, "connect", _sync_every_commit)
     return engine

@@ -22,7 +22,14 @@ from sqlalchemy.orm import aliased
 from sqlmodel import col
 
 from domain.day import CaseState
-from domain.events import CaseBooked, EmergencyArrived, Event, EventRetracted, parse_event
+from domain.events import (
+    CaseBooked,
+    ClockTicked,
+    EmergencyArrived,
+    Event,
+    EventRetracted,
+    parse_event,
+)
 from domain.plan import Plan
 from domain.site import Site
 from state.facts import Key
@@ -56,12 +63,15 @@ def index_columns(event: Event) -> dict[str, object]:
 
 
 def entry_of(row: Row[Any]) -> LogEntry:
-    return LogEntry(
-        row.sequence,
-        parse_event(json.loads(row.body)),
-        Resolution.model_validate_json(row.resolution) if row.resolution else None,
-        row.received.replace(tzinfo=dt.UTC),
-    )
+    received = row.received.replace(tzinfo=dt.UTC)
+    try:
+        event = parse_event(json.loads(row.body))
+        resolution = Resolution.model_validate_json(row.resolution) if row.resolution else None
+    except ValueError:
+        if not row.set_aside:
+            raise
+        event, resolution = ClockTicked(id=row.id, source=row.source, time=received), None
+    return LogEntry(row.sequence, event, resolution, received, row.set_aside)
 
 
 def booked_date(site: Site, event: Event) -> dt.date | None:
@@ -139,7 +149,7 @@ class History:
             while ids := [entry.event.id for entry in new]:
                 retractions = (col(EventRow.retracts).in_(some) for some in _in_parts(ids))
                 new = [entry for them in retractions for entry in gather(self._events.where(them))]
-        return [found[sequence] for sequence in sorted(found)]
+        return [found[sequence] for sequence in sorted(found) if not found[sequence].set_aside]
 
     def reach(self, after: int, through: int) -> dt.date | None:
         """A date before which the events between those sequences have changed nothing."""

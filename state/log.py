@@ -25,6 +25,8 @@ class LogEntry:
     resolution: Resolution | None = None
     received: dt.datetime | None = None
     """The wall time at which the store took the event. The fold never looks at it."""
+    set_aside: bool = False
+    """The event broke the fold. It has become a dead letter, and is passed over."""
 
 
 def needs_plan(event: Event) -> bool:

@@ -2,17 +2,20 @@
 
 import datetime as dt
 import json
+import secrets
 import threading
+import time
 import zlib
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Self
+from typing import NamedTuple, Self
 
-from sqlalchemy import URL, Connection, Engine, bindparam, insert, select, update
+from sqlalchemy import URL, Connection, Engine, bindparam, func, insert, select, update
 from sqlalchemy.dialects import postgresql, sqlite
+from sqlalchemy.exc import OperationalError
 from sqlmodel import SQLModel, col
 
 from domain.errors import InputError
@@ -25,11 +28,44 @@ from state.log import LogEntry, Resolution
 from state.tables import EventRow, PlanRow, SiteRow, SnapshotRow
 
 DATABASE_FILE = "theatreflow.db"
+NEWS_CHANNEL = "theatreflow"
+_DOUBT_S = 5.0
 _HEADING = {"site", "version", "through", "settled", "as_of", "changes", "cost"}
+
+# Building a statement takes longer than running it, so those that each event needs are built once.
+_OF_SITE = col(SiteRow.id) == bindparam("site")
+_PROGRESS = select(col(SiteRow.id), col(SiteRow.last_sequence), col(SiteRow.last_version))
+_SITE_PROGRESS = _PROGRESS.where(_OF_SITE)
+_ADVANCE = (
+    update(SiteRow)
+    .where(_OF_SITE)
+    .values(last_sequence=bindparam("sequence"), last_version=bindparam("version"))
+)
+_ADVANCE_AND_TELL = _ADVANCE.returning(func.pg_notify(NEWS_CHANNEL, bindparam("news")))
+_EVENTS_AFTER = (
+    select(EventRow)
+    .where(col(EventRow.site) == bindparam("site"), col(EventRow.sequence) > bindparam("after"))
+    .order_by(col(EventRow.sequence))
+    .limit(bindparam("limit"))
+)
+_STORED_IDS = select(col(EventRow.id)).where(
+    col(EventRow.site) == bindparam("site"),
+    col(EventRow.source) == bindparam("source"),
+    col(EventRow.id).in_(bindparam("ids", expanding=True)),
+)
+_ADD_EVENTS, _ADD_PLAN = insert(EventRow), insert(PlanRow)
 
 
 class VersionConflictError(Exception):
     """The plan does not follow the latest one stored: another worker has published."""
+
+
+class Progress(NamedTuple):
+    site: str
+    sequence: int
+    """The end of its log."""
+    version: int
+    """That of its latest plan."""
 
 
 @dataclass(frozen=True)
@@ -50,15 +86,27 @@ class Store:
 
     def __init__(self, engine: Engine) -> None:
         self._engine = engine
-        self._is_sqlite = engine.dialect.name == "sqlite"
+        self.is_shared = engine.dialect.name != "sqlite"
+        """Whether other workers may be using it."""
+        self.name = secrets.token_hex(8)
+        """Tells this writer's news from that of others."""
         # SQLite's own waiting writers sleep and poll. A lock hands over at once.
         self._turn: AbstractContextManager[object] = (
-            threading.Lock() if self._is_sqlite else nullcontext()
+            nullcontext() if self.is_shared else threading.Lock()
+        )
+        self._doubted_until = 0.0
+        self._lock_row = (
+            self.insert(SiteRow)
+            .values(id=bindparam("site"), last_sequence=0, last_version=0)
+            .on_conflict_do_update(
+                index_elements=["id"], set_={"last_sequence": col(SiteRow.last_sequence)}
+            )
+            .returning(*_PROGRESS.selected_columns)
         )
 
     @classmethod
-    def open(cls, url: str | URL) -> Self:
-        return cls(open_database(url))
+    def open(cls, url: str | URL, patient: bool = False) -> Self:
+        return cls(open_database(url, patient))
 
     @classmethod
     def in_folder(cls, path: Path | str) -> Self:
@@ -73,14 +121,19 @@ class Store:
         """For the modules that keep other tables of the same database."""
         return self._engine
 
+    @property
+    def refuses_writes(self) -> bool:
+        """Whether one has just failed. On a full disk, reading goes on as if all were well."""
+        return time.monotonic() < self._doubted_until
+
     def close(self) -> None:
         self._engine.dispose()
 
     def append(self, site_id: str, events: Sequence[Event]) -> Appended:
         """Store the events that are new. They are durable when this returns."""
         bodies = [json.dumps(dump_event(event), separators=(",", ":")) for event in events]
-        with self._writing() as connection:
-            last, _ = self._lock_site(connection, site_id)
+        with self.writing() as connection:
+            _, last, version = self._lock_site(connection, site_id)
             seen = _already_stored(connection, site_id, events)
             received = dt.datetime.now(dt.UTC).replace(tzinfo=None)
             rows, new = [], []
@@ -103,29 +156,29 @@ class Store:
                         }
                     )
             if rows:
-                connection.execute(insert(EventRow), rows)
-                _set_counter(connection, site_id, last_sequence=last)
+                connection.execute(_ADD_EVENTS, rows)
+                self._advance(connection, Progress(site_id, last, version))
         return Appended(len(rows), len(events) - len(rows), last, tuple(new))
 
     def read(self, site_id: str, after: int, limit: int) -> list[LogEntry]:
         """The entries that follow that sequence, in log order."""
-        query = (
-            select(EventRow)
-            .where(col(EventRow.site) == site_id, col(EventRow.sequence) > after)
-            .order_by(col(EventRow.sequence))
-            .limit(limit)
-        )
+        page = {"site": site_id, "after": after, "limit": limit}
         with self._engine.connect() as connection:
-            rows = connection.execute(query).all()
+            rows = connection.execute(_EVENTS_AFTER, page).all()
         return [entry_of(row) for row in rows]
 
     def history(self, site: Site) -> History:
         return History(self._engine, site)
 
     def last_sequence(self, site_id: str) -> int:
-        query = select(col(SiteRow.last_sequence)).where(col(SiteRow.id) == site_id)
+        return self._progress_of(site_id).sequence
+
+    def last_version(self, site_id: str) -> int:
+        return self._progress_of(site_id).version
+
+    def progress(self) -> list[Progress]:
         with self._engine.connect() as connection:
-            return connection.scalar(query) or 0
+            return [Progress(*row) for row in connection.execute(_PROGRESS)]
 
     def last_received(self, site_id: str) -> dt.datetime | None:
         """The wall time at which the newest event was stored."""
@@ -153,7 +206,7 @@ class Store:
         standing = select(sequence, col(EventRow.resolution)).where(
             of_site, sequence.between(min(resolutions), max(resolutions))
         )
-        with self._writing() as connection:
+        with self.writing() as connection:
             connection.execute(fill, values)
             return {
                 at: Resolution.model_validate_json(text)
@@ -161,25 +214,27 @@ class Store:
                 if text and at in resolutions
             }
 
-    def save_plan(self, plan: Plan) -> None:
-        """Store the plan if its version is the next one, or raise `VersionConflictError`."""
-        row = insert(PlanRow).values(
-            site=plan.site,
-            version=plan.version,
-            date=plan.date or plan.as_of.date(),
-            through=plan.through,
-            has_changes=bool(plan.changes),
-            heading=plan.model_dump_json(include=_HEADING),
-            body=zlib.compress(plan.model_dump_json().encode()),
-        )
-        with self._writing() as connection:
-            _, latest = self._lock_site(connection, plan.site)
+    def save_plan(self, plan: Plan) -> bytes:
+        """Store the plan and give its JSON. Unless it is the next: `VersionConflictError`."""
+        document = plan.model_dump_json().encode()
+        row = {
+            "site": plan.site,
+            "version": plan.version,
+            "date": plan.date or plan.as_of.date(),
+            "through": plan.through,
+            "has_changes": bool(plan.changes),
+            "heading": plan.model_dump_json(include=_HEADING),
+            "body": zlib.compress(document, level=1),  # Staff are waiting for this plan.
+        }
+        with self.writing() as connection:
+            _, sequence, latest = self._lock_site(connection, plan.site)
             if plan.version != latest + 1:
                 raise VersionConflictError(
                     f"Plan {plan.version} of {plan.site} does not follow the stored plan {latest}."
                 )
-            connection.execute(row)
-            _set_counter(connection, plan.site, last_version=plan.version)
+            connection.execute(_ADD_PLAN, row)
+            self._advance(connection, Progress(plan.site, sequence, plan.version))
+        return document
 
     def latest_plan(self, site_id: str) -> Plan | None:
         query = select(col(PlanRow.body)).where(col(PlanRow.site) == site_id)
@@ -189,13 +244,13 @@ class Store:
 
     def save_snapshot(self, site_id: str, through: int, data: bytes) -> None:
         """Replace the site's snapshot, unless the stored one is further on."""
-        row = self._upsert(SnapshotRow).values(site=site_id, through=through, body=data)
+        row = self.insert(SnapshotRow).values(site=site_id, through=through, body=data)
         replace = row.on_conflict_do_update(
             index_elements=["site"],
             set_={"through": row.excluded.through, "body": row.excluded.body},
             where=col(SnapshotRow.through) <= through,
         )
-        with self._writing() as connection:
+        with self.writing() as connection:
             connection.execute(replace)
 
     def load_snapshot(self, site_id: str) -> bytes | None:
@@ -204,29 +259,35 @@ class Store:
             return connection.scalar(query)
 
     @contextmanager
-    def _writing(self) -> Iterator[Connection]:
-        with self._turn, self._engine.begin() as connection:
-            yield connection
+    def writing(self) -> Iterator[Connection]:
+        """A transaction, committed at the end."""
+        try:
+            with self._turn, self._engine.begin() as connection:
+                yield connection
+        except OperationalError:
+            self._doubted_until = time.monotonic() + _DOUBT_S
+            raise
+        self._doubted_until = 0.0
 
-    def _upsert(self, table: type[SQLModel]) -> sqlite.Insert | postgresql.Insert:
-        return sqlite.insert(table) if self._is_sqlite else postgresql.insert(table)
+    def insert(self, table: type[SQLModel]) -> sqlite.Insert | postgresql.Insert:
+        """One that can be told what to do on a conflict."""
+        return postgresql.insert(table) if self.is_shared else sqlite.insert(table)
 
-    def _lock_site(self, connection: Connection, site_id: str) -> tuple[int, int]:
-        """The last sequence and plan version, held against other writers until the commit."""
-        lock = (
-            self._upsert(SiteRow)
-            .values(id=site_id, last_sequence=0, last_version=0)
-            .on_conflict_do_update(
-                index_elements=["id"], set_={"last_sequence": col(SiteRow.last_sequence)}
-            )
-            .returning(col(SiteRow.last_sequence), col(SiteRow.last_version))
-        )
-        sequence, version = connection.execute(lock).one()
-        return sequence, version
+    def _progress_of(self, site_id: str) -> Progress:
+        with self._engine.connect() as connection:
+            row = connection.execute(_SITE_PROGRESS, {"site": site_id}).first()
+        return Progress(*row) if row else Progress(site_id, 0, 0)
 
+    def _lock_site(self, connection: Connection, site_id: str) -> Progress:
+        """Its counters, held against other writers until the commit."""
+        return Progress(*connection.execute(self._lock_row, {"site": site_id}).one())
 
-def _set_counter(connection: Connection, site_id: str, **counter: int) -> None:
-    connection.execute(update(SiteRow).where(col(SiteRow.id) == site_id).values(counter))
+    def _advance(self, connection: Connection, progress: Progress) -> None:
+        if self.is_shared:
+            news = json.dumps([self.name, *progress])
+            connection.execute(_ADVANCE_AND_TELL, progress._asdict() | {"news": news})
+        else:
+            connection.execute(_ADVANCE, progress._asdict())
 
 
 def _already_stored(
@@ -239,10 +300,6 @@ def _already_stored(
     stored: set[tuple[str, str]] = set()
     for source, ids in ids_by_source.items():
         for start in range(0, len(ids), VALUES_PER_QUERY):
-            query = select(col(EventRow.id)).where(
-                col(EventRow.site) == site_id,
-                col(EventRow.source) == source,
-                col(EventRow.id).in_(ids[start : start + VALUES_PER_QUERY]),
-            )
-            stored.update((source, found) for found in connection.scalars(query))
+            some = {"site": site_id, "source": source, "ids": ids[start : start + VALUES_PER_QUERY]}
+            stored.update((source, found) for found in connection.scalars(_STORED_IDS, some))
     return stored

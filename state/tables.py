@@ -2,7 +2,7 @@
 
 import datetime as dt
 
-from sqlalchemy import BigInteger, DateTime, Index, LargeBinary, Text, UniqueConstraint, text
+from sqlalchemy import BigInteger, DateTime, Index, LargeBinary, Text, UniqueConstraint, false, text
 from sqlmodel import Field, SQLModel
 
 
@@ -44,6 +44,7 @@ class EventRow(SQLModel, table=True):
     is_local: bool  # `time` came without an offset and is kept so. Otherwise it is in UTC
     booked_for: dt.date | None  # The date that a booking states
     retracts: str | None = Field(sa_type=Text)  # The id that a retraction names
+    set_aside: bool = Field(sa_column_kwargs={"server_default": false()})  # See the dead letters
 
 
 class PlanRow(SQLModel, table=True):
@@ -65,6 +66,34 @@ class SnapshotRow(SQLModel, table=True):
     site: str = Field(primary_key=True, sa_type=Text)
     through: int = Field(sa_type=BigInteger)
     body: bytes = Field(sa_type=LargeBinary)
+
+
+class DeadLetterRow(SQLModel, table=True):
+    __tablename__ = "dead_letters"
+    __table_args__ = (Index("ix_dead_letters_state", "state", "received"),)
+
+    id: str = Field(primary_key=True, sa_type=Text)
+    received: dt.datetime = Field(sa_type=DateTime)  # UTC
+    origin: str = Field(sa_type=Text)
+    site: str | None = Field(sa_type=Text)
+    cause: str = Field(sa_type=Text)
+    body: str | None = Field(sa_type=Text)
+    state: str = Field(sa_type=Text)
+
+
+class OutboxRow(SQLModel, table=True):
+    __tablename__ = "outbox"
+
+    site: str = Field(primary_key=True, sa_type=Text)
+    sent_version: int = Field(sa_type=BigInteger)
+
+
+class TopicPositionRow(SQLModel, table=True):
+    __tablename__ = "topic_positions"
+
+    topic: str = Field(primary_key=True, sa_type=Text)
+    partition: int = Field(primary_key=True, sa_column_kwargs={"autoincrement": False})
+    next_offset: int = Field(sa_type=BigInteger)
 
 
 class FamilyCodeRow(SQLModel, table=True):
@@ -89,3 +118,41 @@ class TokenRow(SQLModel, table=True):
     created: dt.datetime = Field(sa_type=DateTime)  # UTC, as are the next two
     expires: dt.datetime | None = Field(sa_type=DateTime)
     revoked: dt.datetime | None = Field(sa_type=DateTime)
+
+
+class WaitingRow(SQLModel, table=True):
+    """A case on a waiting list. Whether it is booked or done is for the log to say."""
+
+    __tablename__ = "waiting_cases"
+
+    site: str = Field(primary_key=True, sa_type=Text)
+    case_id: str = Field(primary_key=True, sa_type=Text)
+    listed_at: int = Field(sa_type=BigInteger)  # The log's last sequence at the time
+    body: str = Field(sa_type=Text)
+
+
+class WeekRow(SQLModel, table=True):
+    __tablename__ = "weeks"
+
+    site: str = Field(primary_key=True, sa_type=Text)
+    id: int = Field(primary_key=True, sa_type=BigInteger)
+    status: str = Field(sa_type=Text)
+    created: dt.datetime = Field(sa_type=DateTime)  # UTC
+    alive: dt.datetime = Field(sa_type=DateTime)  # UTC: the last word from its worker
+    request: str = Field(sa_type=Text)
+    cases: int
+    stopping: bool
+    progress: str | None = Field(sa_type=Text)
+    error: str | None = Field(sa_type=Text)
+    published: str | None = Field(sa_type=Text)
+
+
+class WeekPartRow(SQLModel, table=True):
+    """What a week's job was made from, its study, or one of its plans."""
+
+    __tablename__ = "week_parts"
+
+    site: str = Field(primary_key=True, sa_type=Text)
+    week: int = Field(primary_key=True, sa_type=BigInteger)
+    key: str = Field(primary_key=True, sa_type=Text)
+    body: bytes = Field(sa_type=LargeBinary)  # JSON, compressed with zlib

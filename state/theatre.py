@@ -2,7 +2,7 @@
 
 import datetime as dt
 import heapq
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from contextlib import contextmanager
 from typing import Self
 
@@ -51,9 +51,17 @@ class TheatreState:
 
     @classmethod
     def restore(
-        cls, site: Site, data: bytes, durations: Durations | None = None, learns: bool = False
+        cls,
+        site: Site,
+        data: bytes,
+        durations: Durations | None = None,
+        learns: bool = False,
+        without: Container[int] = (),
     ) -> Self:
-        """The state that `snapshot` saved. Raises `StaleSnapshotError` if that no longer fits."""
+        """The state that `snapshot` saved, less the entries of those sequences.
+
+        Raises `StaleSnapshotError` if the snapshot no longer fits.
+        """
         saved = decode(site, data)
         state = cls(site, durations, learns)
         if state._learner:
@@ -63,7 +71,8 @@ class TheatreState:
         state.through = saved.through
         state._timeline.origin = saved.origin
         for entry in saved.entries:
-            state.apply(entry)
+            if entry.sequence not in without:
+                state.apply(entry)
         return state
 
     def snapshot(self) -> bytes:
@@ -72,6 +81,8 @@ class TheatreState:
 
     def apply(self, entry: LogEntry) -> None:
         self.through = max(self.through, entry.sequence)
+        if entry.set_aside:
+            return
         fact = Fact.of(self.site, entry)
         if fact.key in self._facts:
             return

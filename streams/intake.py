@@ -1,36 +1,60 @@
-"""The one way into a site's log: commit the events, count them, and wake the site's agent."""
+"""The one way into a site's log: admit the events, commit them, and wake the site's agent."""
 
 import asyncio
+import contextlib
 import datetime as dt
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import AsyncIterator, Callable, Sequence
 
-from sqlalchemy.exc import SQLAlchemyError
+from sqlalchemy import exc
 
 from domain.events import Event
 from monitor.metrics import SiteMetrics
+from state.peers import try_turn
 from state.store import Appended, Store
+from streams.limits import UNVERIFIED, Admission, LimitError, Sender, TooFastError
+
+PATIENCE_S = 20.0
+"""However many requests are queued for a database that does not answer."""
+TURN_POLL_S = 0.01
 
 
 class Intake:
     def __init__(
-        self, site_id: str, store: Store, metrics: SiteMetrics, wake: Callable[[], None]
+        self,
+        site_id: str,
+        store: Store,
+        admission: Admission,
+        metrics: SiteMetrics,
+        wake: Callable[[], None],
     ) -> None:
         self.last_event_at: dt.datetime | None = None
-        self.turn = asyncio.Lock()
-        """Held by a feed from reading the log to adding what follows from it."""
-        self._site_id, self._store, self._metrics, self._wake = site_id, store, metrics, wake
-        self._sequence = 0
+        self._site_id, self._store, self._admission = site_id, store, admission
+        self._metrics, self._wake = metrics, wake
+        self._turn = asyncio.Lock()
+        self._sequence = store.last_sequence(site_id)
         if received := store.last_received(site_id):
-            self._log_reached(store.last_sequence(site_id), received)
+            self._log_reached(self._sequence, received)
 
-    async def accept(self, events: Sequence[Event]) -> Appended:
-        """Returns once all of them are durable."""
+    @property
+    def turn(self) -> contextlib.AbstractAsyncContextManager[None]:
+        """Held by a feed, against all workers, from reading the log to adding what follows."""
+        return self._taking_turn()
+
+    async def accept(self, events: Sequence[Event], sender: Sender = UNVERIFIED) -> Appended:
+        """Returns once all of them are durable. Raises `LimitError` or `TooFastError`."""
         received = time.monotonic()
         try:
-            appended = await asyncio.to_thread(self._store.append, self._site_id, events)
-        except SQLAlchemyError:
-            self._metrics.count_events((event.type for event in events), "failed")
+            async with _giving_up():
+                appended = await asyncio.to_thread(self._admit_and_append, events, sender)
+        except LimitError as error:
+            items = {breach.item for breach in error.breaches}
+            self._metrics.count_events((events[item].type for item in items), "refused")
+            raise
+        except (TooFastError, exc.SQLAlchemyError) as error:
+            is_refused = isinstance(error, TooFastError)
+            types = (event.type for event in events)
+            self._metrics.count_events(types, "refused" if is_refused else "failed")
             raise
         outcomes = list(zip(events, appended.new, strict=True))
         self._metrics.count_events((event.type for event, new in outcomes if new), "accepted")
@@ -42,7 +66,38 @@ class Intake:
             self._log_reached(appended.sequence, dt.datetime.now(dt.UTC))
         return appended
 
+    def hear_of(self, sequence: int) -> None:
+        """The log has reached that, perhaps through another worker."""
+        if sequence > self._sequence:
+            self._wake()
+            self._log_reached(sequence, dt.datetime.now(dt.UTC))
+
+    def _admit_and_append(self, events: Sequence[Event], sender: Sender) -> Appended:
+        return self._store.append(self._site_id, self._admission.admit(events, sender))
+
     def _log_reached(self, sequence: int, at: dt.datetime) -> None:
         # Commits that ran side by side may be reported out of order.
         self._sequence, self.last_event_at = max(self._sequence, sequence), at
         self._metrics.log_reached(self._sequence, at.timestamp())
+
+    @contextlib.asynccontextmanager
+    async def _taking_turn(self) -> AsyncIterator[None]:
+        async with contextlib.AsyncExitStack() as stack:
+            async with _giving_up():
+                await stack.enter_async_context(self._turn)
+                # Waiting in the database instead would take threads from whoever has the turn.
+                while self._store.is_shared:
+                    if held := await asyncio.to_thread(try_turn, self._store, self._site_id):
+                        stack.push_async_callback(asyncio.to_thread, held.close)
+                        break
+                    await asyncio.sleep(TURN_POLL_S)
+            yield
+
+
+@contextlib.asynccontextmanager
+async def _giving_up() -> AsyncIterator[None]:
+    try:
+        async with asyncio.timeout(PATIENCE_S):
+            yield
+    except TimeoutError:
+        raise exc.TimeoutError(f"No answer in {PATIENCE_S:g} s.") from None

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from domain.errors import InputError
-from state.store import Store
+from state.store import DATABASE_FILE, Store
 from theatreflow.settings import Settings
 
 LOCK_FILE = "service.lock"
@@ -41,18 +41,23 @@ def claim_store(settings: Settings) -> Iterator[Store]:
     with contextlib.ExitStack() as stack:
         if settings.database:
             store = Store.open(settings.database.get_secret_value())
+            stack.callback(store.close)
+            if not store.is_shared:
+                file = Path(str(store.engine.url.database))
+                lock_name = LOCK_FILE if file.name == DATABASE_FILE else f"{file.name}.lock"
+                stack.enter_context(_claim_folder(file.parent, lock_name))
         else:
             stack.enter_context(_claim_folder(settings.data))
             store = Store.in_folder(settings.data)
-        stack.callback(store.close)
+            stack.callback(store.close)
         yield store
 
 
 @contextlib.contextmanager
-def _claim_folder(folder: Path) -> Iterator[None]:
+def _claim_folder(folder: Path, lock_name: str = LOCK_FILE) -> Iterator[None]:
     try:
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-        lock = (folder / LOCK_FILE).open("w")
+        lock = (folder / lock_name).open("w")
     except OSError as error:
         cause = "It is a file" if isinstance(error, FileExistsError) else error.strerror
         raise InputError(

@@ -16,17 +16,25 @@ from functools import partial
 from domain.durations import Durations
 from domain.site import Site
 from monitor.metrics import Metrics
+from state.lookup import Lookup
 from state.store import Store
-from streams.api.backend import Backend, ServedSite
+from streams.api.backend import Backend, Check, ServedSite
 from streams.api.server import ApiServer
 from streams.faust_app import Stream
 from streams.files.durations import durations_by_site
 from streams.intake import Intake
+from streams.kafka.broker import Broker
+from streams.kafka.link import Link
+from streams.letters.sorter import Sorter
+from streams.limits import Admission
 from streams.live.adviser import Adviser
 from streams.live.clock import Clock
+from streams.live.culprit import CulpritSearch
 from streams.live.loop import SiteLoop
 from streams.live.replanner import Replanner
+from streams.live.watcher import Watcher
 from streams.solver.supervisor import Solver
+from theatreflow.broker import broker_of
 from theatreflow.claims import claim_store
 from theatreflow.front import Companion, Front, Job
 from theatreflow.settings import Settings
@@ -35,6 +43,8 @@ from theatreflow.upkeep import configure_logging, upkeep_jobs
 STOP_DEADLINE_S = 8.0
 REPLAN_THREADS = 2
 """They share the interpreter, so more would be no faster. With two, one slow site blocks none."""
+WAITING_THREADS = 16
+"""For calls that mostly wait on the database."""
 
 log = logging.getLogger(__name__)
 
@@ -44,6 +54,7 @@ def run_service(
 ) -> None:
     """Blocks until SIGINT or SIGTERM, and leaves no process behind."""
     durations = durations_by_site(settings.durations, [site.id for site in sites])
+    broker = broker_of(settings)
     configure_logging(settings)
     # At the default of 5 ms, a request waits that long for a repair at each of its system calls.
     sys.setswitchinterval(0.0005)
@@ -58,7 +69,8 @@ def run_service(
         threads = stack.enter_context(ThreadPoolExecutor(REPLAN_THREADS, "replan"))
 
         async def serve() -> None:
-            service = _Service(settings, sites, durations, store, threads)
+            asyncio.get_running_loop().set_default_executor(ThreadPoolExecutor(WAITING_THREADS))
+            service = _Service(settings, sites, durations, store, broker, threads)
             backend = service.backend
             jobs = [*front.jobs(backend, companion), *upkeep_jobs(settings, backend)]
             await service.run(front.api_server(backend), front.api_socket, jobs, deadline.start)
@@ -73,37 +85,62 @@ class _Service:
         sites: Sequence[Site],
         durations: Mapping[str, Durations],
         store: Store,
+        broker: Broker | None,
         threads: Executor,
     ) -> None:
         clock, metrics = Clock(settings.clock), Metrics(site.id for site in sites)
         self._stream = Stream()
         self._solver = Solver(settings.budget, metrics)
-        self._loops: list[SiteLoop] = []
-        served = {}
-        for site in sites:
-            wake, site_metrics = partial(self._stream.wake, site.id), metrics.sites[site.id]
-            replanner = partial(
-                Replanner,
-                site,
-                store,
-                clock,
-                searches=settings.budget > 0,
-                durations=durations.get(site.id),
-                learns=settings.learn,
-            )
-            loop = SiteLoop(site.id, replanner, self._solver, threads, site_metrics, wake)
-            loop.publish(store.latest_plan(site.id))
-            self._stream.add_site(site.id, loop.replan)
-            self._loops.append(loop)
-            intake = Intake(site.id, store, site_metrics, wake)
-            served[site.id] = ServedSite(site, intake, loop.published)
-        checks = {
+        self._loops: dict[str, SiteLoop] = {}
+        served = {
+            site.id: self._add_site(site, settings, durations.get(site.id), store, threads, metrics)
+            for site in sites
+        }
+        intakes = {site_id: one.intake for site_id, one in served.items()}
+        watcher, sorter = Watcher(store, self._loops, intakes), Sorter(store, intakes, metrics)
+        self._jobs: list[Job] = [watcher.run, self._solver.run, sorter.serve_resends]
+        checks: dict[str, Check] = {
             "stream": lambda: self._stream.fault,
             "solver": lambda: self._solver.fault,
-            "planning": lambda: " ".join(loop.fault for loop in self._loops if loop.fault) or None,
+            "planning": self._planning_fault,
         }
+        if broker:
+            link = Link(broker, store, self._loops, sorter, metrics, watcher.wish_for)
+            self._jobs.append(link.run)
+            checks["broker"] = lambda: link.fault
         adviser = Adviser(store, clock, durations, settings.learn)
         self.backend = Backend(served, store, clock, metrics, checks, adviser)
+
+    def _add_site(
+        self,
+        site: Site,
+        settings: Settings,
+        durations: Durations | None,
+        store: Store,
+        threads: Executor,
+        metrics: Metrics,
+    ) -> ServedSite:
+        clock, site_metrics = Clock(settings.clock), metrics.sites[site.id]
+        wake = partial(self._stream.wake, site.id)
+        searches, learns = settings.budget > 0, settings.learn
+        replanner = partial(Replanner, site, store, clock, searches, durations, learns)
+        culprits = CulpritSearch(site, store, clock, durations, learns)
+        loop = self._loops[site.id] = SiteLoop(
+            site.id, store, replanner, culprits, self._solver, threads, site_metrics, wake
+        )
+        self._stream.add_site(site.id, loop.replan)
+        admission = Admission(
+            site,
+            Lookup(store.engine, site.id),
+            clock,
+            latest_event=lambda: plan.as_of if (plan := loop.published.current) else None,
+            rate=settings.max_event_rate,
+        )
+        intake = Intake(site.id, store, admission, site_metrics, wake)
+        return ServedSite(site, intake, loop.published)
+
+    def _planning_fault(self) -> str | None:
+        return " ".join(loop.fault for loop in self._loops.values() if loop.fault) or None
 
     async def run(
         self,
@@ -123,7 +160,7 @@ class _Service:
 
         await self._stream.start()
         serving = asyncio.create_task(server.serve([listener]))
-        beside = [asyncio.create_task(job()) for job in (self._solver.run, *jobs)]
+        beside = [asyncio.create_task(job()) for job in (*self._jobs, *jobs)]
         for task in (serving, *beside):
             task.add_done_callback(stop_if_failed)
         await stop.wait()
@@ -131,7 +168,7 @@ class _Service:
         on_stopping()
         for task in beside:
             task.cancel()
-        for loop in self._loops:
+        for loop in self._loops.values():
             loop.published.close()
         server.should_exit = True
         outcomes = await asyncio.gather(serving, *beside, return_exceptions=True)

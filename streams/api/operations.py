@@ -31,7 +31,7 @@ async def health(backend: TheBackend) -> Health:
 
 @router.get("/readyz", responses=documented({503: "`checks` says which part is at fault."}))
 async def readiness(backend: TheBackend) -> Health:
-    """Whether the stream processor, the solver, re-planning and the database all work."""
+    """Whether the stream processor, the solver, re-planning, the database and any broker work."""
     found = {name: check() for name, check in backend.checks.items()}
     return _verdict(found | {"database": await _database_fault(backend)})
 
@@ -48,7 +48,7 @@ async def _database_fault(backend: Backend) -> str | None:
             await asyncio.to_thread(backend.store.last_sequence, next(iter(backend.sites)))
     except (SQLAlchemyError, TimeoutError):
         return "The database does not answer."
-    return None
+    return "The database has just refused a write." if backend.store.refuses_writes else None
 
 
 def _verdict(found: Mapping[str, str | None]) -> Health:

@@ -1,15 +1,20 @@
 """The current plan."""
 
 import asyncio
+import contextlib
 import hashlib
 from typing import Annotated
 
 from fastapi import APIRouter, Header, Query, Response
+from sqlalchemy.exc import SQLAlchemyError
 
 from domain.plan import Plan
-from streams.api.backend import TheBackend, TheSite
+from state.store import Store
+from streams.api.backend import ServedSite, TheBackend, TheSite
 from streams.api.problems import ProblemError, documented
 from streams.live.published import ClosedError
+
+CATCH_UP_S = 1.0
 
 router = APIRouter(tags=["Plans"])
 
@@ -44,6 +49,8 @@ async def read_plan(
     if settled and through is None:
         through = await asyncio.to_thread(backend.store.last_sequence, served.site.id)
     try:
+        if backend.store.is_shared:
+            await _catch_up(served, backend.store)
         async with asyncio.timeout(timeout_s):
             document = await served.plan.json_once(through or 0, settled)
     except ClosedError:
@@ -56,6 +63,14 @@ async def read_plan(
     if tag in if_none_match:
         return Response(status_code=304, headers={"ETag": tag})
     return Response(document, media_type="application/json", headers={"ETag": tag})
+
+
+async def _catch_up(served: ServedSite, store: Store) -> None:
+    """Whoever has just had a plan from another worker must not get an older one here."""
+    with contextlib.suppress(SQLAlchemyError, TimeoutError):
+        async with asyncio.timeout(CATCH_UP_S):
+            if version := await asyncio.to_thread(store.last_version, served.site.id):
+                await served.plan.reaching(version)
 
 
 def _what_is_missing(plan: Plan | None, through: int) -> str:

@@ -77,5 +77,9 @@ class Adviser:
                     del self._mirrors[site.id]
                     await self.close()
                     raise
+                except Exception as error:
+                    if not isinstance(error, InputError | BusyError):
+                        del self._mirrors[site.id]  # It may hold an event since set aside.
+                    raise
         finally:
             self._waiting -= 1

@@ -3,13 +3,14 @@
 import datetime as dt
 import logging
 import time
+from collections.abc import Container, Iterable
 from dataclasses import replace
 
 from domain.day import Day
 from domain.durations import Durations
 from domain.plan import Plan
 from domain.site import Site
-from state.log import Resolution, needs_plan, resolve
+from state.log import LogEntry, Resolution, needs_plan, resolve
 from state.store import Store, VersionConflictError
 from state.theatre import StaleSnapshotError, TheatreState
 from streams.live.clock import Clock
@@ -47,15 +48,7 @@ class LogFollower:
         reference = ReferencePlan(self._site, published, self._theatre, self._clock)
         while True:
             entries = self._store.read(self._site.id, self.through, PAGE)
-            resolutions: dict[int, Resolution] = {}
-            for entry in entries:
-                event = entry.event
-                if entry.resolution is None and needs_plan(event):
-                    resolution = resolve(self._site, event, reference.for_event(event))
-                    resolutions[entry.sequence] = resolution or Resolution()
-                    entry = replace(entry, resolution=resolutions[entry.sequence])
-                self._theatre.apply(entry)
-                reference.note(event)
+            resolutions = fold(self._theatre, entries, reference)
             if self._store.save_resolutions(self._site.id, resolutions) != resolutions:
                 raise VersionConflictError("Another worker has resolved these events.")
             if len(entries) < PAGE:
@@ -74,13 +67,33 @@ class LogFollower:
             self._next_snapshot = began + (time.monotonic() - began) / SNAPSHOT_SHARE
 
 
+def fold(
+    theatre: TheatreState, entries: Iterable[LogEntry], reference: ReferencePlan
+) -> dict[int, Resolution]:
+    """Applies the entries, and gives the resolutions that they did not have yet."""
+    resolutions: dict[int, Resolution] = {}
+    for entry in entries:
+        event = entry.event
+        if entry.resolution is None and needs_plan(event) and not entry.set_aside:
+            resolution = resolve(theatre.site, event, reference.for_event(event))
+            resolutions[entry.sequence] = resolution or Resolution()
+            entry = replace(entry, resolution=resolutions[entry.sequence])
+        theatre.apply(entry)
+        reference.note(event)
+    return resolutions
+
+
 def restored_state(
-    site: Site, store: Store, durations: Durations | None, learns: bool
+    site: Site,
+    store: Store,
+    durations: Durations | None,
+    learns: bool,
+    without: Container[int] = (),
 ) -> TheatreState:
     """From the latest snapshot, or empty if there is none that fits."""
     if (snapshot := store.load_snapshot(site.id)) is not None:
         try:
-            return TheatreState.restore(site, snapshot, durations, learns)
+            return TheatreState.restore(site, snapshot, durations, learns, without)
         except StaleSnapshotError:
             log.warning("Site %s: folding the log again, as its snapshot is stale.", site.id)
     return TheatreState(site, durations, learns)

@@ -1,4 +1,7 @@
-"""What a site's agent does when it is woken: re-plan, publish, and keep a search going."""
+"""What a site's agent does when it is woken: re-plan, publish, and keep a search going.
+
+On a worker that does not own the site, it publishes the plans that the owner stores.
+"""
 
 import asyncio
 import logging
@@ -7,14 +10,20 @@ from collections.abc import Callable
 from concurrent.futures import Executor
 from typing import TypeVar
 
+from sqlalchemy.exc import SQLAlchemyError
+
 from domain.plan import Plan
 from monitor.metrics import SiteMetrics
+from state.database import cause_of
+from state.store import Store, VersionConflictError
+from streams.live.culprit import NO_EVENTS_FAULT, CulpritSearch
 from streams.live.published import PublishedPlan
 from streams.live.replanner import Replanner
 from streams.solver.supervisor import LEAST_SLICE_S, Search, Solver
 
 FIRST_RETRY_S = 0.25
-LONGEST_RETRY_S = 5.0
+LONGEST_RETRY_S = 2.0
+FAILURES_BEFORE_BLAME = 3
 RESTS = (0, 0, 0.5, 1, 2, 4)
 """In a flood of events, the rest after each re-plan in turn, as a multiple of the time it took."""
 LONGEST_REST_S = 1.0
@@ -29,7 +38,9 @@ class SiteLoop:
     def __init__(
         self,
         site_id: str,
+        store: Store,
         new_replanner: Callable[[], Replanner],
+        culprits: CulpritSearch,
         solver: Solver,
         threads: Executor,
         metrics: SiteMetrics,
@@ -37,42 +48,87 @@ class SiteLoop:
     ) -> None:
         self.published = PublishedPlan()
         self.fault: str | None = f"Site {site_id} is catching up with its log."
-        self._site_id, self._new_replanner, self._solver = site_id, new_replanner, solver
+        self.is_owned: bool | None = None
+        """None until the workers have shared out the sites."""
+        self._site_id, self._store, self._solver = site_id, store, solver
+        self._new_replanner, self._culprits = new_replanner, culprits
         self._threads, self._metrics, self._wake = threads, metrics, wake
         self._replanner: Replanner | None = None
         self._search: Search | None = None
         self._slice_s = LEAST_SLICE_S
         self._flooded_for = 0
+        self._stored_version = 0
+        self._publish(store.latest_plan(site_id))
 
-    def publish(self, plan: Plan | None) -> None:
-        if plan is not None and plan is not self.published.current:
-            self.published.publish(plan)
-            self._metrics.published(plan)
+    def own(self, is_owned: bool) -> None:
+        if is_owned is not self.is_owned:
+            log.info("Site %s is %splanned here.", self._site_id, "" if is_owned else "not ")
+            self.is_owned = is_owned
+            self._metrics.own(is_owned)
+            self._wake()
+
+    def hear_of(self, version: int) -> None:
+        """The store has that plan, perhaps from another worker."""
+        self._stored_version = max(self._stored_version, version)
+        if version > self.published.version:
+            self._wake()
 
     async def replan(self) -> None:
         """Returns once it has succeeded."""
-        pause_s = FIRST_RETRY_S
-        while True:
+        pause_s, failures = FIRST_RETRY_S, 0
+        while self.is_owned is not None:
             try:
                 await self._step()
             except asyncio.CancelledError:
                 self._discard_memory()  # Its thread runs on, and Faust may restart the agent.
                 raise
+            except VersionConflictError:
+                self._discard_memory()  # The site has just changed hands.
+                await asyncio.sleep(FIRST_RETRY_S)
             except Exception as error:
-                log.exception(
-                    "Site %s: a re-plan failed. Retrying in %g s.", self._site_id, pause_s
-                )
-                self._metrics.replan_failed()
-                self.fault = f"Site {self._site_id} cannot re-plan ({type(error).__name__})."
+                self._report(error)
                 self._discard_memory()
+                failures += not isinstance(error, NO_EVENTS_FAULT)
+                if failures >= FAILURES_BEFORE_BLAME:
+                    failures = 0
+                    if await self._set_culprit_aside():
+                        pause_s, failures = 0, FAILURES_BEFORE_BLAME - 1
                 await asyncio.sleep(pause_s)
-                pause_s = min(2 * pause_s, LONGEST_RETRY_S)
+                pause_s = min(max(2 * pause_s, FIRST_RETRY_S), LONGEST_RETRY_S)
             else:
                 self.fault = None
                 self._metrics.up_to_date()
                 return
 
+    def _report(self, error: Exception) -> None:
+        fault = f"Site {self._site_id} cannot re-plan ({type(error).__name__})."
+        if fault != self.fault and isinstance(error, SQLAlchemyError):
+            log.error("Site %s: a re-plan failed (%s). Retrying.", self._site_id, cause_of(error))
+        elif fault != self.fault:
+            log.error("Site %s: a re-plan failed. Retrying.", self._site_id, exc_info=error)
+        self.fault = fault
+        self._metrics.replan_failed()
+
+    async def _set_culprit_aside(self) -> bool:
+        try:
+            found = bool(self.is_owned) and await self._in_thread(self._culprits.set_aside)
+        except Exception as error:
+            self._report(error)
+            return False
+        if found:
+            self._metrics.set_aside()
+        return found
+
     async def _step(self) -> None:
+        if self._stored_version > self.published.version:
+            self._discard_memory()
+            self._publish(await asyncio.to_thread(self._store.latest_plan, self._site_id))
+        if self.is_owned:
+            await self._plan()
+        else:
+            self._discard_memory()
+
+    async def _plan(self) -> None:
         if self._replanner is None:
             self._replanner = await self._in_thread(self._new_replanner)
         replanner = self._replanner
@@ -84,7 +140,7 @@ class SiteLoop:
         took_s = time.monotonic() - began
         if replanner.plan is not before:
             self._metrics.replanned(took_s)
-        self.publish(replanner.plan)
+        self._publish(replanner.plan, replanner.json)
 
         if self._search:
             self._search.follow(replanner.task)
@@ -109,7 +165,12 @@ class SiteLoop:
         )
         if not await self._in_thread(lambda: replanner.conclude(search.task, search.result)):
             self._metrics.fell_back()
-        self.publish(replanner.plan)
+        self._publish(replanner.plan, replanner.json)
+
+    def _publish(self, plan: Plan | None, json: bytes | None = None) -> None:
+        if plan is not None and plan.version > self.published.version:
+            self.published.publish(plan, json)
+            self._metrics.published(plan)
 
     def _discard_memory(self) -> None:
         """A step that broke off may have left anything half done. The store has it all."""

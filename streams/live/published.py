@@ -1,6 +1,7 @@
 """A site's current plan, for those who read it or wait for a newer one."""
 
 import asyncio
+from collections.abc import Callable
 
 from domain.plan import Plan
 
@@ -16,8 +17,12 @@ class PublishedPlan:
         self._changed = asyncio.Event()
         self._closed = False
 
-    def publish(self, plan: Plan) -> None:
-        self.current, self._json = plan, None
+    @property
+    def version(self) -> int:
+        return self.current.version if self.current else 0
+
+    def publish(self, plan: Plan, json: bytes | None) -> None:
+        self.current, self._json = plan, json
         self._changed.set()
         self._changed = asyncio.Event()
 
@@ -27,16 +32,22 @@ class PublishedPlan:
 
     async def once(self, through: int, settled: bool) -> Plan:
         """The plan, as soon as it reflects that sequence and, if asked, is settled."""
-        while not (
-            (plan := self.current) and plan.through >= through and (plan.settled or not settled)
-        ):
-            if self._closed:
-                raise ClosedError
-            await self._changed.wait()
-        return plan
+        return await self._when(
+            lambda plan: plan.through >= through and (plan.settled or not settled)
+        )
+
+    async def reaching(self, version: int) -> Plan:
+        return await self._when(lambda plan: plan.version >= version)
 
     async def json_once(self, through: int, settled: bool) -> bytes:
         plan = await self.once(through, settled)
         if self._json is None:
             self._json = plan.model_dump_json().encode()
         return self._json
+
+    async def _when(self, will_do: Callable[[Plan], bool]) -> Plan:
+        while not ((plan := self.current) and will_do(plan)):
+            if self._closed:
+                raise ClosedError
+            await self._changed.wait()
+        return plan

@@ -32,6 +32,8 @@ class Replanner:
         learns: bool = False,
     ) -> None:
         self.plan = store.latest_plan(site.id)
+        self.json: bytes | None = None
+        """Of the plan, if it was made here."""
         self.task: SearchTask | None = None
         """The search that would settle the plan."""
         self.follower = LogFollower(site, store, clock, durations, learns)
@@ -97,8 +99,7 @@ class Replanner:
         ):
             version = last.version + 1 if last else 1
             plan = plan.model_copy(update={"version": version, "through": through})
-            self._store.save_plan(plan)
-            self.plan = plan
+            self.plan, self.json = plan, self._store.save_plan(plan)
         self.task = None if plan.settled else self._planner.task()
 
 

@@ -53,9 +53,10 @@ class Samples:
 class Service:
     """It keeps its ports and its data from one `start` to the next."""
 
-    def __init__(self, folder, flags, board=False, env=None):
+    def __init__(self, folder, flags, board=False, env=None, token=None):
         self.folder, self.flags, self.board = folder, list(flags), board
         self.env = clean_environment(**(env or {}))
+        self.headers = {"Authorization": f"Bearer {token}"} if token else {}
         self.url = self.board_url = self.process = self.http = None
 
     @property
@@ -78,7 +79,9 @@ class Service:
             )
         self.url = eventually(lambda: self._announced("API"), "the service to start")
         self.board_url = self._announced("Board")
-        self.http = httpx.Client(base_url=self.url, timeout=PATIENCE_S + 5, trust_env=False)
+        self.http = httpx.Client(
+            base_url=self.url, headers=self.headers, timeout=PATIENCE_S + 5, trust_env=False
+        )
         self.site = self.http.get("/v1/sites").json()["sites"][0]["id"]
 
     def post(self, events, site=None):
@@ -91,9 +94,11 @@ class Service:
 
     def events(self, site=None):
         found, path = [], f"/v1/sites/{site or self.site}/events"
-        while page := _json(self.http.get(path, params={"after": len(found)}), 200)["events"]:
+        while True:
+            query = {"after": found[-1]["sequence"] if found else 0}
+            if not (page := _json(self.http.get(path, params=query), 200)["events"]):
+                return found
             found += page
-        return found
 
     def metrics(self):
         return Samples(self.http.get("/metrics").text)
@@ -137,13 +142,13 @@ class Service:
 
 
 @contextlib.contextmanager
-def running_service(site_toml, tmp_path, *flags, board=False, env=None):
+def running_service(site_toml, tmp_path, *flags, board=False, env=None, token=None):
     """`theatreflow serve` on free ports, for one site file's text or a list of them."""
     sites = []
     for index, text in enumerate([site_toml] if isinstance(site_toml, str) else site_toml):
         (tmp_path / f"site{index}.toml").write_text(text)
         sites += ["--site", f"site{index}.toml"]
-    service = Service(tmp_path, [*sites, "--data", "data", *map(str, flags)], board, env)
+    service = Service(tmp_path, [*sites, "--data", "data", *map(str, flags)], board, env, token)
     try:
         service.start()
         yield service

@@ -1,0 +1,130 @@
+"""Faust's Kafka driver, changed where it could lose a message or hang. The version is pinned.
+
+Faust drops what it has buffered at each rebalance, and acknowledges what it skips. So it commits
+nothing here, and every drop is followed by a seek to the last message known to be stored.
+"""
+
+import asyncio
+from collections.abc import Awaitable, Callable, Mapping
+from typing import Any
+
+import faust
+from aiokafka import AIOKafkaConsumer, TopicPartition
+from aiokafka.coordinator.assignors.roundrobin import RoundRobinPartitionAssignor
+from faust.app.base import BootStrategy as FaustBootStrategy
+from faust.transport.drivers import aiokafka as stock
+from faust.types import TP
+from mode.utils.futures import maybe_async
+
+from streams.kafka.broker import Broker
+
+FETCH_WAIT_MS = 25
+"""Kafka answers as soon as a message comes, but librdkafka's mock sleeps all of this out."""
+SESSION_MS = 6000
+"""The least that Kafka allows by default. A dead worker's partitions wait this long."""
+
+Stored = Callable[[], Awaitable[Mapping[int, int]]]
+"""For each partition, the offset before which the database has every message."""
+
+
+def group_member(broker: Broker) -> AIOKafkaConsumer:
+    return AIOKafkaConsumer(
+        group_id=broker.prefix,
+        partition_assignment_strategy=[RoundRobinPartitionAssignor],
+        enable_auto_commit=False,
+        auto_offset_reset="earliest",
+        isolation_level="read_committed",
+        fetch_max_wait_ms=FETCH_WAIT_MS,
+        max_poll_records=1000,
+        session_timeout_ms=SESSION_MS,
+        rebalance_timeout_ms=SESSION_MS,
+        heartbeat_interval_ms=1000,
+        metadata_max_age_ms=30_000,
+        **broker.client_options(),
+    )
+
+
+class KafkaApp(faust.App):
+    """It consumes through a client that its maker starts and stops. After a crash, make another."""
+
+    class BootStrategy(FaustBootStrategy):
+        enable_kafka_producer = False
+        enable_web = False
+
+    def __init__(self, broker: Broker, member: AIOKafkaConsumer, stored: Stored) -> None:
+        super().__init__(
+            broker.prefix,
+            broker=[f"kafka://{server}" for server in broker.servers],
+            loop=asyncio.get_running_loop(),
+            key_serializer="raw",
+            value_serializer="raw",
+            topic_allow_declare=False,
+            topic_disable_leader=True,
+            stream_recovery_delay=0,
+            stream_wait_empty=False,
+            env_prefix="THEATREFLOW_FAUST",
+        )
+        self.member, self.stored = member, stored
+
+    async def on_first_start(self) -> None:
+        """Faust would make folders for its tables here."""
+
+    def _new_transport(self) -> stock.Transport:
+        return _Transport(self.conf.broker_consumer, self)
+
+
+class _InLoop(stock.AIOKafkaConsumerThread):
+    """Not a thread after all: stopping Faust's blocks the event loop while the broker is down."""
+
+    app: KafkaApp
+
+    async def maybe_start(self) -> bool:
+        self._consumer = self.app.member
+        return True
+
+    async def call_thread(self, fun: Callable[..., Any], *args: Any, **kwargs: Any) -> Any:
+        return await maybe_async(fun(*args, **kwargs))
+
+    async def on_partitions_revoked(self, revoked: set[TP]) -> None:
+        await self.consumer.on_partitions_revoked(revoked)
+
+    async def on_partitions_assigned(self, assigned: set[TP], generation_id: int = 0) -> None:
+        # Faust lets the flow run on if it had no partitions before, and so ahead of the seek.
+        self.consumer.stop_flow()
+        self.app.flow_control.suspend()
+        await self.consumer.on_partitions_assigned(assigned, generation_id)
+
+
+class _Consumer(stock.Consumer):
+    app: KafkaApp
+
+    def _new_consumer_thread(self) -> _InLoop:
+        return _InLoop(self, loop=self.loop, thread_loop=self.loop, beacon=self.beacon)
+
+    async def perform_seek(self) -> None:
+        """To the earlier of the group's offset and the database's: either may have been replaced.
+
+        Faust's own stays where it is if nothing has been committed yet.
+        """
+        member, generation = self.app.member, None
+        try:
+            while generation != self.app.consumer_generation_id:
+                generation, stored = self.app.consumer_generation_id, await self.app.stored()
+                committed = {part: await member.committed(part) for part in member.assignment()}
+            for part in member.assignment():
+                start = min(committed.get(part) or 0, stored.get(part.partition, 0))
+                member.seek(TopicPartition(*part), start)
+        except Exception as error:
+            await self.app.crash(error)
+            raise
+        self._read_offset.clear()
+
+    def on_buffer_full(self, tp: TP) -> None:
+        """The full buffer itself holds the fetcher back, so there is no pause to be undone."""
+
+    def verify_event_path(self, now: float, tp: TP) -> None:
+        """Faust would complain of never committing. The lag is a metric instead."""
+
+
+class _Transport(stock.Transport):
+    Consumer = _Consumer

@@ -1,0 +1,156 @@
+"""The Faust agent that stores what comes on the events topic."""
+
+import asyncio
+import contextlib
+import logging
+from collections.abc import Callable, Collection, Sequence
+from typing import Any, cast
+
+import faust
+from aiokafka import AIOKafkaConsumer, TopicPartition
+from faust.types import TP, EventT
+from sqlalchemy.exc import SQLAlchemyError
+
+from monitor.metrics import Metrics
+from state.database import cause_of
+from state.delivery import TopicPositions
+from state.store import Store
+from streams.kafka.broker import BROKER_ERRORS, Broker
+from streams.kafka.driver import KafkaApp, group_member
+from streams.letters.sorter import Message, Sorter
+
+BATCH = 500
+ROUND_S = 1.0
+RETRY_S = 0.5
+PARTING_S = 1.0
+"""For each step of leaving the group, which a broker that is down would drag out."""
+
+log = logging.getLogger(__name__)
+
+
+class Inbox:
+    """An offset is committed only once all before it is in the log or a dead letter."""
+
+    def __init__(
+        self,
+        broker: Broker,
+        store: Store,
+        sorter: Sorter,
+        metrics: Metrics,
+        on_assigned: Callable[[Collection[int]], None],
+    ) -> None:
+        self.fault: str | None = "Joining the consumer group."
+        self._broker, self._sorter, self._metrics = broker, sorter, metrics
+        self._positions, self._on_assigned = TopicPositions(store, broker.events_topic), on_assigned
+        self._reached: dict[int, int] = {}
+        self._uncommitted: dict[int, int] = {}
+
+    async def run(self) -> None:
+        while True:
+            try:
+                await self._consume()
+            except Exception as error:
+                fault = f"The events topic cannot be read ({cause_of(error)})."
+                if fault != self.fault:
+                    log.error("%s Trying again.", fault)
+                self.fault = fault
+            self._on_assigned(())
+            self._metrics.lag.clear()
+            await asyncio.sleep(ROUND_S)
+
+    async def _consume(self) -> None:
+        member = group_member(self._broker)
+        app = self._new_app(member)
+        async with contextlib.AsyncExitStack() as stack:
+            stack.push_async_callback(_briefly, member.stop)
+            stack.push_async_callback(_briefly, self._commit, member)
+            await member.start()
+            stack.push_async_callback(_briefly, app.stop)
+            stack.callback(asyncio.create_task(_start(app)).cancel)
+            while app.crash_reason is None:
+                await asyncio.sleep(ROUND_S)
+                with contextlib.suppress(SQLAlchemyError, *BROKER_ERRORS):
+                    async with asyncio.timeout(5 * ROUND_S):
+                        await self._measure_lag(member)
+                        await self._commit(member)
+            raise RuntimeError(cause_of(app.crash_reason))
+
+    def _new_app(self, member: AIOKafkaConsumer) -> KafkaApp:
+        app = KafkaApp(self._broker, member, lambda: asyncio.to_thread(self._positions.load))
+
+        async def take_events(stream: faust.StreamT[bytes]) -> None:
+            waiting, batch = cast(Any, stream.channel).queue, []
+            try:
+                async for event in stream.events():
+                    batch.append(event)
+                    if waiting.empty() or len(batch) >= BATCH:
+                        await self._store(batch)
+                        batch = []
+            except Exception as error:
+                await app.crash(error)  # Restarted alone, the agent would go on after its batch.
+
+        async def assigned(_app: KafkaApp, parts: set[TP], **_: Any) -> None:
+            self.fault = None
+            self._reached.clear()
+            self._on_assigned({part.partition for part in parts})
+
+        topic = app.topic(self._broker.events_topic, acks=False)
+        app.agent(topic, name="events", concurrency=1)(take_events)
+        app.on_partitions_assigned.connect(assigned)
+        return app
+
+    async def _store(self, batch: Sequence[EventT]) -> None:
+        records = [event.message for event in batch]
+        messages = [
+            Message(
+                f"{one.topic}, partition {one.partition}, offset {one.offset}", one.key, one.value
+            )
+            for one in records
+        ]
+        while True:
+            try:
+                await self._sorter.take(messages)
+                break
+            except SQLAlchemyError:  # The messages wait here and on the topic.
+                await asyncio.sleep(RETRY_S)
+        for record in records:
+            self._reached[record.partition] = self._uncommitted[record.partition] = (
+                record.offset + 1
+            )
+
+    async def _commit(self, member: AIOKafkaConsumer) -> None:
+        own = {part.partition: part for part in member.assignment()}
+        if offsets := {n: offset for n, offset in self._uncommitted.items() if n in own}:
+            await asyncio.to_thread(self._positions.save, offsets)
+            await member.commit({own[n]: offset for n, offset in offsets.items()})
+            self._uncommitted = dict(self._uncommitted.items() - offsets.items())
+
+    async def _measure_lag(self, member: AIOKafkaConsumer) -> None:
+        own: list[TopicPartition] = list(member.assignment())
+        ends = await member.end_offsets(own) if own else {}
+        lags = {
+            part.partition: end - await self._stored(member, part) for part, end in ends.items()
+        }
+        self._metrics.lag.clear()
+        for partition, lag in lags.items():
+            self._metrics.lag.labels(partition).set(max(lag, 0))
+
+    async def _stored(self, member: AIOKafkaConsumer, part: TopicPartition) -> int:
+        if part.partition not in self._reached:
+            start = (await member.beginning_offsets([part]))[part]
+            self._reached.setdefault(part.partition, max(start, await member.committed(part) or 0))
+        return self._reached[part.partition]
+
+
+async def _start(app: KafkaApp) -> None:
+    """It returns only after the first rebalance, if there is one."""
+    try:
+        await app.start()
+    except Exception as error:
+        await app.crash(error)
+
+
+async def _briefly(step: Callable[..., Any], *arguments: object) -> None:
+    with contextlib.suppress(SQLAlchemyError, *BROKER_ERRORS):
+        async with asyncio.timeout(PARTING_S):
+            await step(*arguments)
