@@ -1,68 +1,103 @@
-"""How long one day's audit trail and review take with a million events in the log.
+"""With a million events in the log: a start, a re-plan, and one day's audit trail and review.
 
 It fills a new SQLite file, or the empty database at BENCHMARK_DATABASE.
 """
 
+import contextlib
 import datetime as dt
 import os
 import statistics
 import tempfile
+import time
 import timeit
-from collections.abc import Callable, Iterator
-from contextlib import closing
+from collections.abc import Callable
 from itertools import islice
 
-from domain.events import Event, parse_event
-from domain.site import Site
-from domain.values import minutes
+from benchmarks._history import DAY, FIRST_DATE, SITE, fill, plain_day
+from benchmarks._service import cpu_s, serving, spread_ms
+from benchmarks._table import header, row
+from domain.events import dump_event
 from monitor.review.reviewer import Reviewer
 from state.store import Store
+from state.theatre import TheatreState
+from streams.live.follower import SNAPSHOT_EVERY
+from tests.support.service import Service
 
 EVENTS = 1_000_000
-ROOMS, CASES_PER_ROOM = 32, 5
-FIRST_DATE = dt.date(2024, 1, 1)
-DAY = dt.timedelta(days=1)
-STEPS_MIN = {"case.in_room": 0, "surgery.started": 15, "surgery.ended": 70, "case.out_of_room": 80}
+SNAPSHOT_FROM_LAST = 10_000
+"""Events. A snapshot holds a week, so these give the one that the whole log would."""
+STARTS, REPLANS = 3, 100
+READY_TARGET_S = 5
 
 
-def main() -> None:
-    rooms = [{"id": f"OR{number}"} for number in range(ROOMS)]
-    site = Site.model_validate({"id": "long", "timezone": "Europe/London", "rooms": rooms})
-    url = os.environ.get("BENCHMARK_DATABASE")
-    with (
-        tempfile.TemporaryDirectory() as folder,
-        closing(Store.open(url) if url else Store.in_folder(folder)) as store,
-    ):
-        date, through = FIRST_DATE, 0
-        while through < EVENTS:
-            through = store.append(site.id, list(_day(site, date))).sequence
-            date += DAY
-        reviewer, now = Reviewer(site, store.history(site)), site.at(date, 0)
-        past = FIRST_DATE + (date - FIRST_DATE) // 2
-        readings: dict[str, Callable[[], object]] = {
-            "100 days listed": lambda: list(islice(reviewer.history.days(date), 100)),
-            "audit trail": lambda: reviewer.record(past, through).trail(),
-            "review": lambda: reviewer.day(past, now, through),
-            "28-day trend": lambda: reviewer.trend(past - 27 * DAY, past, now, through),
-        }
-        print(f"{through:,} events over {(date - FIRST_DATE).days} days")
-        for name, read in readings.items():
-            first, *later = timeit.repeat(read, number=1, repeat=6)
-            print(f"{name}: {first:.2f} s at first, then {statistics.median(later):.2f} s")
+def main(events: int = EVENTS) -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        url = os.environ.get("BENCHMARK_DATABASE", f"sqlite:///{folder}/long.db")
+        with contextlib.closing(Store.open(url, patient=True)) as store:
+            date = fill(store, events)
+            through = store.last_sequence(SITE.id)
+            print(f"{through:,} events over {(date - FIRST_DATE).days} days")
+            _time_reviews(store, date, through)
+            # As old as a snapshot gets, so that a start has the longest tail to fold.
+            _take_snapshot(store, through - SNAPSHOT_EVERY + 1)
+        with serving([SITE]) as empty, serving([SITE], "--database", url) as long:
+            _time_service({"None": empty, f"{through:,}": long}, date)
 
 
-def _day(site: Site, date: dt.date) -> Iterator[Event]:
-    """The same case ids every day, which is the hardest for finding a case's events."""
-    for room in site.rooms:
-        for place in range(CASES_PER_ROOM):
-            start, case = site.at(date, 8 * 60 + 100 * place), f"{room.id}-{place}"
-            booking = {"room": room.id, "booked_start": start, "duration_min": 80}
-            steps = [("case.booked", site.at(date, 6 * 60), booking)]
-            steps += [
-                (kind, start + minutes(n), {"room": room.id}) for kind, n in STEPS_MIN.items()
-            ]
-            for kind, time, data in steps:
-                name = f"{date}-{case}-{kind}"
-                yield parse_event(
-                    {"id": name, "type": kind, "time": time, "subject": case, "data": data}
-                )
+def _time_reviews(store: Store, date: dt.date, through: int) -> None:
+    reviewer, now = Reviewer(SITE, store.history(SITE)), SITE.at(date, 0)
+    past = FIRST_DATE + (date - FIRST_DATE) // 2
+    readings: dict[str, Callable[[], object]] = {
+        "100 days listed": lambda: list(islice(reviewer.history.days(date), 100)),
+        "audit trail": lambda: reviewer.record(past, through).trail(),
+        "review": lambda: reviewer.day(past, now, through),
+        "28-day trend": lambda: reviewer.trend(past - 27 * DAY, past, now, through),
+    }
+    for name, read in readings.items():
+        first, *later = timeit.repeat(read, number=1, repeat=6)
+        print(f"{name}: {first:.2f} s at first, then {statistics.median(later):.2f} s")
+
+
+def _take_snapshot(store: Store, through: int) -> None:
+    theatre, after = TheatreState(SITE), max(through - SNAPSHOT_FROM_LAST, 0)
+    for entry in store.read(SITE.id, after, through - after):
+        theatre.apply(entry)
+    theatre.forget(theatre.latest_time)
+    store.save_snapshot(SITE.id, through, theatre.snapshot())
+
+
+def _time_service(services: dict[str, Service], date: dt.date) -> None:
+    starts = {
+        name: [_restart(service) for _ in range(STARTS)] for name, service in services.items()
+    }
+    day = sorted(plain_day(date), key=lambda event: event.time)
+    morning = next(place for place, event in enumerate(day) if event.type != "case.booked")
+    for service in services.values():
+        service.flags += ["--budget", "0"]  # A search would blur the comparison.
+        _restart(service)
+        service.plan(service.post([dump_event(event) for event in day[:morning]])["sequence"])
+
+    took = {name: [] for name in services}
+    cpu_before = {name: cpu_s(service) for name, service in services.items()}
+    for event in day[morning : morning + REPLANS]:
+        for name, service in services.items():  # In turn, so that both meet the same noise.
+            began = time.perf_counter()
+            service.plan(service.post(dump_event(event))["sequence"])
+            took[name].append(time.perf_counter() - began)
+    header(
+        *("Earlier events", "Kill -9 to ready, worst, s", "Target, s"),
+        *("Event to plan, p50, ms", "p95, ms", "CPU for each, ms"),
+    )
+    for name, service in services.items():
+        cpu_ms = 1000 * (cpu_s(service) - cpu_before[name]) / REPLANS
+        worst = f"{max(starts[name]):.1f}"
+        row(name, worst, READY_TARGET_S, *spread_ms(took[name]), f"{cpu_ms:.0f}")
+
+
+def _restart(service: Service) -> float:
+    service.wait_until_ready()
+    service.kill()
+    began = time.perf_counter()
+    service.start()
+    service.wait_until_ready()
+    return time.perf_counter() - began

@@ -3,7 +3,7 @@
 import asyncio
 import contextlib
 import logging
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any, cast
 
 import faust
@@ -55,7 +55,7 @@ class Inbox:
                     log.error("%s Trying again.", fault)
                 self.fault = fault
             self._on_assigned(())
-            self._metrics.lag.clear()
+            self._show_lags({})
             await asyncio.sleep(ROUND_S)
 
     async def _consume(self) -> None:
@@ -92,6 +92,7 @@ class Inbox:
         async def assigned(_app: KafkaApp, parts: set[TP], **_: Any) -> None:
             self.fault = None
             self._reached.clear()
+            self._show_lags({part.partition: 0 for part in parts})
             self._on_assigned({part.partition for part in parts})
 
         topic = app.topic(self._broker.events_topic, acks=False)
@@ -131,6 +132,9 @@ class Inbox:
         lags = {
             part.partition: end - await self._stored(member, part) for part, end in ends.items()
         }
+        self._show_lags(lags)
+
+    def _show_lags(self, lags: Mapping[int, int]) -> None:
         self._metrics.lag.clear()
         for partition, lag in lags.items():
             self._metrics.lag.labels(partition).set(max(lag, 0))
