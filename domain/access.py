@@ -1,5 +1,6 @@
 """Who is calling, and in what role at each site."""
 
+import re
 from typing import Literal
 
 from domain.values import Id, Model
@@ -7,6 +8,10 @@ from domain.values import Id, Model
 Role = Literal["publisher", "viewer", "coordinator", "family"]
 TOKEN_PREFIX = "tf_"
 """It lets a scanner, or a person, know a token that has been left lying about."""
+
+
+def looks_like_token(text: str) -> bool:
+    return bool(re.fullmatch(f"{TOKEN_PREFIX}[0-9a-f]{{64}}", text))
 
 
 class Caller(Model):

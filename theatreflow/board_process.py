@@ -6,25 +6,50 @@ import os
 import sys
 from typing import NoReturn
 
-from monitor.board.launch import board_command
-from theatreflow.claims import url_of
+from monitor.board.launch import COMMAND, VARIABLE, Launch
+from theatreflow.claims import claim_port, url_of
+from theatreflow.settings import Settings
+from theatreflow.settings.group import PREFIX
 
 RESTART_PAUSE_S = 2.0
 
 log = logging.getLogger(__name__)
 
 
+def address_of(settings: Settings, port: int, scheme: str = "http") -> str:
+    """At which this machine reaches that port."""
+    return url_of(_reachable(settings.host), port, f"{scheme}s" if settings.tls_cert else scheme)
+
+
+def _reachable(host: str) -> str:
+    return {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
+
+
 class BoardProcess:
-    def __init__(self, api_url: str, host: str, port: int) -> None:
-        self.url = url_of(host, port)
-        self._address = (host, port)
-        self._argv, self._env = board_command(api_url, host, port)
+    def __init__(self, settings: Settings, api_url: str, shares_certificate: bool = False) -> None:
+        # The board opens its own port. This finds a clash early enough to name it.
+        with claim_port(settings.host, settings.board_port, "--board-port") as probe:
+            port = probe.getsockname()[1]
+        self.url = address_of(settings, port)
+        self._address = (_reachable(settings.host), port)
+        launch = Launch(
+            api_url=api_url,
+            api_cert=settings.tls_cert if shares_certificate else None,
+            host=settings.host,
+            port=port,
+            tls_cert=settings.tls_cert,
+            tls_key=settings.tls_key,
+        )
+        self.argv = COMMAND
+        # The service's settings hold secrets that the board has no use for.
+        inherited = {name: text for name, text in os.environ.items() if not name.startswith(PREFIX)}
+        self.env = inherited | {VARIABLE: launch.model_dump_json()}
 
     async def run(self) -> NoReturn:
         while True:
             child = await asyncio.create_subprocess_exec(
-                *(sys.executable, "-P", "-m", "theatreflow.tether", *self._argv),
-                env=os.environ | self._env,
+                *(sys.executable, "-P", "-m", "theatreflow.tether", *self.argv),
+                env=self.env,
                 stdin=asyncio.subprocess.PIPE,
                 stdout=asyncio.subprocess.DEVNULL,
                 process_group=0,  # Out of reach of the terminal's Ctrl-C.

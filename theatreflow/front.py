@@ -4,14 +4,19 @@ import contextlib
 from collections.abc import Awaitable, Callable, Coroutine
 from functools import partial
 
+from domain.errors import InputError
 from state.store import Store
+from state.tokens import Tokens
 from streams.api.app import create_api
 from streams.api.backend import Backend
+from streams.api.keyring import Keyring
+from streams.api.oidc import Provider
 from streams.api.server import ApiServer
 from streams.hl7.listener import Listener
 from streams.hl7.receiver import Receiver
-from theatreflow.board_process import BoardProcess
-from theatreflow.claims import claim_port, url_of
+from theatreflow.board_process import BoardProcess, address_of
+from theatreflow.claims import claim_port
+from theatreflow.exposure import check_exposure, server_tls
 from theatreflow.settings import Settings
 
 Companion = Callable[[str, str | None], Awaitable[None]]
@@ -23,25 +28,34 @@ class Front:
     """It claims its ports when it is made, so that a clash is named before anything starts."""
 
     def __init__(self, settings: Settings, store: Store, stack: contextlib.ExitStack) -> None:
+        self._settings = settings
+        self._tls, self._provider = server_tls(settings), _provider(settings)
+        self._keyring = Keyring(Tokens(store.engine), always_required=self._provider is not None)
+        check_exposure(settings, self._keyring.token_required)
         self.api_socket = stack.enter_context(claim_port(settings.host, settings.port, "--port"))
-        self._api_url = url_of(*self.api_socket.getsockname()[:2])
+        self._api_url = address_of(settings, self.api_socket.getsockname()[1])
         self._mllp_socket = None
         if settings.mllp_port is not None:
             claimed = claim_port(settings.host, settings.mllp_port, "--mllp-port")
             self._mllp_socket = stack.enter_context(claimed)
-        self._board = None if settings.no_board else _board(settings, self._api_url)
+        self._board = None
+        if not settings.no_board:
+            self._board = BoardProcess(settings, self._api_url, shares_certificate=True)
 
     def api_server(self, backend: Backend) -> ApiServer:
-        return ApiServer(create_api(backend))
+        return ApiServer(create_api(backend, self._keyring, self._provider), self._tls)
 
     def jobs(self, backend: Backend, companion: Companion | None) -> list[Job]:
-        jobs: list[Job] = [self._board.run] if self._board else []
+        jobs: list[Job] = [self._keyring.run]
+        if self._board:
+            jobs.append(self._board.run)
         if companion:
             jobs.append(partial(self._accompany, companion))
         if self._mllp_socket:
-            jobs.append(partial(_mllp_listener(backend).run, self._mllp_socket))
-            host, port = self._mllp_socket.getsockname()[:2]
-            print(f"HL7:   {url_of(host, port, 'mllp')}", flush=True)
+            listener, allowed = _mllp_listener(backend), self._settings.mllp_allow
+            jobs.append(partial(listener.run, self._mllp_socket, allowed, self._tls))
+            port = self._mllp_socket.getsockname()[1]
+            print(f"HL7:   {address_of(self._settings, port, 'mllp')}", flush=True)
         return jobs
 
     async def _accompany(self, companion: Companion) -> None:
@@ -59,8 +73,14 @@ def _mllp_listener(backend: Backend) -> Listener:
     return Listener(receivers, backend.metrics)
 
 
-def _board(settings: Settings, api_url: str) -> BoardProcess:
-    # The board opens its own port. This finds a clash early enough to name it.
-    with claim_port(settings.host, settings.board_port, "--board-port") as probe:
-        port = probe.getsockname()[1]
-    return BoardProcess(api_url, settings.host, port)
+def _provider(settings: Settings) -> Provider | None:
+    issuer, client_id = settings.oidc_issuer, settings.oidc_client_id
+    redirect_uri, secret = settings.oidc_redirect_uri, settings.oidc_client_secret
+    if not (issuer or client_id or redirect_uri):
+        return None
+    if not (issuer and client_id and redirect_uri):
+        raise InputError(
+            "--oidc-issuer, --oidc-client-id and --oidc-redirect-uri must be given together."
+        )
+    revealed = secret.get_secret_value() if secret else None
+    return Provider(issuer, client_id, revealed, redirect_uri, settings.oidc_roles_claim)

@@ -1,17 +1,25 @@
-"""Streamlit's command line, without its look-ups of this machine's addresses.
+"""The board's server: Streamlit, behind a door that signs people in."""
 
-No setting turns those off: a connection from a foreign origin would make it call a public service.
-"""
-
+import contextlib
 import os
+from pathlib import Path
 
+import streamlit as st
+from starlette.middleware import Middleware
 from streamlit import net_util
-from streamlit.web import cli
+
+from monitor.board.door import Door
+from monitor.board.launch import this_launch
+from monitor.board.sign_in import ROUTES
 
 NICENESS = 5
 """Re-planning comes before drawing, and drawing before the search."""
 
 os.nice(NICENESS)
+# No setting turns off Streamlit's look-ups of this machine's addresses, one at a public service.
 for look_up in (net_util.get_external_ip, net_util.get_internal_ip):
     setattr(net_util, look_up.__name__, lambda: None)
-cli.main(prog_name="streamlit")
+door = Middleware(Door, host=this_launch().host)
+server = st.App(Path(__file__).with_name("app.py"), routes=ROUTES, middleware=[door])
+with contextlib.suppress(KeyboardInterrupt):
+    server.run(config=this_launch().streamlit_options())

@@ -7,6 +7,7 @@ import streamlit as st
 
 from monitor.board.client import SiteInfo
 from monitor.board.options import LONGEST_ACTOR, Options
+from monitor.board.person import my_client
 
 SOURCE = "board"
 NOBODY = "Enter your initials or staff id at the top first: every action records who took it."
@@ -26,6 +27,10 @@ def ask_who() -> None:
 
 
 def current_actor() -> str | None:
+    """Whoever is signed in. Only a service with no tokens takes a name on trust."""
+    standing = my_client().standing()
+    if standing and standing.caller:
+        return standing.caller.name
     return Options.from_query(st.query_params.to_dict()).actor
 
 

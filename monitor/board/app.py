@@ -2,6 +2,7 @@
 
 import streamlit as st
 
+from monitor.board.allowed import show_if_allowed
 from monitor.board.beds.page import beds
 from monitor.board.coordinator.page import coordinator
 from monitor.board.decisions.page import decisions
@@ -10,11 +11,13 @@ from monitor.board.render import ICON
 from monitor.board.review.page import review
 from monitor.board.surgeons.page import surgeons
 from monitor.board.wall.page import wall
+from monitor.board.week.page import week
 
 PAGES = [
     st.Page(wall, title="Theatreflow", default=True),
     st.Page(coordinator, title="Coordinator", url_path="coordinator"),
     st.Page(decisions, title="Decisions", url_path="decisions"),
+    st.Page(week, title="Week", url_path="week"),
     st.Page(review, title="Review", url_path="review"),
     st.Page(surgeons, title="By surgeon", url_path="surgeons"),
     st.Page(beds, title="By bed unit", url_path="beds"),
@@ -23,4 +26,4 @@ PAGES = [
 ]
 
 st.set_page_config(page_icon=ICON, layout="wide")
-st.navigation(PAGES, position="hidden").run()
+show_if_allowed(st.navigation(PAGES, position="hidden"))

@@ -9,8 +9,9 @@ from zoneinfo import ZoneInfo
 import streamlit as st
 
 from monitor.board.actor import ask_who
-from monitor.board.client import Reading, shared_client
+from monitor.board.client import Reading
 from monitor.board.options import Options
+from monitor.board.person import follow_standing, my_client
 from monitor.board.render import render, stylesheet
 from monitor.board.trouble import trouble
 
@@ -21,10 +22,10 @@ def open_desk(view: str, *sheets: str, acts: bool = False) -> Options:
     options = Options.from_query(st.query_params.to_dict())
     if options.theme:
         st.html(render("own_theme.html", theme=options.theme), unsafe_allow_javascript=True)
-    reading = shared_client().read(options.site)
+    reading = my_client().read(options.site)
     with st.container(key="desk-top", horizontal=True):
         st.html(render("desk_links.html", view=view, options=options, reading=reading))
-        if acts:
+        if acts and not reading.person:
             with st.container(width=170):
                 ask_who()
     return options
@@ -32,8 +33,9 @@ def open_desk(view: str, *sheets: str, acts: bool = False) -> Options:
 
 def read_live(title: str) -> Reading:
     """Draws the title, the clock and any warning, and says so if there is no site or no plan."""
+    follow_standing()
     options = Options.from_query(st.query_params.to_dict())
-    reading = shared_client().read(options.site)
+    reading = my_client().read(options.site)
     wall_now = dt.datetime.now(dt.UTC)
     site = reading.site
     st.html(

@@ -1,27 +1,39 @@
 """How to start the board in a process of its own."""
 
+import functools
+import os
+import ssl
 import sys
+from http.cookiejar import CookieJar, DefaultCookiePolicy
 from pathlib import Path
 
-API_URL_VARIABLE = "THEATREFLOW_API_URL"
+import httpx
+from pydantic import BaseModel
 
-# Given as flags, which win over any Streamlit configuration that the user has for other apps.
-_OPTIONS = {
-    "browser.gatherUsageStats": "false",
+from domain.limits import LIST_MB
+
+VARIABLE = "THEATREFLOW_BOARD_LAUNCH"
+# -P keeps a folder named like one of our packages, in the working directory, out of the way.
+COMMAND = (sys.executable, "-P", "-m", "monitor.board")
+
+# These win over any Streamlit configuration that the user has for other apps.
+_OPTIONS: dict[str, object] = {
+    "browser.gatherUsageStats": False,
     "client.showErrorDetails": "none",
-    "client.showErrorLinks": "false",
+    "client.showErrorLinks": False,
     "client.toolbarMode": "minimal",
-    "global.developmentMode": "false",
-    "logger.hideWelcomeMessage": "true",
+    "global.developmentMode": False,
+    "logger.hideWelcomeMessage": True,
     "logger.level": "warning",
-    "runner.magicEnabled": "false",
+    "runner.magicEnabled": False,
     # A full collection after every refresh of every screen would take CPU from the planner.
-    "runner.postScriptGC": "false",
+    "runner.postScriptGC": False,
     "server.baseUrlPath": "",
-    "server.enableAgentApi": "false",
-    "server.enableCORS": "true",
+    "server.enableAgentApi": False,
+    "server.enableCORS": True,
     "server.fileWatcherType": "none",
-    "server.headless": "true",
+    "server.headless": True,
+    "server.maxUploadSize": LIST_MB,
     # The widgets' share of styles/theme.css.
     "theme.baseRadius": "0.6rem",
     "theme.light.backgroundColor": "#edf1f5",
@@ -37,11 +49,35 @@ _OPTIONS = {
 }
 
 
-def board_command(api_url: str, host: str, port: int) -> tuple[list[str], dict[str, str]]:
-    """The command, and the variables to add to its environment."""
-    options = {**_OPTIONS, "server.address": host, "server.port": port}
-    script = Path(__file__).with_name("app.py")
-    # -P keeps a folder named like one of our packages, in the working directory, out of the way.
-    argv = [sys.executable, "-P", "-m", "monitor.board", "run", str(script)]
-    argv += [f"--{name}={value}" for name, value in options.items()]
-    return argv, {API_URL_VARIABLE: api_url}
+class Launch(BaseModel, frozen=True):
+    api_url: str
+    api_cert: Path | None = None
+    """The API's own certificate, to be trusted whatever names it is for."""
+    host: str = "127.0.0.1"
+    port: int = 0
+    tls_cert: Path | None = None
+    tls_key: Path | None = None
+
+    def streamlit_options(self) -> dict[str, object]:
+        options = {**_OPTIONS, "server.address": self.host, "server.port": self.port}
+        if self.tls_cert:
+            options["server.sslCertFile"] = str(self.tls_cert)
+            options["server.sslKeyFile"] = str(self.tls_key)
+        return options
+
+    def api(self) -> httpx.Client:
+        """Connections to the API, with no token of their own."""
+        trust = ssl.create_default_context(cafile=self.api_cert)
+        if self.api_cert:
+            trust.check_hostname = False
+            trust.verify_flags |= ssl.VERIFY_X509_PARTIAL_CHAIN
+        # A proxy in front of the API must not tie one person's cookie to the next one's request.
+        no_cookies = CookieJar(DefaultCookiePolicy(allowed_domains=[]))
+        return httpx.Client(
+            base_url=self.api_url, verify=trust, cookies=no_cookies, trust_env=False
+        )
+
+
+@functools.cache
+def this_launch() -> Launch:
+    return Launch.model_validate_json(os.environ[VARIABLE])

@@ -5,23 +5,24 @@ from collections.abc import Callable
 
 import streamlit as st
 
-from monitor.board.client import Reading, shared_client
+from monitor.board.client import Client
 from monitor.board.options import Options
+from monitor.board.person import follow_standing, my_client
 from monitor.board.render import render
 
 REFRESH_S = 1.0
 
-View = Callable[[Reading, Options, dt.datetime], str]
-"""From the service's last word, the URL's settings and the wall clock to HTML."""
+View = Callable[[Client, Options, dt.datetime], str]
+"""From the person's client, the URL's settings and the wall clock to HTML."""
 
 
 @st.fragment(run_every=REFRESH_S)
 def show_live(view: View) -> None:
+    follow_standing()
     options = Options.from_query(st.query_params.to_dict())
-    reading = shared_client().read(options.site)
     wall_now = dt.datetime.now(dt.UTC)
     # The browser leaves HTML alone while it stays the same, so the view holds no running seconds.
-    st.html(view(reading, options, wall_now))
+    st.html(view(my_client(), options, wall_now))
     # This part is new every time. Left unreplaced, its own CSS brings up the warning: that needs
     # no script and no server, and so works however the connection was lost.
     st.html(render("heartbeat.html", beat=wall_now.timestamp()))

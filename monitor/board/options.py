@@ -13,10 +13,12 @@ VIEWS = {
     "decisions": "Decisions",
     "surgeons": "Surgeons",
     "beds": "Beds",
+    "week": "Week",
     "review": "Review",
     "family-codes": "Families",
 }
 """Each view's name, by its path."""
+FOR_COORDINATORS = ("coordinator", "decisions")
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from jinja2 import ChoiceLoader, Environment, FileSystemLoader, PrefixLoader, StrictUndefined
 
-from monitor.board.options import VIEWS
+from monitor.board.options import FOR_COORDINATORS, VIEWS
 from monitor.board.words import ACTIVITIES, clock, duration
 
 _HERE = Path(__file__).parent
@@ -18,7 +18,11 @@ _TEMPLATES = Environment(
     auto_reload=False,
 )
 _TEMPLATES.filters |= {"clock": clock, "duration": duration}
-_TEMPLATES.globals |= {"ACTIVITIES": ACTIVITIES, "VIEWS": VIEWS}
+_TEMPLATES.globals |= {
+    "ACTIVITIES": ACTIVITIES,
+    "VIEWS": VIEWS,
+    "FOR_COORDINATORS": FOR_COORDINATORS,
+}
 
 # An emoji would not do: Streamlit fetches its picture from another host.
 ICON = (_HERE / "styles" / "icon.svg").read_text(encoding="utf-8")

@@ -4,16 +4,13 @@ import datetime as dt
 from dataclasses import dataclass
 from typing import Literal
 
-from domain.plan import Plan
-from domain.values import minutes_between
 from monitor.board.client import Reading
 from monitor.board.options import Options
 from monitor.board.words import duration
+from monitor.quiet import quiet_for_min
 
 PATIENCE = dt.timedelta(seconds=3)
 """One slow answer is not worth an alarm."""
-QUIET_MIN = {"wall": 30, "events": 1}
-"""On an event clock, time itself stops with the feed."""
 
 
 @dataclass(frozen=True)
@@ -36,18 +33,14 @@ def trouble(reading: Reading, options: Options, wall_now: dt.datetime) -> Troubl
             "The plan is not being updated",
             "Do not rely on this screen. Ask whoever runs the service to look at its log.",
         )
-    site, plan = reading.site, reading.plan
-    if site and site.last_event_at and plan and _expects_news(plan):
-        silent_min = minutes_between(site.last_event_at, wall_now)
-        if silent_min >= (options.quiet_min or QUIET_MIN[site.clock]):
-            return Trouble(
-                "feed",
-                f"The feed has been quiet for {duration(int(silent_min))}",
-                "Times shown are estimates. Check the rooms, and that events are being sent.",
-            )
+    if (site := reading.site) and (
+        silent_min := quiet_for_min(
+            reading.plan, site.last_event_at, site.clock, wall_now, options.quiet_min
+        )
+    ):
+        return Trouble(
+            "feed",
+            f"The feed has been quiet for {duration(silent_min)}",
+            "Times shown are estimates. Check the rooms, and that events are being sent.",
+        )
     return None
-
-
-def _expects_news(plan: Plan) -> bool:
-    """Silence is normal at night, and before the first case is due."""
-    return any(case.status == "in_progress" or case.overdue_since for case in plan.cases)

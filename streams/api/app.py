@@ -3,7 +3,7 @@
 from importlib.metadata import version
 from typing import Any
 
-from fastapi import FastAPI
+from fastapi import Depends, FastAPI
 from fastapi_offline import FastAPIOffline
 
 from streams.api import (
@@ -18,28 +18,44 @@ from streams.api import (
     plans,
     resources,
     schemas,
+    sign_in,
     sites,
+    weeks,
+    weeks_list,
 )
 from streams.api.backend import Backend
-from streams.api.fhir_errors import answer_fhir_errors_with_outcomes
-from streams.api.problems import answer_errors_with_problems
+from streams.api.fhir_errors import answer_fhir_errors_with_outcomes, is_under_fhir_base, outcomes
+from streams.api.guard import Guard
+from streams.api.keyring import Keyring
+from streams.api.oidc import Provider
+from streams.api.problems import answer_errors_with_problems, documented
+from streams.api.rules import ALL_BUT_FAMILIES, COORDINATORS, SCREENS, SENDERS, STAFF, Rule
 
 ROUTERS = (
-    sites.router,
-    events.router,
-    hl7.router,
-    fhir.router,
-    plans.router,
-    history.router,
-    lists.router,
-    resources.router,
-    decisions.router,
-    family.router,
-    operations.router,
+    (sites.router, Rule(read=ALL_BUT_FAMILIES, at_any_site=True)),
+    (events.router, Rule(read=ALL_BUT_FAMILIES, write=SENDERS)),
+    (hl7.router, Rule(write=SENDERS)),
+    (fhir.router, Rule(read=ALL_BUT_FAMILIES, write=SENDERS)),
+    (plans.router, Rule(read=ALL_BUT_FAMILIES)),
+    (history.router, Rule(read=STAFF)),
+    (lists.router, Rule(write=SENDERS)),
+    (resources.router, Rule(read=STAFF)),
+    (decisions.router, Rule(read=COORDINATORS, write=COORDINATORS)),
+    (weeks_list.router, Rule(read=STAFF, write=COORDINATORS)),
+    (weeks.router, Rule(read=STAFF, write=COORDINATORS)),
+    (family.router, Rule(read=SCREENS)),
+    (family.staff_router, Rule(read=STAFF)),
+    (sign_in.router, Rule(public=sign_in.PUBLIC)),
+    (operations.router, Rule(read=STAFF, public=("/healthz", "/readyz"))),
 )
+PUBLIC = frozenset(path for _, rule in ROUTERS for path in rule.public)
+_REFUSALS = {
+    401: "The token is missing or not good.",
+    403: "The token's role or sites do not allow it, or another site's web page asked.",
+}
 
 
-def create_api(backend: Backend) -> FastAPI:
+def create_api(backend: Backend, keyring: Keyring, provider: Provider | None) -> FastAPI:
     app = FastAPIOffline(
         title="Theatreflow",
         summary="Live operating-theatre scheduling: events in, a valid and explained plan out.",
@@ -50,9 +66,10 @@ def create_api(backend: Backend) -> FastAPI:
         # Swagger UI would otherwise send the API's address to a validator on another host.
         swagger_ui_parameters={"validatorUrl": None},
     )
-    app.state.backend = backend
-    for router in ROUTERS:
-        app.include_router(router)
+    app.state.backend, app.state.provider = backend, provider
+    app.add_middleware(Guard, keyring=keyring, public=PUBLIC)
+    for router, rule in ROUTERS:
+        app.include_router(router, dependencies=[Depends(rule.enforce)])
     answer_errors_with_problems(app)
     answer_fhir_errors_with_outcomes(app)
 
@@ -63,10 +80,20 @@ def create_api(backend: Backend) -> FastAPI:
         if "Event" not in document["components"]["schemas"]:
             document["components"]["schemas"] |= schemas.components()
             _drop_default_refusals(document)
+            _describe_access(document)
         return document
 
     app.openapi = openapi  # type: ignore[method-assign]
     return app
+
+
+def _describe_access(document: dict[str, Any]) -> None:
+    document["components"]["securitySchemes"] = {"token": {"type": "http", "scheme": "bearer"}}
+    for path in document["paths"].keys() - PUBLIC:
+        refusals = (outcomes if is_under_fhir_base(path) else documented)(_REFUSALS)
+        for operation in document["paths"][path].values():
+            operation["security"] = [{"token": []}]
+            operation["responses"] |= {str(status): told for status, told in refusals.items()}
 
 
 def _drop_default_refusals(document: dict[str, Any]) -> None:

@@ -20,7 +20,9 @@ from scheduler import emergency_options, what_if
 from streams.api.backend import Backend, ServedSite, TheBackend, TheSite
 from streams.api.bodies import is_json, json_of, media_type_of
 from streams.api.events import Receipt
+from streams.api.guard import TheSender
 from streams.api.problems import FieldFault, ProblemError, documented
+from streams.limits import Sender
 from streams.live.adviser import BusyError
 from streams.live.mirror import LogMirror
 from streams.live.published import ClosedError
@@ -42,8 +44,8 @@ class EmergencyOptions(Model):
 
 
 class Decider(Model):
-    actor: Id
-    """The member of staff who decided."""
+    actor: Id | None = None
+    """The member of staff who decided. A token's name takes its place. Required with none."""
     reason: Text | None = None
 
 
@@ -82,8 +84,9 @@ def _refusing_when_busy() -> Iterator[None]:
 class _Desk:
     """One site's plan and state, as a request needs them."""
 
-    def __init__(self, served: TheSite, backend: TheBackend) -> None:
+    def __init__(self, served: TheSite, backend: TheBackend, sender: TheSender) -> None:
         self.served: ServedSite = served
+        self.sender: Sender = sender
         self._backend: Backend = backend
 
     def now(self, plan: Plan) -> str:
@@ -173,6 +176,9 @@ async def reject_proposal(request: Request, desk: TheDesk, proposal: ProposalId)
 
 
 async def _decide(desk: _Desk, proposal_id: str, verdict: _Verdict, decider: Decider) -> Receipt:
+    if not (decider.actor or desk.sender.name):
+        nobody = FieldFault(field="actor", message="is required")
+        raise ProblemError.invalid("Nothing was decided.", [nobody])
     while True:
         plan = await desk.plan(settled=True)
         event_id, standing = await desk.ask(partial(_decided_so_far, plan, proposal_id))
@@ -183,7 +189,7 @@ async def _decide(desk: _Desk, proposal_id: str, verdict: _Verdict, decider: Dec
         data = {"proposal": proposal_id, "reason": decider.reason, **_terms(proposal, verdict)}
         event = parse_event({**envelope, "actor": decider.actor, "data": data})
         # Both verdicts take the same id, so of two people who decide at once only one is logged.
-        stored = await desk.served.intake.accept([event])
+        stored = await desk.served.intake.accept([event], desk.sender)
         if stored.accepted:
             return Receipt(accepted=1, duplicates=0, sequence=stored.sequence)
     if standing is None:

@@ -14,7 +14,8 @@ from domain.values import Model
 from state.log import LogEntry
 from streams.api import cloudevents, schemas
 from streams.api.backend import TheBackend, TheSite
-from streams.api.bodies import is_json, json_of, media_type_of
+from streams.api.bodies import check_batch, is_json, json_of, media_type_of
+from streams.api.guard import TheSender
 from streams.api.problems import FieldFault, ProblemError, documented
 
 MOST_PER_PAGE = 1000
@@ -46,8 +47,10 @@ class _MalformedBatchError(Exception):
         {
             400: "The body is not JSON, or a `ce-` header cannot be read.",
             404: "No such site.",
+            413: "The body or the batch is too large.",
             415: "The content type is not one of JSON's.",
-            422: "An event is malformed, and none of the batch was stored.",
+            422: "An event is malformed or over a limit, and none of the batch was stored.",
+            429: "The sender is over its rate. Send the events again after `Retry-After`.",
             503: "The database is not available. Send the events again.",
         }
     ),
@@ -56,7 +59,9 @@ class _MalformedBatchError(Exception):
         "parameters": cloudevents.HEADERS_IN_OPENAPI,
     },
 )
-async def post_events(request: Request, served: TheSite, backend: TheBackend) -> Receipt:
+async def post_events(
+    request: Request, served: TheSite, backend: TheBackend, sender: TheSender
+) -> Receipt:
     """One event or an array, stored whole or not at all. A `source` and `id` count only once.
 
     All three modes of CloudEvents are taken: structured, batch and binary. In binary mode the
@@ -74,7 +79,7 @@ async def post_events(request: Request, served: TheSite, backend: TheBackend) ->
     except _MalformedBatchError as error:
         backend.metrics.sites[served.site.id].count_events(error.types, "malformed")
         raise ProblemError.invalid("No event was stored.", error.found) from None
-    stored = await served.intake.accept(events)
+    stored = await served.intake.accept(events, sender)
     return Receipt(accepted=stored.accepted, duplicates=stored.duplicates, sequence=stored.sequence)
 
 
@@ -112,7 +117,9 @@ def _parse(body: bytes, attributes: dict[str, str]) -> list[Event]:
     else:
         document = json_of(body)
     events, malformed = [], _MalformedBatchError()
-    for index, raw in enumerate(document if isinstance(document, list) else [document]):
+    items = document if isinstance(document, list) else [document]
+    check_batch(items, "events")
+    for index, raw in enumerate(items):
         try:
             events.append(parse_event(cloudevents.with_plain_data(raw)))
         except MalformedEventError as error:

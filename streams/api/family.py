@@ -1,18 +1,21 @@
 """The families' waiting room, and the staff's key to it."""
 
 import asyncio
-from typing import Literal
+import datetime as dt
+from typing import Annotated, Literal
 
-from fastapi import APIRouter
+from fastapi import APIRouter, Query
 
 from domain.plan import Plan
 from domain.site import Site
 from domain.values import Model, Status
+from monitor.quiet import quiet_for_min
 from state.family_codes import family_codes
 from streams.api.backend import Backend, ServedSite, TheBackend, TheSite
 from streams.api.problems import documented
 
 router = APIRouter(tags=["Families"])
+staff_router = APIRouter(tags=["Families"])
 
 Stage = Literal["waiting", "in_theatre", "in_recovery", "finished"]
 _STAGES: dict[Status, Stage] = {
@@ -33,6 +36,8 @@ class FamilyStatus(Model):
 class FamilyBoard(Model):
     patients: list[FamilyStatus]
     """In order of code, which says nothing about anyone's turn."""
+    stale: bool = False
+    """Given only if true: patients are in theatre or due there, and the feed has gone quiet."""
 
 
 class FamilyCode(FamilyStatus):
@@ -44,14 +49,24 @@ class FamilyCodes(Model):
     """In order of case id."""
 
 
-@router.get("/v1/sites/{site}/family", responses=_ERRORS)
-async def read_family_board(served: TheSite, backend: TheBackend) -> FamilyBoard:
+@router.get("/v1/sites/{site}/family", responses=_ERRORS, response_model_exclude_defaults=True)
+async def read_family_board(
+    served: TheSite,
+    backend: TheBackend,
+    quiet_min: Annotated[
+        int | None, Query(ge=1, description="How long the feed may be silent.")
+    ] = None,
+) -> FamilyBoard:
     """A random code and a coarse status for each of today's cases. It is fit for public display."""
     entries = sorted(await _entries(served, backend), key=lambda entry: entry.code)
-    return FamilyBoard(patients=[FamilyStatus(code=one.code, status=one.status) for one in entries])
+    heard, now = served.intake.last_event_at, dt.datetime.now(dt.UTC)
+    return FamilyBoard(
+        patients=[FamilyStatus(code=one.code, status=one.status) for one in entries],
+        stale=quiet_for_min(served.plan.current, heard, backend.clock, now, quiet_min) is not None,
+    )
 
 
-@router.get("/v1/sites/{site}/family-codes", responses=_ERRORS)
+@staff_router.get("/v1/sites/{site}/family-codes", responses=_ERRORS)
 async def read_family_codes(served: TheSite, backend: TheBackend) -> FamilyCodes:
     """For staff: which of today's cases has which code."""
     return FamilyCodes(codes=await _entries(served, backend))

@@ -3,15 +3,16 @@
 import asyncio
 import datetime as dt
 import re
-from collections import defaultdict
+from itertools import islice
 from typing import Annotated, Any
 
 from fastapi import APIRouter, Depends, Path, Query, Request, Response
 
 from domain.plan import Plan
 from streams.api.backend import Backend, ServedSite, TheBackend, TheSite
-from streams.api.bodies import is_json, json_of, media_type_of
+from streams.api.bodies import check_batch, is_json, json_of, media_type_of
 from streams.api.fhir_errors import FhirResponse, content, outcomes
+from streams.api.guard import TheSender
 from streams.api.plans import read_plan
 from streams.api.problems import ProblemError
 from streams.fhir.answers import answer
@@ -19,24 +20,27 @@ from streams.fhir.document import CASE_TYPES
 from streams.fhir.outcome import (
     MEDIA_TYPE,
     RECEIPT_HEADERS,
+    Issue,
     RefusedError,
     operation_outcome,
     refusal,
 )
 from streams.fhir.plan import fhir_id, searchset
 from streams.fhir.search import PARAMETERS, capabilities, search
-from streams.fhir.translate import translate
+from streams.fhir.translate import MOST_FAULTS, translate
+from streams.limits import LimitError, Sender
 from streams.live.clock import Clock
 
 _WAITING = ("through", "settled", "timeout_s")
 _DAYS = re.compile(r"((eq)?\d{4}-\d\d-\d\d(,|$))+")
 _STARTED = dt.datetime.now(dt.UTC).isoformat(timespec="seconds")
-_TURNS: defaultdict[str, asyncio.Lock] = defaultdict(asyncio.Lock)
 _WRITE_ERRORS = {
     400: "The body is not JSON.",
     404: "No such site.",
+    413: "The body or the Bundle is too large.",
     415: "The content type is not one of JSON's.",
-    422: "An element is missing or wrong, and nothing was stored.",
+    422: "An element is missing or wrong or over a limit, and nothing was stored.",
+    429: "The sender is over its rate. Send the request again after `Retry-After`.",
     503: "The database is not available. Send the request again.",
     504: "With `--clock events`, the plan is too far behind the log to tell the time.",
 }
@@ -85,9 +89,11 @@ ThePlan = Annotated[Plan, Depends(_plan)]
     | outcomes(_WRITE_ERRORS),
     openapi_extra=_body("Bundle", *CASE_TYPES),
 )
-async def post_fhir(request: Request, served: TheSite, backend: TheBackend) -> Response:
+async def post_fhir(
+    request: Request, served: TheSite, backend: TheBackend, sender: TheSender
+) -> Response:
     """A Bundle or one resource, stored whole or not at all. Other types of resource are ignored."""
-    return await _store(request, served, backend)
+    return await _store(request, served, backend, sender)
 
 
 def _add_writes(kind: str) -> None:
@@ -98,9 +104,11 @@ def _add_writes(kind: str) -> None:
         responses=outcomes({200: "It gave no new event.", 201: _STORED} | _WRITE_ERRORS),
         openapi_extra=_body(kind),
     )
-    async def create(request: Request, served: TheSite, backend: TheBackend) -> Response:
+    async def create(
+        request: Request, served: TheSite, backend: TheBackend, sender: TheSender
+    ) -> Response:
         """Its first version or a later one. A resend is a duplicate."""
-        return await _store(request, served, backend, kind)
+        return await _store(request, served, backend, sender, kind)
 
     @router.put(
         f"/{kind}/{{id}}",
@@ -109,10 +117,14 @@ def _add_writes(kind: str) -> None:
         openapi_extra=_body(kind),
     )
     async def update(
-        request: Request, served: TheSite, backend: TheBackend, resource_id: TheId
+        request: Request,
+        served: TheSite,
+        backend: TheBackend,
+        sender: TheSender,
+        resource_id: TheId,
     ) -> Response:
         """Its first version or a later one. A resend is a duplicate."""
-        return await _store(request, served, backend, kind, resource_id)
+        return await _store(request, served, backend, sender, kind, resource_id)
 
 
 for _kind in CASE_TYPES:
@@ -166,20 +178,28 @@ async def _store(
     request: Request,
     served: ServedSite,
     backend: Backend,
+    sender: Sender,
     kind: str | None = None,
     resource_id: str | None = None,
 ) -> Response:
     if not is_json(media_type_of(request)):
         raise ProblemError(415, f'Send JSON, with the header "Content-Type: {MEDIA_TYPE}".')
     document = await asyncio.to_thread(json_of, await request.body())
+    if isinstance(document, dict) and isinstance(entries := document.get("entry"), list):
+        check_batch(entries, "resources")
     site = served.site
     try:
         if kind and isinstance(document, dict):
             _fit_to_route(document, kind, resource_id)
-        async with _TURNS[site.id]:
+        async with served.intake.turn:
             now = await _now(served, backend)
             results = await asyncio.to_thread(translate, site, backend.store, document, now)
-            stored = await served.intake.accept([e for result in results for e in result.events])
+            events = [event for result in results for event in result.events]
+            stored = await served.intake.accept(events, sender)
+    except LimitError as error:
+        paths = [result.path for result in results for _ in result.events]
+        issues = (Issue(paths[i], str(f), "business-rule", "error") for i, f in error.breaches)
+        return FhirResponse(operation_outcome(islice(dict.fromkeys(issues), MOST_FAULTS)), 422)
     except RefusedError as error:
         backend.metrics.sites[site.id].count_events([None], "malformed")
         return FhirResponse(operation_outcome(error.issues), 422)

@@ -13,10 +13,14 @@ from streams.fhir.outcome import MEDIA_TYPE, Issue, operation_outcome
 _UNDER_BASE = re.compile(r"/v1/sites/[^/]*/fhir(/|$)")
 _CODES = {
     400: "structure",
+    401: "login",
+    403: "forbidden",
     404: "not-found",
     405: "not-supported",
+    413: "too-long",
     415: "not-supported",
     422: "invalid",
+    429: "throttled",
     503: "transient",
     504: "timeout",
 }
@@ -25,6 +29,10 @@ _Handler = Callable[[Request, Exception], Awaitable[Response]]
 
 class FhirResponse(JSONResponse):
     media_type = MEDIA_TYPE
+
+
+def is_under_fhir_base(path: str) -> bool:
+    return bool(_UNDER_BASE.match(path))
 
 
 def content(*types: str) -> dict[str, Any]:
@@ -52,7 +60,7 @@ def answer_fhir_errors_with_outcomes(app: FastAPI) -> None:
 def _reworded(handler: Callable[..., Any]) -> _Handler:
     async def handle(request: Request, error: Exception) -> Response:
         response: Response = await handler(request, error)
-        if not _UNDER_BASE.match(request.scope["path"]):
+        if not is_under_fhir_base(request.scope["path"]):
             return response
         problem = Problem.model_validate_json(bytes(response.body))
         issue = Issue("", problem.detail, _CODES.get(problem.status, "exception"), "error")

@@ -7,21 +7,21 @@ from fastapi import APIRouter, Depends, Query, Request, Response
 
 from domain.values import Model
 from streams.api.backend import TheBackend, TheSite
+from streams.api.bodies import check_batch
 from streams.api.events import Receipt
+from streams.api.guard import TheSender
 from streams.api.problems import FieldFault, ProblemError, documented
 from streams.hl7.ack import together
 from streams.hl7.reader import Reading
 from streams.hl7.receiver import Receiver
 from streams.hl7.wire import MEDIA_TYPE, Segments, split_messages
 
-LARGEST_MB = 8
 _TEXT = {MEDIA_TYPE: {"schema": {"type": "string"}}}
 _BODY: dict[str, Any] = {"requestBody": {"required": True, "content": _TEXT}}
 _REFUSALS = {
     400: "The body is empty.",
-    403: "The request came from another site's web page.",
     404: "No such site.",
-    413: f"The body is larger than {LARGEST_MB} MB.",
+    413: "The body or the batch is too large.",
     503: "The database is not available. Send the messages again.",
 }
 
@@ -44,16 +44,8 @@ async def _receiver(served: TheSite, backend: TheBackend) -> Receiver:
 
 
 async def _messages(request: Request) -> list[Segments]:
-    # Any content type is taken, so a browser would post here without asking first.
-    origin = request.headers.get("origin")
-    if origin and origin.partition("://")[2] != request.headers.get("host"):
-        raise ProblemError(403, "HL7 is not taken from another site's web page.")
-    body = bytearray()
-    async for chunk in request.stream():
-        body += chunk
-        if len(body) > LARGEST_MB * 2**20:
-            raise ProblemError(413, f"Send up to {LARGEST_MB} MB of messages at a time.")
-    if messages := await asyncio.to_thread(split_messages, bytes(body)):
+    if messages := await asyncio.to_thread(split_messages, await request.body()):
+        check_batch(messages, "messages")
         return messages
     raise ProblemError(400, "The body holds no HL7 message.")
 
@@ -70,7 +62,13 @@ Messages = Annotated[list[Segments], Depends(_messages)]
     response_description="Every event that the messages gave is durable.",
     responses={
         200: {"description": "The ACKs, if `Accept` names an HL7 type.", "content": _TEXT},
-        **documented({**_REFUSALS, 422: "A message is malformed, and none was stored."}),
+        **documented(
+            {
+                **_REFUSALS,
+                422: "A message is malformed or over a limit, and none was stored.",
+                429: "The sender is over its rate. Send the messages again after `Retry-After`.",
+            }
+        ),
     },
     openapi_extra=_BODY,
 )
@@ -78,12 +76,13 @@ async def post_hl7(
     request: Request,
     receiver: TheReceiver,
     messages: Messages,
+    sender: TheSender,
     skip_bad: Annotated[bool, Query(description="Go on without malformed messages.")] = False,
 ) -> Hl7Receipt | Response:
     """One message or several, with or without batch headers. Sending them again is safe."""
     if "hl7" in request.headers.get("accept", "").lower():
-        return Response(together(await receiver.answer(messages)), media_type=MEDIA_TYPE)
-    readings, stored = await receiver.receive(messages, skip_bad)
+        return Response(together(await receiver.answer(messages, sender)), media_type=MEDIA_TYPE)
+    readings, stored = await receiver.receive(messages, sender, skip_bad)
     if stored is None:
         faults = [
             FieldFault(item=index, field=reading.fault.field, message=reading.fault.message)

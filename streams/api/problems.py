@@ -13,6 +13,7 @@ from starlette.requests import ClientDisconnect
 from starlette.routing import compile_path
 
 from domain.values import Model
+from streams.limits import LimitError, TooFastError
 
 MEDIA_TYPE = "application/problem+json"
 _RETRY_AFTER = {"Retry-After": "1"}
@@ -43,7 +44,10 @@ class Problem(Model):
 
 
 class ProblemError(Exception):
-    def __init__(self, status: int, detail: str, **members: Any) -> None:
+    def __init__(
+        self, status: int, detail: str, headers: Mapping[str, str] | None = None, **members: Any
+    ) -> None:
+        self._headers = _RETRY_AFTER if status == 503 else headers
         title = HTTPStatus(status).phrase
         self.problem = Problem(title=title, status=status, detail=detail, **members)
 
@@ -52,12 +56,9 @@ class ProblemError(Exception):
         more = f" (and {len(found) - 3} more)" if len(found) > 3 else ""
         return cls(422, f"{lead} {'; '.join(map(str, found[:3]))}{more}", errors=found[:100])
 
-    def response(self, headers: Mapping[str, str] | None = None) -> Response:
-        status = self.problem.status
-        headers = _RETRY_AFTER if status == 503 else headers
-        return Response(
-            self.problem.model_dump_json(exclude_none=True), status, headers, MEDIA_TYPE
-        )
+    def response(self) -> Response:
+        document = self.problem.model_dump_json(exclude_none=True)
+        return Response(document, self.problem.status, self._headers, MEDIA_TYPE)
 
 
 def documented(meanings: Mapping[int, str]) -> dict[int | str, dict[str, Any]]:
@@ -69,7 +70,18 @@ def documented(meanings: Mapping[int, str]) -> dict[int | str, dict[str, Any]]:
 def answer_errors_with_problems(app: FastAPI) -> None:
     @app.exception_handler(ProblemError)
     async def refused(request: Request, error: ProblemError) -> Response:
+        if (checks := error.problem.checks) and not _sees_every_site(request):
+            return _without_causes(error.problem.status, checks).response()
         return error.response()
+
+    @app.exception_handler(LimitError)
+    async def over_a_limit(request: Request, error: LimitError) -> Response:
+        found = [FieldFault(item=i, field=f.field, message=f.message) for i, f in error.breaches]
+        return ProblemError.invalid("No event was stored.", found).response()
+
+    @app.exception_handler(TooFastError)
+    async def too_fast(request: Request, error: TooFastError) -> Response:
+        return ProblemError(429, str(error), {"Retry-After": str(error.wait_s)}).response()
 
     @app.exception_handler(HTTPException)
     async def not_routed(request: Request, error: HTTPException) -> Response:
@@ -78,9 +90,9 @@ def answer_errors_with_problems(app: FastAPI) -> None:
             allowed = _methods(app, request.scope["path"]) or (error.headers or {}).get(
                 "Allow", "GET"
             )
-            return ProblemError(405, f"This route takes {allowed}.").response({"Allow": allowed})
+            return ProblemError(405, f"This route takes {allowed}.", {"Allow": allowed}).response()
         detail = "There is no such route. See /docs." if error.status_code == 404 else error.detail
-        return ProblemError(error.status_code, detail).response(error.headers)
+        return ProblemError(error.status_code, detail, error.headers).response()
 
     @app.exception_handler(RequestValidationError)
     async def bad_query(request: Request, error: RequestValidationError) -> Response:
@@ -103,6 +115,18 @@ def answer_errors_with_problems(app: FastAPI) -> None:
     @app.exception_handler(Exception)
     async def unforeseen(request: Request, error: Exception) -> Response:
         return ProblemError(500, "The service failed. Its log has the cause.").response()
+
+
+def _sees_every_site(request: Request) -> bool:
+    sites = request.app.state.backend.sites
+    return all(request.state.standing.may_be(site, "viewer", "coordinator") for site in sites)
+
+
+def _without_causes(status: int, checks: Mapping[str, str]) -> ProblemError:
+    """Probes need no token, and a cause may name a site or a server."""
+    verdicts = {name: "ok" if said == "ok" else "failing" for name, said in checks.items()}
+    failing = ", ".join(name for name, said in checks.items() if said != "ok")
+    return ProblemError(status, f"These checks are failing: {failing}.", checks=verdicts)
 
 
 def _methods(app: FastAPI, path: str) -> str:

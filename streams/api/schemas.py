@@ -5,6 +5,7 @@ from typing import Annotated, Any, get_type_hints
 from pydantic import Field, TypeAdapter
 
 from domain.events import EVENT_TYPES, CaseBooked, EmergencyArrived, Event
+from domain.waiting import WeekOrder
 from streams.api.problems import Problem
 
 _REF = "#/components/schemas/{model}"
@@ -47,6 +48,7 @@ def components() -> dict[str, Any]:
     annotations: dict[str, Any] = {
         "Event": Annotated[Event, Field(discriminator="type")],
         "Problem": Problem,
+        "WeekOrder": WeekOrder,
     }
     for name, annotation in annotations.items():
         schema = TypeAdapter[Any](annotation).json_schema(ref_template=_REF)

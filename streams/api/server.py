@@ -1,6 +1,7 @@
 """The HTTP server, as one task among the service's others."""
 
 import contextlib
+import ssl
 
 import uvicorn
 from fastapi import FastAPI
@@ -10,7 +11,7 @@ KEEP_ALIVE_S = 75
 
 
 class ApiServer(uvicorn.Server):
-    def __init__(self, api: FastAPI) -> None:
+    def __init__(self, api: FastAPI, tls: ssl.SSLContext | None) -> None:
         super().__init__(
             uvicorn.Config(
                 api,
@@ -24,6 +25,8 @@ class ApiServer(uvicorn.Server):
                 timeout_graceful_shutdown=DRAIN_S,
             )
         )
+        self.config.load()
+        self.config.ssl = tls
 
     def capture_signals(self) -> contextlib.AbstractContextManager[None]:  # type: ignore[override]
         """Signals belong to the service, which has more to stop than this server."""

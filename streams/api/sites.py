@@ -4,6 +4,8 @@ from fastapi import APIRouter
 
 from domain.values import Instant, Model
 from streams.api.backend import ServedSite, TheBackend
+from streams.api.guard import TheStanding
+from streams.api.rules import ALL_BUT_FAMILIES
 from streams.live.clock import Clock
 
 router = APIRouter(tags=["Sites"])
@@ -29,8 +31,10 @@ class SiteList(Model):
 
 
 @router.get("/v1/sites")
-async def list_sites(backend: TheBackend) -> SiteList:
-    return SiteList(sites=[_summary(served, backend.clock) for served in backend.sites.values()])
+async def list_sites(backend: TheBackend, standing: TheStanding) -> SiteList:
+    """Those that the token is for."""
+    shown = (one for site, one in backend.sites.items() if standing.may_be(site, *ALL_BUT_FAMILIES))
+    return SiteList(sites=[_summary(served, backend.clock) for served in shown])
 
 
 def _summary(served: ServedSite, clock: Clock) -> SiteSummary:

@@ -32,7 +32,7 @@ def send_fhir(
     """The receipt and the warnings. A failure that is not the file's raises `httpx.HTTPError`."""
     headers = {"Content-Type": MEDIA_TYPE}
     response = http.post(f"/v1/sites/{site_id}/fhir", json=document, headers=headers)
-    if response.status_code in (400, 422):
+    if response.status_code in (400, 413, 422):
         faults = "\n".join(_said(response.json(), "error"))
         raise InputError(f"{name} was refused, and nothing was stored.\n{faults}")
     response.raise_for_status()

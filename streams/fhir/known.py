@@ -1,37 +1,40 @@
 """What the log already holds about a case, with the events of the request that is being read."""
 
 import datetime as dt
-import json
 from functools import cached_property
 
-from sqlalchemy import Connection, select
-from sqlmodel import col
-
 from domain.events import CaseBooked, EmergencyArrived, Event
-from state.history import entry_of
-from state.tables import EventRow
+from domain.site import Site
+from state.facts import Fact
+from state.log import LogEntry
+from state.lookup import Lookup
+from state.retractions import retracted, targets_of
 
 SOURCE = "fhir"
 
 
 class KnownCases:
-    def __init__(self, connection: Connection, site_id: str, since: dt.datetime) -> None:
+    def __init__(self, site: Site, lookup: Lookup, since: dt.datetime) -> None:
         """Only the bookings made or due after `since` are searched for links."""
-        self._connection, self._since = connection, since
-        self._of_site = select(EventRow).where(col(EventRow.site) == site_id)
+        self._site, self._lookup, self._since = site, lookup, since
         self._stories: dict[str, list[Event]] = {}
         self._links: dict[str, str] = {}
 
     def story(self, case: str) -> list[Event]:
-        """Its events from every source, in log order."""
+        """Its events from every source, and their retractions, in log order."""
         if case not in self._stories:
-            rows = self._connection.execute(self._of_site.where(col(EventRow.subject) == case))
-            in_order = sorted(rows, key=lambda row: row.sequence)
-            self._stories[case] = [entry_of(row).event for row in in_order]
+            in_order = sorted(self._lookup.story(case), key=lambda entry: entry.sequence)
+            self._stories[case] = [entry.event for entry in in_order]
         return self._stories[case]
 
+    def standing(self, case: str) -> list[Event]:
+        """Those of its story that have not been retracted."""
+        facts = [Fact.of(self._site, LogEntry(0, event)) for event in self.story(case)]
+        void = retracted(targets_of(facts))
+        return [fact.event for fact in facts if fact.key not in void]
+
     def is_booked(self, case: str) -> bool:
-        return any(isinstance(event, CaseBooked | EmergencyArrived) for event in self.story(case))
+        return any(isinstance(one, CaseBooked | EmergencyArrived) for one in self.standing(case))
 
     def linked(self, link: str) -> str | None:
         """The case last booked with that tag."""
@@ -45,15 +48,4 @@ class KnownCases:
 
     @cached_property
     def _stored_links(self) -> dict[str, str]:
-        tagged = self._of_site.where(col(EventRow.body).contains('"tags":'))
-        # One query for each index. An emergency may have no date of its own.
-        periods = (
-            col(EventRow.booked_for) >= self._since.date(),
-            col(EventRow.time) >= self._since.replace(tzinfo=None),
-        )
-        rows = (row for when in periods for row in self._connection.execute(tagged.where(when)))
-        return {
-            tag: row.subject
-            for row in sorted(rows, key=lambda row: row.sequence)
-            for tag in json.loads(row.body)["data"].get("tags", ())
-        }
+        return self._lookup.tags_since(self._since)

@@ -86,14 +86,10 @@ class Revision:
         if statement.time and statement.type in MILESTONE_TYPES:
             return [self._event(statement, statement.time, digest, self._case)]
         # Events apply in order of time, so a newer word must not be dated before an older one.
-        story = self._known.story(self._case)
-        retracted = _retracted(story)
         earlier = [
             (self._site.instant(event.time), event)
-            for event in story
-            if event.type in BOOKING_TYPES
-            and event.id not in retracted
-            and (event.source == SOURCE or not self._report.said_at)
+            for event in self._known.standing(self._case)
+            if event.type in BOOKING_TYPES and (event.source == SOURCE or not self._report.said_at)
         ]
         time = max([statement.time or self._said_at, *(at for at, _ in earlier)])
         # At the very same time, a cancellation would apply after the booking that undoes it.

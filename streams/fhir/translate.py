@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 
 from domain.events import Event
 from domain.site import Site
+from state.lookup import Lookup
 from state.store import Store
 from streams.fhir.document import Entry, entries_of
 from streams.fhir.known import KnownCases
@@ -19,7 +20,7 @@ from streams.live.clock import BEFORE_ANY_EVENT
 # In this order, so that a Procedure finds an Appointment that follows it in the Bundle.
 _READERS = {"Appointment": read_appointment, "Procedure": read_procedure}
 _LINKS_LAST = dt.timedelta(days=2)
-_MOST_FAULTS = 100
+MOST_FAULTS = 100
 
 
 @dataclass
@@ -44,13 +45,12 @@ def translate(site: Site, store: Store, document: object, now: dt.datetime) -> l
     now = now if now > BEFORE_ANY_EVENT else _opening_time(site, reports)
     first = min([now, *(report.about for report in reports if report.about)])
     results: dict[str, Translated] = {}
-    with store.engine.connect() as connection:
-        known = KnownCases(connection, site.id, first - _LINKS_LAST)
-        for versions in _by_resource(reports):
-            with _noting(found):
-                results |= {one.path: one for one in _in_turn(site, known, versions, now)}
+    known = KnownCases(site, Lookup(store.engine, site.id), first - _LINKS_LAST)
+    for versions in _by_resource(reports):
+        with _noting(found):
+            results |= {one.path: one for one in _in_turn(site, known, versions, now)}
     if found:
-        raise RefusedError(list(dict.fromkeys(found))[:_MOST_FAULTS])
+        raise RefusedError(list(dict.fromkeys(found))[:MOST_FAULTS])
     return [results.get(entry.path) or _ignored(entry) for entry in entries]
 
 

@@ -3,7 +3,8 @@
 import re
 from typing import Literal, NamedTuple
 
-LARGEST_MB = 4
+from domain.limits import MB, MLLP_FRAME_MB
+
 START, END = b"\x0b", b"\x1c\r"
 _BOUNDARY = re.compile(rb"([\x0b\x1c])")
 _HEAD = 4096
@@ -16,7 +17,7 @@ class Piece(NamedTuple):
 
 
 class Deframer:
-    def __init__(self, largest: int = LARGEST_MB * 2**20) -> None:
+    def __init__(self, largest: int = MLLP_FRAME_MB * MB) -> None:
         self.in_frame = False
         self._largest = largest
         self._content = bytearray()

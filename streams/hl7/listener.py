@@ -3,24 +3,43 @@
 import asyncio
 import contextlib
 import itertools
+import logging
 import re
 import socket
+import ssl
 from collections.abc import Sequence
+from ipaddress import IPv4Network, IPv6Network, ip_address
 
 from domain.errors import Fault, InputError
+from domain.limits import BATCH, MLLP_FRAME_MB
 from monitor.metrics import Metrics
 from streams.hl7.ack import acknowledge, together
-from streams.hl7.framing import END, LARGEST_MB, START, Deframer, Piece
+from streams.hl7.framing import END, START, Deframer, Piece
 from streams.hl7.message import plain
 from streams.hl7.reader import NO_HEADER
 from streams.hl7.receiver import Receiver, log_unforeseen
 from streams.hl7.wire import Header, Segments, split_messages
+from streams.limits import Sender
 
 MOST_CONNECTIONS = 64
 PATIENCE_S = 60
-_OVERSIZED = Fault("", f"the message is larger than {LARGEST_MB} MB")
+_OVERSIZED = Fault("", f"the message is larger than {MLLP_FRAME_MB} MB")
+_TOO_MANY = Fault("", f"the frame holds more than {BATCH:,} messages")
 _NO_SITE = Fault("MSH-6", "names no site of this service. Send its id, or set hl7.facilities")
 _HTTP = re.compile(rb"(GET|HEAD|POST|PUT|OPTIONS) /")
+
+log = logging.getLogger(__name__)
+
+
+def is_allowed(address: str, allowed: Sequence[IPv4Network | IPv6Network]) -> bool:
+    """With no list, this machine alone."""
+    try:
+        peer = ip_address(address)
+    except ValueError:
+        return False
+    # On a port that takes both kinds, an IPv4 sender shows as ::ffff:10.2.0.7.
+    peer = getattr(peer, "ipv4_mapped", None) or peer
+    return any(peer in network for network in allowed) if allowed else peer.is_loopback
 
 
 class Listener:
@@ -39,18 +58,32 @@ class Listener:
                 if other is not site:
                     raise InputError(f'{other.id} and {site.id} are both "{name}" to HL7.')
 
-    async def run(self, listener: socket.socket) -> None:
+    async def run(
+        self,
+        listener: socket.socket,
+        allowed: Sequence[IPv4Network | IPv6Network] = (),
+        tls: ssl.SSLContext | None = None,
+    ) -> None:
         """Until cancelled. What was not acknowledged by then, its sender will send again."""
         listener.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
         async with asyncio.TaskGroup() as conversations:
 
             def connected(reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
-                conversations.create_task(self._attend(reader, writer))
+                address = (writer.get_extra_info("peername") or [""])[0]
+                if is_allowed(address, allowed):
+                    conversations.create_task(self._attend(reader, writer, Sender(address=address)))
+                else:
+                    self._metrics.mllp_discards.labels("not_allowed").inc()
+                    log.warning("MLLP: %s is not in --mllp-allow, and was turned away.", address)
+                    writer.transport.abort()
 
-            with contextlib.closing(await asyncio.start_server(connected, sock=listener)):
+            server = await asyncio.start_server(connected, sock=listener, ssl=tls)
+            with contextlib.closing(server):
                 await asyncio.Event().wait()
 
-    async def _attend(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
+    async def _attend(
+        self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter, sender: Sender
+    ) -> None:
         if len(self._connections) >= MOST_CONNECTIONS:
             # A sender that leaks connections must not lock out the others.
             stalest = next(iter(self._connections))
@@ -60,7 +93,7 @@ class Listener:
         frames = Deframer()
         try:
             with self._metrics.mllp_connections.track_inprogress(), contextlib.suppress(OSError):
-                await self._converse(reader, writer, frames)
+                await self._converse(reader, writer, frames, sender)
         except Exception as error:
             log_unforeseen(error)  # It costs one connection, and not the service.
         finally:
@@ -70,7 +103,11 @@ class Listener:
             writer.close()
 
     async def _converse(
-        self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter, frames: Deframer
+        self,
+        reader: asyncio.StreamReader,
+        writer: asyncio.StreamWriter,
+        frames: Deframer,
+        sender: Sender,
     ) -> None:
         data = await reader.read(2**16)
         if _HTTP.match(data):
@@ -80,13 +117,13 @@ class Listener:
         while data and writer in self._connections:
             self._connections[writer] = self._connections.pop(writer)
             for piece in frames.feed(data):
-                if answer := await self._answer(piece):
+                if answer := await self._answer(piece, sender):
                     writer.write(START + answer + END)
                     await asyncio.wait_for(writer.drain(), self._patience_s)
             async with asyncio.timeout(self._patience_s if frames.in_frame else None):
                 data = await reader.read(2**16)
 
-    async def _answer(self, piece: Piece) -> bytes:
+    async def _answer(self, piece: Piece, sender: Sender) -> bytes:
         if piece.kind != "frame":
             self._metrics.mllp_discards.labels(piece.kind).inc()
         if piece.kind in ("junk", "cut_short"):
@@ -94,10 +131,12 @@ class Listener:
         messages = await asyncio.to_thread(split_messages, piece.data) or [[b""]]
         if piece.kind == "oversized":
             return acknowledge(Header.of(messages[0][0]), "AE", _OVERSIZED)
+        if len(messages) > BATCH:
+            return acknowledge(Header.of(messages[0][0]), "AE", _TOO_MANY)
         acks = []
         for receiver, same_site in itertools.groupby(messages, self._receiver_of):
             if receiver:
-                acks += await receiver.answer(list(same_site))
+                acks += await receiver.answer(list(same_site), sender)
                 continue
             for header in (Header.of(segments[0]) for segments in same_site):
                 self._metrics.mllp_discards.labels("no_site").inc()

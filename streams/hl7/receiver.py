@@ -17,6 +17,7 @@ from streams.hl7.ack import acknowledge
 from streams.hl7.reader import Reading, read_messages
 from streams.hl7.wire import Header, Segments
 from streams.intake import Intake
+from streams.limits import LimitError, Sender, TooFastError
 
 _NOT_STORED = Fault("", "the message could not be stored. Send it again")
 
@@ -41,30 +42,49 @@ class Receiver:
         return await asyncio.to_thread(read_messages, self.site, messages, lookup)
 
     async def receive(
-        self, messages: Sequence[Segments], skip_bad: bool
+        self, messages: Sequence[Segments], sender: Sender, skip_bad: bool
     ) -> tuple[list[Reading], Appended | None]:
         """One commit for all. There is none if a message is malformed, unless `skip_bad`."""
         try:
             async with self.intake.turn:
-                readings = await self.preview(messages)
-                malformed = [reading for reading in readings if reading.fault]
-                stored = None
-                if skip_bad or not malformed:
-                    events = [given.event for reading in readings for given in reading.events]
-                    stored = await self.intake.accept(events)
+                readings, stored = await self._store(messages, sender, skip_bad)
         except Exception:
             for header in (Header.of(segments[0]) or Header() for segments in messages):
                 self.metrics.count_message("^".join(header.components(9)[:2]), "failed")
             raise
-        for reading in readings if stored else malformed:
-            self.metrics.count_message(reading.type, reading.outcome)
+        for reading in readings:
+            if stored or reading.fault:
+                self.metrics.count_message(reading.type, reading.outcome)
         return readings, stored
 
-    async def answer(self, messages: Sequence[Segments]) -> list[bytes]:
+    async def _store(
+        self, messages: Sequence[Segments], sender: Sender, skip_bad: bool
+    ) -> tuple[list[Reading], Appended | None]:
+        refused: dict[int, Reading] = {}
+        while True:
+            # Read again without those over a limit: a message may lean on the ones before it.
+            kept = [index for index in range(len(messages)) if index not in refused]
+            read = dict(zip(kept, await self.preview([messages[i] for i in kept]), strict=True))
+            readings = [reading for _, reading in sorted((read | refused).items())]
+            if not skip_bad and any(reading.fault for reading in readings):
+                return readings, None
+            given = [(index, one.event) for index in kept for one in read[index].events]
+            try:
+                return readings, await self.intake.accept([event for _, event in given], sender)
+            except LimitError as error:
+                for item, fault in error.breaches:
+                    index = given[item][0]
+                    verdict = {"outcome": "malformed", "events": [], "fault": fault}
+                    refused[index] = read[index].model_copy(update=verdict)
+
+    async def answer(self, messages: Sequence[Segments], sender: Sender) -> list[bytes]:
         """An acknowledgement for each, whatever happens. AA follows the commit."""
         headers = [Header.of(segments[0]) for segments in messages]
+        fault = _NOT_STORED
         try:
-            readings, _ = await self.receive(messages, skip_bad=True)
+            readings, _ = await self.receive(messages, sender, skip_bad=True)
+        except TooFastError as error:
+            fault = Fault("", str(error))
         except SQLAlchemyError as error:
             log.error("The database failed: %s", getattr(error, "orig", error))
         except Exception as error:
@@ -74,4 +94,4 @@ class Receiver:
                 acknowledge(header, "AE" if reading.fault else "AA", reading.fault)
                 for header, reading in zip(headers, readings, strict=True)
             ]
-        return [acknowledge(header, "AR", _NOT_STORED) for header in headers]
+        return [acknowledge(header, "AR", fault) for header in headers]

@@ -1,5 +1,8 @@
 """The few calls that `send` makes to a running service, with failures in plain words."""
 
+import os
+import ssl
+import time
 from collections.abc import Iterator, Sequence
 from typing import Any, TypeVar
 from urllib.parse import quote
@@ -7,13 +10,16 @@ from urllib.parse import quote
 import httpx
 from pydantic import AwareDatetime, BaseModel, ValidationError
 
+from domain.access import looks_like_token
 from domain.errors import InputError, did_you_mean
 from domain.events import Event, dump_event, parse_event
+from monitor.origins import is_loopback
 from streams.fhir.files import send_fhir
 from streams.fhir.outcome import Json
 from streams.hl7.reader import Reading
 from streams.hl7.wire import MEDIA_TYPE
 
+TOKEN_VARIABLE = "THEATREFLOW_TOKEN"
 BATCH_SIZE = 200
 _PAGE_SIZE = 1000
 _TIMEOUT = httpx.Timeout(60, connect=5)
@@ -55,18 +61,48 @@ class _Page(BaseModel):
     events: list[dict[str, Any]]
 
 
+class _PacedClient(httpx.Client):
+    """It waits when it is told that it sends too fast, and says when its token will not do."""
+
+    def send(self, request: httpx.Request, **options: Any) -> httpx.Response:
+        response = super().send(request, **options)
+        while response.status_code == 429 and response.headers.get("Retry-After", "").isdecimal():
+            time.sleep(int(response.headers["Retry-After"]))
+            response = super().send(request, **options)
+        if response.status_code in (401, 403):
+            raise ServiceError(
+                f"The service refused: {_detail(response)} "
+                f"Set {TOKEN_VARIABLE} to a publisher's or a coordinator's token for the site."
+            )
+        return response
+
+
+def api_address(url: str, flag: str) -> httpx.URL:
+    try:
+        base = httpx.URL(url if "://" in url else f"http://{url}")
+    except httpx.InvalidURL:
+        base = httpx.URL()
+    if base.scheme not in ("http", "https") or not base.host or (base.port or 0) > 65_535:
+        raise InputError(f"{flag}: this is not an address such as http://127.0.0.1:8000.")
+    return base
+
+
 class Client:
     def __init__(self, url: str) -> None:
-        try:
-            base = httpx.URL(url if "://" in url else f"http://{url}")
-        except httpx.InvalidURL:
-            base = httpx.URL()
-        if base.scheme not in ("http", "https") or not base.host or (base.port or 0) > 65_535:
-            raise InputError("--url: this is not an address such as http://127.0.0.1:8000.")
+        base = api_address(url, "--url")
         self._address = str(base.copy_with(userinfo=b""))
-        # A proxy set for the outside world cannot reach this machine's loopback.
-        local = base.host in ("127.0.0.1", "localhost", "::1")
-        self._http = httpx.Client(base_url=base, timeout=_TIMEOUT, trust_env=not local)
+        # A variable and not a flag, which other users of the machine could read.
+        token = os.environ.get(TOKEN_VARIABLE, "").strip()
+        if token and not looks_like_token(token):
+            raise InputError(f"{TOKEN_VARIABLE}: this is not a token that theatreflow has made.")
+        self._http = _PacedClient(
+            base_url=base,
+            headers={"Authorization": f"Bearer {token}"} if token else None,
+            timeout=_TIMEOUT,
+            verify=ssl.create_default_context() if base.scheme == "https" else True,
+            # A proxy set for the outside world cannot reach this machine's loopback.
+            trust_env=not is_loopback(base.host),
+        )
 
     def close(self) -> None:
         self._http.close()

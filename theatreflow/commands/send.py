@@ -32,7 +32,10 @@ def send(
     ] = False,
     as_json: AsJson = False,
 ) -> None:
-    """Post a file of events, cases, HL7 or FHIR to a running service. A resend is safe."""
+    """Post a file of events, cases, HL7 or FHIR to a running service. A resend is safe.
+
+    If the service needs a token, put it in THEATREFLOW_TOKEN.
+    """
     from streams.fhir.files import fhir_document
     from streams.files.documents import EventFile
     from streams.files.reader import parse_cases, parse_file

@@ -1,4 +1,4 @@
-"""What the view needs from the API besides the plan. All screens share it, as they do the plan."""
+"""What the view needs from the API besides the plan. Those who have read that plan share it."""
 
 import contextlib
 import datetime as dt
@@ -14,8 +14,9 @@ from domain.case import Case
 from domain.day import Outage
 from domain.events import parse_event
 from domain.plan import Plan
-from monitor.board.client import ServiceError, shared_client
+from monitor.board.client import ServiceError
 from monitor.board.coordinator.recent import Action, Logged, recent_actions
+from monitor.board.person import my_client
 
 LOOK_BACK = 3000
 """How many of the log's events are searched for actions."""
@@ -62,14 +63,14 @@ class _Follower:
         with self._lock, contextlib.suppress(ServiceError):
             if moment != self._read_for:
                 self._follow(plan.through)
-                resources = shared_client().get(f"{self._path}/resources", Resources)
+                resources = my_client().get(f"{self._path}/resources", Resources)
                 self.records = Records(resources, recent_actions(self._log))
                 self._read_for = moment
 
     def _follow(self, through: int) -> None:
         self._through = max(self._through, through - LOOK_BACK)
         while self._through < through:
-            page = shared_client().get(f"{self._path}/events", _LogPage, {"after": self._through})
+            page = my_client().get(f"{self._path}/events", _LogPage, {"after": self._through})
             self._log += [
                 (raw["sequence"], parse_event(raw))
                 for raw in page.events

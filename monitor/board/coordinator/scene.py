@@ -15,8 +15,9 @@ from domain.errors import InputError
 from domain.events import parse_event
 from domain.plan import Plan, PlannedCase, UnplacedCase
 from monitor.board.actor import NOBODY, current_actor, stamped
-from monitor.board.client import ServiceError, SiteInfo, shared_client
+from monitor.board.client import ServiceError, SiteInfo
 from monitor.board.coordinator.calls import Records
+from monitor.board.person import my_client
 
 SHOWN_S = 8
 
@@ -104,7 +105,7 @@ def announced() -> Outcome | None:
 
 
 def _who_and_where(site_id: str) -> tuple[str, SiteInfo]:
-    actor, reading = current_actor(), shared_client().read(site_id)
+    actor, reading = current_actor(), my_client().read(site_id)
     if actor is None:
         raise InputError(NOBODY)
     # The last known time may be long past, and must not go on an event.
@@ -114,6 +115,6 @@ def _who_and_where(site_id: str) -> tuple[str, SiteInfo]:
 
 
 def _send(site_id: str, events: Sequence[dict[str, Any]]) -> None:
-    receipt = shared_client().send(site_id, events)
+    receipt = my_client().send(site_id, events)
     repeat = Outcome(message="That was already recorded.", kind="info")
     announce(Outcome(receipt.sequence) if receipt.accepted else repeat)

@@ -6,7 +6,8 @@ from urllib.parse import quote
 from pydantic import BaseModel
 
 from domain.advice import EmergencyOption, WhatIf
-from monitor.board.client import Receipt, shared_client
+from monitor.board.client import Client, Receipt
+from monitor.board.person import my_client
 
 Draft = dict[str, Any]
 """An event with no id, time or actor yet."""
@@ -17,16 +18,16 @@ class _Options(BaseModel):
     options: tuple[EmergencyOption, ...]
 
 
-def options_for(site_id: str, case_id: str) -> tuple[EmergencyOption, ...]:
+def options_for(client: Client, site_id: str, case_id: str) -> tuple[EmergencyOption, ...]:
     # A client would read an id of "." or ".." as a step along the path.
     case = quote(case_id, safe="").replace(".", "%2E")
-    return shared_client().get(f"/v1/sites/{site_id}/emergencies/{case}/options", _Options).options
+    return client.get(f"/v1/sites/{site_id}/emergencies/{case}/options", _Options).options
 
 
 def what_if(site_id: str, draft: Draft) -> WhatIf:
-    return shared_client().post(f"/v1/sites/{site_id}/what-if", WhatIf, draft)
+    return my_client().post(f"/v1/sites/{site_id}/what-if", WhatIf, draft)
 
 
 def decide(site_id: str, proposal_id: str, verdict: Verdict, actor: str) -> None:
     path = f"/v1/sites/{site_id}/proposals/{proposal_id}/{verdict}"
-    shared_client().post(path, Receipt, {"actor": actor})
+    my_client().post(path, Receipt, {"actor": actor})

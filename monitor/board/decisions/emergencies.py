@@ -12,6 +12,7 @@ from monitor.board.decisions.answers import ANSWERS
 from monitor.board.decisions.calls import Draft, options_for
 from monitor.board.decisions.session import this_session
 from monitor.board.desk import say
+from monitor.board.person import my_client
 from monitor.board.render import render
 from monitor.board.words import whole_minutes
 
@@ -33,7 +34,8 @@ def show_emergencies(site: SiteInfo, plan: Plan) -> None:
 
 def _show_options(site: SiteInfo, plan: Plan, case: PlannedCase) -> None:
     try:
-        options = ANSWERS.to(f"options {case.id}", plan, partial(options_for, site.id, case.id))
+        ask = partial(options_for, my_client(), site.id, case.id)
+        options = ANSWERS.to(f"options {case.id}", plan, ask)
     except ServiceError as error:
         say(str(error), "warning")
         return

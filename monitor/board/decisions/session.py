@@ -9,10 +9,11 @@ from dataclasses import dataclass, field
 import streamlit as st
 
 from monitor.board.actor import NOBODY, current_actor, stamped
-from monitor.board.client import ServiceError, SiteInfo, shared_client
+from monitor.board.client import ServiceError, SiteInfo
 from monitor.board.decisions.answers import ANSWERS
 from monitor.board.decisions.calls import Draft
 from monitor.board.desk import say
+from monitor.board.person import my_client
 
 NOTICE_LASTS_S = 12.0
 
@@ -45,7 +46,7 @@ class Session:
         def send(actor: str) -> None:
             ids = (uuid.uuid5(self.attempt, json.dumps(draft)).hex for draft in drafts)
             events = [stamped(*pair, site, actor) for pair in zip(drafts, ids, strict=True)]
-            shared_client().send(site.id, events)
+            my_client().send(site.id, events)
 
         return self.act(send, done)
 

@@ -1,9 +1,10 @@
-"""The family routes. Their answers change only with the plan, so each is read once per plan."""
+"""The family routes."""
 
 from pydantic import BaseModel
 
 from domain.plan import Plan
-from monitor.board.client import shared_client
+from monitor.board.client import Client
+from monitor.board.person import my_client
 from monitor.board.steady import once_per_plan
 from monitor.board.words import counting_order
 
@@ -17,20 +18,22 @@ class Coded(Patient, frozen=True):
     case: str
 
 
-class _Board(BaseModel):
-    patients: list[Patient]
+class WaitingRoom(BaseModel, frozen=True):
+    patients: tuple[Patient, ...]
+    stale: bool = False
 
 
 class _Codes(BaseModel):
     codes: list[Coded]
 
 
-@once_per_plan
-def patients(plan: Plan) -> list[Patient]:
-    return shared_client().get(f"/v1/sites/{plan.site}/family", _Board).patients
+def waiting_room(client: Client, site_id: str, quiet_min: int | None) -> WaitingRoom:
+    room = client.poll(f"/v1/sites/{site_id}/family", WaitingRoom, {"quiet_min": quiet_min})
+    return room.model_copy(update={"stale": room.stale or client.is_stalled()})
 
 
 @once_per_plan
 def codes(plan: Plan) -> list[Coded]:
-    answer = shared_client().get(f"/v1/sites/{plan.site}/family-codes", _Codes)
+    """Whoever may read the plan on the board may read these, and they change only with it."""
+    answer = my_client().get(f"/v1/sites/{plan.site}/family-codes", _Codes)
     return sorted(answer.codes, key=lambda one: counting_order(one.case))

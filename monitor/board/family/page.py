@@ -5,13 +5,13 @@ import datetime as dt
 
 import streamlit as st
 
-from monitor.board.client import Reading, ServiceError
+from monitor.board.client import Client, ServiceError
 from monitor.board.desk import open_desk, read_live, say
 from monitor.board.family import api
 from monitor.board.live import REFRESH_S, show_live
 from monitor.board.options import Options
 from monitor.board.render import render, stylesheet
-from monitor.board.trouble import trouble
+from monitor.board.trouble import PATIENCE
 from monitor.board.wall.paging import page_to_show, paginate
 
 CODES_PER_PAGE = 60
@@ -26,21 +26,36 @@ def family_codes() -> None:
     _look_up(open_desk("family-codes", "family/stages", "family/codes"))
 
 
-def _waiting_room(reading: Reading, options: Options, wall_now: dt.datetime) -> str:
-    patients = None
-    if reading.plan:
+def _waiting_room(client: Client, options: Options, wall_now: dt.datetime) -> str:
+    """It needs the family route alone. If that fails, this screen's last answer stands."""
+    sites = _sites(client)
+    site_id = next((site for site in sites if options.site in (None, site)), None)
+    if site_id:
         with contextlib.suppress(ServiceError):
-            patients = api.patients(reading.plan)
-    pages = paginate(patients or [], CODES_PER_PAGE)
+            st.session_state["room"] = (
+                wall_now,
+                api.waiting_room(client, site_id, options.quiet_min),
+            )
+    heard_at, room = st.session_state.setdefault("room", (wall_now, None))
+    pages = paginate(list(room.patients) if room else [], CODES_PER_PAGE)
+    is_misaddressed = bool(sites) and site_id is None
+    is_unheard = wall_now - heard_at >= PATIENCE and not is_misaddressed
     return render(
         "family/room.html",
         theme=options.theme,
-        is_misaddressed=bool(reading.sites) and reading.site is None,
-        is_known=patients is not None,
-        is_stale=trouble(reading, options, wall_now) is not None,
+        is_misaddressed=is_misaddressed,
+        is_known=room is not None,
+        is_stale=is_unheard or (room is not None and room.stale),
         pages=pages,
         page=page_to_show(len(pages), options.page, wall_now),
     )
+
+
+def _sites(client: Client) -> list[str]:
+    standing = client.standing()
+    if standing and standing.caller:
+        return list(standing.caller.roles)
+    return [site.id for site in client.read(None).sites]
 
 
 @st.fragment(run_every=REFRESH_S)

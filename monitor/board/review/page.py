@@ -5,9 +5,10 @@ from collections.abc import Callable
 
 import streamlit as st
 
-from monitor.board.client import ServiceError, shared_client
+from monitor.board.client import ServiceError
 from monitor.board.desk import open_desk, read_live, say
 from monitor.board.live import REFRESH_S
+from monitor.board.person import my_client
 from monitor.board.review.api import SiteHistory
 from monitor.board.review.day import show_day, show_replay
 from monitor.board.review.policies import show_policies
@@ -28,11 +29,11 @@ _FIRST_DATE, _LAST_DATE = dt.date(1971, 1, 1), dt.date(2199, 12, 31)
 
 def review() -> None:
     options = open_desk("review", "review/review", "review/lanes", "review/replay")
-    reading = shared_client().read(options.site)
+    reading = my_client().read(options.site)
     _heading(answered=reading.site is not None and reading.failing_since is None)
     if reading.site is None:
         return
-    history = SiteHistory(reading.site)
+    history = SiteHistory(reading.site, my_client())
     controls = st.container(horizontal=True, vertical_alignment="center")
     section = controls.segmented_control(
         "Section",

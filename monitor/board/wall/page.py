@@ -9,4 +9,4 @@ from monitor.board.wall.view import wall_html
 
 def wall() -> None:
     st.html(stylesheet("theme", "frame", "lanes", "panels"))
-    show_live(wall_html)
+    show_live(lambda client, options, now: wall_html(client.read(options.site), options, now))

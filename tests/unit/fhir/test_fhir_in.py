@@ -217,6 +217,17 @@ def test_a_resend_does_not_undo_a_retraction_by_staff(feed):
     assert feed.cases["A1"].status == "scheduled"
 
 
+def test_a_retracted_booking_is_no_booking_until_the_retraction_is_undone(feed):
+    booking = booked("A1")
+    undo = retraction(booking)
+    feed.store.append(feed.site.id, [booking, undo])
+    feed.send(procedure())
+    assert feed.notes == ["Procedure: is of a case that is not booked"]
+    feed.store.append(feed.site.id, [retraction(undo)])
+    feed.send(procedure("A1", "completed", "09:10", "10:00"))
+    assert feed.notes == []
+
+
 def test_every_fault_of_a_bundle_is_named(feed):
     document = bundle(
         appointment(),

@@ -41,9 +41,9 @@ def test_the_site_variable_takes_one_path_whatever_is_in_its_name(monkeypatch, t
     assert load_settings().site == (path,)
 
 
-@pytest.mark.parametrize("host", ["0.0.0.0", "::", "192.0.2.1", "theatres.example", ""])
-def test_an_address_other_than_loopback_is_refused(host):
-    with pytest.raises(InputError, match="--host: must be a loopback address"):
+@pytest.mark.parametrize("host", ["theatres.example", ""])
+def test_a_host_that_is_not_an_address_is_refused(host):
+    with pytest.raises(InputError, match="--host: must be an address"):
         load_settings(host=host)
 
 
