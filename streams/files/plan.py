@@ -14,20 +14,24 @@ from domain.errors import InputError, faults
 from domain.plan import ListedCase, Plan, PlannedCase
 from domain.site import Site
 from domain.values import minutes_between
+from domain.week import WeekPlan, WeekStudy
 from streams.files.documents import load_json
 from streams.files.records import MILESTONES
 from streams.files.text import decode, read_bytes
 
 
 def read_plan(path: Path) -> Plan:
-    """From the JSON of the API, of `plan`, or of `replay`, which holds one."""
+    """From the JSON of the API, of `plan` or `week`, or of `replay`, which holds one."""
     document = load_json(decode(read_bytes(path), str(path)).text, str(path))
     if not isinstance(document, dict):
         raise InputError(f"{path} is not a plan: a plan is a JSON object.")
+    document = document.get("plan", document)
+    keys = document.keys() if isinstance(document, dict) else ()
+    model = WeekStudy if "weighted" in keys else WeekPlan if "days" in keys else Plan
     try:
-        return Plan.model_validate(document.get("plan", document))
+        return model.model_validate(document)
     except ValidationError as error:
-        lines = [f"{path} is not a plan:", *map(str, faults(error, Plan))]
+        lines = [f"{path} is not a plan:", *map(str, faults(error, model))]
         raise InputError("\n  ".join(lines)) from None
 
 
@@ -52,6 +56,17 @@ def day_of(
     return Day(
         site=site, date=date, now=plan.as_of, cases=tuple(states.values()), durations=durations
     )
+
+
+def list_of(plan: WeekPlan, site: Site) -> list[Case]:
+    """The waiting list as far as the plan shows it, so that it demands nothing else."""
+    cases = {}
+    for listed in (*plan.unplaced, *plan.cases):
+        shown: dict[str, object] = {"date": None, "room": None, "surgery_deviation_min": 0}
+        if isinstance(listed, PlannedCase):
+            shown["duration_min"] = round(minutes_between(listed.in_room, listed.out_of_room))
+        cases[listed.id] = _as_listed(listed, date_of(plan, site)).case.model_copy(update=shown)
+    return list(cases.values())
 
 
 def _as_listed(listed: ListedCase, date: dt.date) -> CaseState:

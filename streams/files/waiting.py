@@ -4,10 +4,8 @@ import datetime as dt
 from collections import Counter
 from dataclasses import replace
 
-from domain.case import Case
 from domain.errors import InputError
 from domain.site import Site
-from domain.values import ELECTIVE
 from domain.waiting import OwnPlacing
 from streams.files.options import ReadOptions
 from streams.files.records import CaseFile, Record
@@ -34,12 +32,6 @@ def waiting_cases(name: str, contents: CaseFile, site: Site) -> CaseFile:
     notes = list(contents.assumptions)
     if cancelled := [record.case.id for record in contents.records if record.cancelled]:
         notes.append(f"Left out as cancelled: {some(cancelled)}.")
-    electives = {record.case.id for record in records if not record.case.is_emergency}
-    if urgent := [case.id for case in contents.cases if case.is_emergency and case.id in electives]:
-        notes.append(
-            f"Emergencies do not wait on a list, so these count as electives: {some(urgent)}. "
-            "Give them a priority or a due date to bring them forward."
-        )
     return replace(contents, records=tuple(records), assumptions=tuple(notes))
 
 
@@ -64,14 +56,7 @@ def _as_waiting(record: Record, site: Site) -> Record:
     case = record.case
     if case.date or isinstance(case.booked_start, dt.datetime):
         return replace(record, case=case.model_copy(update={"date": record.date(site)}))
-    if case.is_emergency:
-        length = case.duration_min or (None if case.surgery_min else _usual_length(case, site))
-        case = case.model_copy(update={"urgency": ELECTIVE, "duration_min": length})
-    return replace(record, case=case)
-
-
-def _usual_length(case: Case, site: Site) -> int:
-    return max(site.day.emergency_duration_min, case.prep_min + case.wake_min + 1)
+    return record
 
 
 def _require_unique(name: str, records: list[Record]) -> None:

@@ -46,15 +46,15 @@ def chosen_files(
     return example_files(example)
 
 
-def parse_date(text: str | None) -> dt.date | None:
+def parse_date(text: str | None, flag: str = "--date") -> dt.date | None:
     if text is None:
         return None
     try:
         date = dt.date.fromisoformat(text.strip())
     except ValueError:
-        raise InputError(f'--date: "{text}" is not a date such as 2027-03-02.') from None
+        raise InputError(f'{flag}: "{text}" is not a date such as 2027-03-02.') from None
     if not 1900 <= date.year <= 2200:
-        raise InputError(f'--date: "{text}" is not in the years 1900 to 2200.')
+        raise InputError(f'{flag}: "{text}" is not in the years 1900 to 2200.')
     return date
 
 

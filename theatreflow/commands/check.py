@@ -26,36 +26,25 @@ def check(
     durations_file: DurationsFile = None,
     as_json: AsJson = False,
 ) -> None:
-    """Verify a plan against a site's rules, or a site file alone."""
-    import scheduler
-    from streams.files.plan import date_of, day_of, read_plan
-    from streams.files.reader import read_cases
+    """Verify a day's or a week's plan against a site's rules, or a site file alone."""
+    from streams.files.plan import read_plan
     from streams.files.site import read_site
-    from theatreflow.commands import _inputs
+    from theatreflow.commands._checking import breaches_of
 
     site = read_site(site_file)
     durations = chosen_durations(durations_file, site.id, aside=as_json)
-    breaches: list[scheduler.Breach] = []
+    breaches = []
     if plan_file is None:
         if cases_file:
             raise InputError("--cases needs a plan to check: theatreflow check PLAN --cases FILE.")
         verdict = f'{site_file} is valid: "{site.id}", with {counted(len(site.rooms), "room")}.'
     else:
-        plan, cases = read_plan(plan_file), None
+        plan = read_plan(plan_file)
         if plan.site != site.id:
             say(f'The plan was made for the site "{plan.site}", not "{site.id}".', aside=as_json)
-        if cases_file:
-            date = date_of(plan, site)
-            contents = read_cases(
-                cases_file, _inputs.for_day(reading, site, date, booked_only=True)
-            )
-            _inputs.report_reading(contents, aside=as_json)
-            days = contents.by_date(site)
-            _inputs.choose_date(cases_file, site, days, date, aside=as_json)
-            cases = [record.case for record in _inputs.records_on(days, date, aside=as_json)]
-        else:
+        if cases_file is None:
             say("With no --cases, what only the bookings say is not checked.", aside=as_json)
-        breaches = scheduler.check(day_of(plan, site, cases, durations), plan)
+        breaches = breaches_of(plan, site, cases_file, reading, durations, aside=as_json)
         verdict = f"{plan_file} is valid: its {counted(len(plan.cases), 'case')} broke no rule."
 
     if as_json:

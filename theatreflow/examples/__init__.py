@@ -1,15 +1,27 @@
 """Fictional hospitals that ship with the product: each a folder with a site file and a list."""
 
+import datetime as dt
 from pathlib import Path
 
 from domain.errors import InputError
 
 _FOLDER = Path(__file__).parent
-NAMES = tuple(sorted(site.parent.name for site in _FOLDER.glob("*/site.toml")))
+NAMES = tuple(sorted(cases.parent.name for cases in _FOLDER.glob("*/cases.csv")))
+WAITING_LISTS = tuple(sorted(cases.parent.name for cases in _FOLDER.glob("*/waiting.csv")))
+WAITING_LISTS_START = dt.date(2027, 3, 1)
 
 
 def example_files(name: str) -> tuple[Path, Path]:
     """Its site file and its cases."""
-    if name not in NAMES:
-        raise InputError(f'--example: "{name}" is not one of {", ".join(NAMES)}.')
-    return _FOLDER / name / "site.toml", _FOLDER / name / "cases.csv"
+    return _files(name, NAMES, "cases.csv")
+
+
+def example_waiting_list(name: str) -> tuple[Path, Path]:
+    """Its site file and its waiting list."""
+    return _files(name, WAITING_LISTS, "waiting.csv")
+
+
+def _files(name: str, names: tuple[str, ...], cases: str) -> tuple[Path, Path]:
+    if name not in names:
+        raise InputError(f'--example: "{name}" is not one of {", ".join(names)}.')
+    return _FOLDER / name / "site.toml", _FOLDER / name / cases

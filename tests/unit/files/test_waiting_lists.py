@@ -78,11 +78,10 @@ def test_a_days_list_is_not_refused_over_a_waiting_list_column():
     assert contents.ignored_columns == ("Date added",)
 
 
-def test_an_undated_urgent_case_waits_as_an_elective_and_a_cancelled_one_is_left_out():
-    contents = read("id,duration,urgency,status\nA,60,Urgent,\nB,60,Routine,Cancelled\n")
-    assert [(case.id, case.is_emergency) for case in contents.cases] == [("A", False)]
-    assert contents.assumptions[0] == "Left out as cancelled: B."
-    assert "count as electives: A." in contents.assumptions[1]
+def test_a_cancelled_row_is_left_out_with_a_note():
+    contents = read("id,duration,status\nA,60,Waiting\nB,60,Cancelled\n")
+    assert [case.id for case in contents.cases] == ["A"]
+    assert contents.assumptions == ("Left out as cancelled: B.",)
 
 
 def test_an_id_on_two_dates_is_refused():

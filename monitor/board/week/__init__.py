@@ -1,0 +1,1 @@
+"""The week: the waiting list, planning from it, and publishing a plan."""

@@ -1,0 +1,47 @@
+"""What the week's sections share. Their choices live in the URL, so a view can be sent on."""
+
+from collections.abc import Mapping
+from typing import Any, NoReturn
+
+import streamlit as st
+
+from monitor.board.desk import say
+from monitor.board.render import render
+from monitor.week import wording
+
+LIST, PLAN, FRONT, COMPARE, WHAT_IF = "Waiting list", "Plan", "Trade-offs", "Compare", "What if"
+_NOTICE = "week-notice"
+
+
+def html(template: str, **context: object) -> str:
+    return render(f"week/{template}.html", words=wording, **context)
+
+
+def show_empty(title: str, advice: str) -> None:
+    st.html(render("review/empty.html", title=title, advice=advice, days=()))
+
+
+def remembered(name: str, options: Mapping[str, str], default: str | None = None) -> dict[str, Any]:
+    """The arguments that tie a widget's choice to that parameter of the URL."""
+    key, asked = f"week-{name}", st.query_params.get(name)
+    st.session_state[key] = asked if asked in options else default or next(iter(options))
+    return {
+        "options": list(options),
+        "format_func": options.__getitem__,
+        "key": key,
+        "on_change": lambda: st.query_params.update({name: st.session_state[key]}),
+        "label_visibility": "collapsed",
+    }
+
+
+def go_to(notice: str | None = None, **parameters: str) -> NoReturn:
+    """Draws the page again, which also closes any dialog."""
+    st.query_params.update(parameters)
+    st.session_state[_NOTICE] = notice
+    st.rerun()
+
+
+def show_notice() -> None:
+    with st.container():
+        if notice := st.session_state.pop(_NOTICE, None):
+            say(notice, "done")

@@ -1,0 +1,100 @@
+"""The week page: the waiting list, or one way of looking at one job's result."""
+
+import contextlib
+from collections.abc import Callable, Sequence
+
+import streamlit as st
+
+from domain.waiting import WeekJob
+from monitor.board.client import ServiceError
+from monitor.board.desk import open_desk, read_live, say
+from monitor.board.live import REFRESH_S
+from monitor.board.person import my_client
+from monitor.board.week import controls
+from monitor.board.week.api import SiteWeeks
+from monitor.board.week.compare import show_comparison
+from monitor.board.week.controls import COMPARE, FRONT, LIST, PLAN, WHAT_IF, remembered, show_empty
+from monitor.board.week.order import order_dialog
+from monitor.board.week.plan import show_plan
+from monitor.board.week.trade_offs import show_front, show_what_if
+from monitor.board.week.waiting import show_list
+from monitor.week.wording import period
+
+RESULTS: dict[str, Callable[[SiteWeeks, WeekJob], None]] = {
+    PLAN: show_plan,
+    FRONT: show_front,
+    COMPARE: show_comparison,
+    WHAT_IF: show_what_if,
+}
+
+
+def week() -> None:
+    options = open_desk("week", "review/review", "week/week", "week/calendar", acts=True)
+    reading = my_client().read(options.site)
+    top, body, running = st.container(), st.container(), None
+    weeks = SiteWeeks(reading.site, my_client(), reading.may_act) if reading.site else None
+    with body:
+        try:
+            running = _sections(weeks) if weeks else None
+        except ServiceError as error:
+            say(str(error), "critical")
+            st.button("Try again", icon=":material/refresh:")
+    with top:
+        _live(weeks, running, answered=weeks is not None and reading.failing_since is None)
+
+
+@st.fragment(run_every=REFRESH_S)
+def _live(weeks: SiteWeeks | None, running: WeekJob | None, answered: bool) -> None:
+    """Only this part refreshes. The rest is drawn again when the job or an outage ends."""
+    reading = read_live("Week")
+    if not answered and reading.site and reading.failing_since is None:
+        st.rerun()
+    if weeks is None or running is None:
+        return
+    # While the service is away, the heading says so.
+    with contextlib.suppress(ServiceError):
+        job = weeks.news(running)
+        if job.is_over:
+            st.rerun()
+        with st.container(horizontal=True, vertical_alignment="center"):
+            st.html(controls.html("progress", job=job))
+            label = "Stop and keep the best" if job.status == "running" else "Do not plan it"
+            if weeks.may_act and st.button(label, icon=":material/stop:", disabled=job.stopping):
+                weeks.stop(job)
+
+
+def _sections(weeks: SiteWeeks) -> WeekJob | None:
+    """Gives the chosen job, if it is not over."""
+    jobs = weeks.jobs()
+    with st.container(horizontal=True, vertical_alignment="center"):
+        names = {name: name for name in (LIST, *RESULTS)}
+        choice = remembered("section", names, PLAN if jobs else LIST)
+        section = st.segmented_control("Section", required=True, **choice)
+        st.space("stretch")
+        job = _choose_job(jobs) if jobs else None
+        if weeks.may_act and st.button("Plan a week", icon=":material/calendar_month:"):
+            order_dialog(weeks)
+    controls.show_notice()
+    if section == LIST:
+        show_list(weeks)
+    elif job is None:
+        show_empty("No week has been planned yet", "Upload a waiting list, then press Plan a week.")
+    elif job.status == "failed":
+        say(f"Week {job.id} has no plan. {job.error}", "critical")
+    elif job.status == "done":
+        RESULTS[section](weeks, job)
+    else:
+        advice = "The plan will appear here by itself. The search goes on if you leave this page."
+        show_empty("Planning the week", advice)
+    return None if job is None or job.is_over else job
+
+
+def _choose_job(jobs: Sequence[WeekJob]) -> WeekJob:
+    def label(job: WeekJob) -> str:
+        state = "published" if job.published else job.status
+        name = f"Week {job.id}: {period(job.request.start, job.request.days)}"
+        return name if state == "done" else f"{name} ({state})"
+
+    choice = remembered("week", {str(job.id): label(job) for job in jobs})
+    number = st.selectbox("Week", width=400, **choice)
+    return next(job for job in jobs if str(job.id) == number)

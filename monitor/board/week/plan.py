@@ -1,0 +1,75 @@
+"""One plan of a job: its figures, its calendar and who is left; exporting and publishing it."""
+
+from functools import partial
+
+import streamlit as st
+
+from domain.waiting import CHOSEN, WeekJob, plans_of
+from domain.week import OBJECTIVES
+from monitor.board.actor import NOBODY, current_actor
+from monitor.board.client import ServiceError
+from monitor.board.desk import say
+from monitor.board.week.api import SiteWeeks
+from monitor.board.week.calendar import Calendar
+from monitor.board.week.controls import go_to, html, remembered
+from monitor.week import wording
+
+_KINDS = {"csv": "CSV", "xlsx": "Excel"}
+
+
+def show_plan(weeks: SiteWeeks, job: WeekJob) -> None:
+    study = weeks.study(job)
+    plans, dates = plans_of(study), {str(date): date for date in job.request.dates}
+    with st.container(horizontal=True, vertical_alignment="center"):
+        key = CHOSEN
+        if len(plans) > 1:
+            names = {key: name for key, (name, _) in plans.items()}
+            key = st.selectbox("Plan", width=210, **remembered("plan", names))
+        days = {"all": "All days"} | {text: wording.day(date) for text, date in dates.items()}
+        day = st.selectbox("Day", width=150, **remembered("day", days))
+        st.space("stretch")
+        for kind, label in _KINDS.items():
+            st.download_button(
+                label,
+                partial(weeks.export, job, key, kind),
+                file_name=f"{weeks.site.id}-week-{job.request.start}-{key}.{kind}",
+                icon=":material/download:",
+                on_click="ignore",
+            )
+        if weeks.may_act and st.button("Publish", icon=":material/publish:", type="primary"):
+            _publishing_dialog(weeks, job, key, plans[key][0])
+    plan = plans[key][1]
+    is_own = any(point.is_own and point.plan is plan for point in study.front)
+    st.html(
+        html(
+            "plan",
+            plan=plan,
+            calendar=Calendar(
+                plan, weeks.site, [dates[day]] if day in dates else job.request.dates
+            ),
+            standing="as given" if is_own else wording.proof(plan),
+            notes=wording.caveats(study) if key == CHOSEN else (),
+            objectives=OBJECTIVES,
+        )
+    )
+
+
+@st.dialog("Publish this plan", width="medium")
+def _publishing_dialog(weeks: SiteWeeks, job: WeekJob, key: str, name: str) -> None:
+    if (actor := current_actor()) is None:
+        say(NOBODY, "warning")
+        return
+    try:
+        with st.spinner("Comparing it with today's bookings"):
+            effect = weeks.publish(job, key, actor, dry_run=True)
+        st.html(html("publication", effect=effect, job=job, name=name))
+        if not (effect.booked or effect.moved or effect.withdrawn):
+            say("There is nothing to change.", "done")
+        elif st.button("Yes, book these cases", type="primary", width="stretch"):
+            done = weeks.publish(job, key, actor, dry_run=False)
+            go_to(
+                f"Published: {len(done.booked)} booked, {len(done.moved)} moved and "
+                f"{len(done.withdrawn)} back on the list. Each day goes live when it comes."
+            )
+    except ServiceError as error:
+        say(str(error), "critical")

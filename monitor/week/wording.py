@@ -1,0 +1,90 @@
+"""What the command line and the board say alike of a week's study."""
+
+import datetime as dt
+
+from domain.values import BedUnit
+from domain.week import Estimate, FreshSamples, FrontPoint, Lever, Objective, WeekPlan, WeekStudy
+
+SHORT: dict[Objective, str] = {
+    "unplaced": "Priority left",
+    "waiting": "Waiting",
+    "cost": "Cost",
+    "completion": "Completion",
+    "windows": "Outside window",
+    "case_cost": "Case cost",
+}
+LEVER_NAMES: dict[Lever, str] = {
+    "overtime": "Overtime limit",
+    "icu": "ICU beds",
+    "icu_share": "ICU share",
+    "ward": "Ward beds",
+    "recovery": "Recovery beds",
+    "rooms": "Rooms",
+    "surgeons": "Surgeons",
+}
+UNIT_NAMES: dict[BedUnit, str] = {
+    "holding": "Holding",
+    "recovery": "Recovery",
+    "icu": "ICU",
+    "ward": "Ward",
+}
+EFFICIENCY = (
+    "Efficiency is the DEA super-efficiency: below 1, a mix of the other plans beats it. "
+    "An extreme plan has none, as no mix of the others compares with it."
+)
+
+
+def day(date: dt.date) -> str:
+    return f"{date:%a} {date.day} {date:%b}"
+
+
+def period(first: dt.date, days: int) -> str:
+    last = first + dt.timedelta(days - 1)
+    return f"{day(first)} to {day(last)} {last.year}" if days > 1 else f"{day(first)} {first.year}"
+
+
+def amount(value: float, sign: str = "") -> str:
+    """Fractions are shown only where they matter."""
+    text = f"{value:{sign},.0f}" if abs(value) >= 100 else f"{value:{sign},.1f}".removesuffix(".0")
+    return "0" if text in ("+0", "-0") else text
+
+
+def proof(plan: WeekPlan) -> str:
+    return "proven" if plan.proven else "best found"
+
+
+def standing(point: FrontPoint) -> str:
+    return "as given" if point.is_own else proof(point.plan)
+
+
+def efficiency(point: FrontPoint) -> str:
+    return "extreme" if point.efficiency is None else f"{point.efficiency:.3f}"
+
+
+def interval(estimate: Estimate) -> str:
+    return f"{amount(estimate.low)} to {amount(estimate.high)}"
+
+
+def saving(fresh: FreshSamples) -> str:
+    gain = fresh.ignoring.mean - fresh.planned.mean
+    if amount(gain) == "0":
+        return "Allowing for emergencies makes no difference to the mean cost."
+    effect = "lowers" if gain > 0 else "raises"
+    return f"Allowing for emergencies {effect} the mean cost by {amount(abs(gain))}."
+
+
+def caveats(study: WeekStudy) -> list[str]:
+    notes = []
+    if study.interrupted:
+        notes.append("The search was stopped early. This is the best that it had found.")
+    left = study.objectives.get("unplaced", 0)
+    if left and study.least_unplaced is not None and study.least_unplaced >= left:
+        notes.append("No plan can leave less priority on the list.")
+    elif left and study.least_unplaced:
+        notes.append(f"Any plan leaves at least {study.least_unplaced} priority points waiting.")
+    if study.least_weighted and study.weighted > study.least_weighted and not study.proven:
+        gap = 1 - study.least_weighted / study.weighted
+        notes.append(f"No plan that places as much is over {gap:.1%} better by the weighted sum.")
+    if study.psi:
+        notes.append(f"Lengths and stays allow for {study.psi:.0%} of their deviations.")
+    return notes

@@ -1,0 +1,74 @@
+"""What the log says of many cases at once: whether each is booked, cancelled or started."""
+
+import datetime as dt
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Iterator
+
+from sqlalchemy import ColumnElement, Connection, Engine, select
+from sqlmodel import col
+
+from domain.day import CaseState
+from domain.site import Site
+from state.episodes import Episode, split
+from state.facts import Fact
+from state.history import VALUES_PER_QUERY, entry_of
+from state.retractions import retracted, targets_of
+from state.tables import EventRow
+
+_DAY = dt.timedelta(days=1)
+_TIME, _SUBJECT = col(EventRow.time), col(EventRow.subject)
+
+
+def operations(
+    engine: Engine, site: Site, ids: Collection[str], since: dt.datetime = dt.datetime.min
+) -> dict[str, list[Episode]]:
+    """Of each id that the log knows, oldest first."""
+    with engine.connect() as connection:
+        wanted = (_SUBJECT.in_(some) & (since <= _TIME) for some in _in_parts(ids))
+        stories = _facts(connection, site, wanted)
+        retractions: dict[int, Fact] = {}
+        new = stories
+        while new:
+            of_new = map(col(EventRow.retracts).in_, _in_parts({fact.event.id for fact in new}))
+            new = [f for f in _facts(connection, site, of_new) if f.sequence not in retractions]
+            retractions |= {fact.sequence: fact for fact in new}
+    void = retracted(targets_of(retractions.values()))
+    by_case = defaultdict(list)
+    for fact in stories:
+        if fact.key not in void and fact.event.subject:
+            by_case[fact.event.subject].append(fact)
+    return {name: split(site, name, facts) for name, facts in by_case.items()}
+
+
+def bookings(engine: Engine, site: Site, first: dt.date, last: dt.date) -> list[CaseState]:
+    """Those for the dates from `first` to `last` that are neither started nor cancelled."""
+    # A day either way allows for offsets. A booking that states no date is for that of its event.
+    eve = dt.datetime.combine(first - _DAY, dt.time())
+    dated = col(EventRow.booked_for).between(first - _DAY, last + _DAY)
+    recent = (eve <= _TIME) & col(EventRow.type).in_(("case.booked", "emergency.arrived"))
+    query = select(_SUBJECT, _TIME).where(col(EventRow.site) == site.id)
+    with engine.connect() as connection:
+        rows = [row for which in (dated, recent) for row in connection.execute(query.where(which))]
+    since = min((row.time for row in rows), default=eve) - _DAY
+    found = operations(engine, site, {row.subject for row in rows}, since)
+    latest = (found[name][-1] for name in sorted(found))
+    return [
+        one.booking
+        for one in latest
+        if one.booking and one.date and first <= one.date <= last
+        if not (one.cancelled or one.milestones)
+    ]
+
+
+def _facts(
+    connection: Connection, site: Site, conditions: Iterable[ColumnElement[bool]]
+) -> list[Fact]:
+    events = select(EventRow).where(col(EventRow.site) == site.id, ~col(EventRow.set_aside))
+    rows = [row for condition in conditions for row in connection.execute(events.where(condition))]
+    return [Fact.of(site, entry_of(row)) for row in rows]
+
+
+def _in_parts(values: Collection[str]) -> Iterator[list[str]]:
+    listed = list(values)
+    for start in range(0, len(listed), VALUES_PER_QUERY):
+        yield listed[start : start + VALUES_PER_QUERY]

@@ -1,0 +1,104 @@
+"""What a week's job is given: the list, and all that is already taken in its days."""
+
+import datetime as dt
+from collections.abc import Iterator, Sequence
+
+from domain.case import Case
+from domain.day import BedStay, CaseState, Day
+from domain.errors import InputError
+from domain.plan import Plan
+from domain.site import Site
+from domain.values import ELECTIVE, Model, minutes
+from domain.waiting import WeekOrder
+from state.bookings import bookings
+from state.store import Store
+from state.waiting_list import StoredList
+from streams.weeks.wire import WeekTask
+
+_OVERNIGHT = ("icu", "ward")
+
+
+class Sources(Model):
+    """Where a job's cases came from, which publishing needs to know."""
+
+    listed: dict[str, str]
+    """The cases that it was free to place, each with its digest on the list."""
+    booked: tuple[str, ...]
+    """The bookings that it planned around."""
+
+
+def week_task(store: Store, day: Day, plan: Plan, order: WeekOrder) -> tuple[WeekTask, Sources]:
+    """`day` and `plan` are the live ones."""
+    site, today, dates = day.site, day.date, order.dates
+    _require_ahead(day, order.start)
+    free = [
+        one
+        for one in StoredList(store, site, today).read().values()
+        if one.entry.is_waiting
+        or (order.rebook and one.is_booked_by_a_plan and one.entry.date in dates)
+    ]
+    free.sort(key=lambda one: one.entry.case.id)
+    listed = {one.entry.case.id: one.digest for one in free}
+    if not listed:
+        raise InputError("No case on the list is waiting. Add some, or set rebook.")
+    booked = bookings(store.engine, site, today, dates[-1])
+    kept = [state.case for state in booked if state.case.date in dates and state.id not in listed]
+    before = [state for state in booked if today < (state.case.date or today) < order.start]
+    beds = [bed for bed in day.beds if bed.unit in _OVERNIGHT]
+    beds += _stays_to_come(plan) if today < order.start else ()
+    cases = (*kept, *(one.entry.case for one in free))
+    task = WeekTask(
+        site=order.applied_to(site),
+        cases=cases,
+        beds=(*beds, *_stays_as_booked(site, before)),
+        outages=day.outages,
+        durations=day.durations,
+        request=order.request,
+        own=_with_bookings(order.own_cases(cases), kept),
+    )
+    return task, Sources(listed=listed, booked=tuple(case.id for case in kept))
+
+
+def _require_ahead(day: Day, start: dt.date) -> None:
+    openings = (day.site.opening(room, day.date) for room in day.site.rooms)
+    has_opened = any(one.open < day.now for one in openings if not one.closed)
+    is_under_way = has_opened or any(state.in_room for state in day.cases)
+    if start < (first := day.date + dt.timedelta(days=is_under_way)):
+        raise InputError(f"start: the live plan has the days before {first}. Start then, or later.")
+
+
+def _with_bookings(own: list[Case] | None, kept: Sequence[Case]) -> list[Case] | None:
+    """The bookings are part of the hospital's own plan, whether or not its file repeats them."""
+    if own is None:
+        return None
+    named = {case.id for case in own}
+    return own + [case for case in kept if case.id not in named and case.booked_start and case.room]
+
+
+def _stays_to_come(plan: Plan) -> Iterator[BedStay]:
+    electives = {case.id for case in plan.cases if case.urgency == ELECTIVE}
+    for beds in plan.beds:
+        for stay in beds.arrivals if beds.unit in _OVERNIGHT else ():
+            yield BedStay(
+                unit=beds.unit,
+                case=stay.case,
+                since=stay.start,
+                until=stay.end,
+                elective=stay.case in electives,
+            )
+
+
+def _stays_as_booked(site: Site, booked: Sequence[CaseState]) -> Iterator[BedStay]:
+    for state in booked:
+        case = state.case
+        if case.destination != "home" and case.date:
+            start = state.booked_start or site.at(case.date, site.day.open)
+            in_room = case.prep_min + case.surgery_length(case.surgeon) + case.wake_min
+            since = start + minutes(in_room + case.recovery_min)
+            yield BedStay(
+                unit=case.destination,
+                case=case.id,
+                since=since,
+                until=since + dt.timedelta(days=1 if case.stay_days is None else case.stay_days),
+                elective=not case.is_emergency,
+            )

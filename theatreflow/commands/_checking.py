@@ -1,0 +1,41 @@
+"""A saved plan against the checker, with the cases that it was made from if they are given."""
+
+from pathlib import Path
+
+from domain.durations import Durations
+from domain.plan import Plan
+from domain.site import Site
+from domain.week import WeekPlan
+from scheduler import Breach, check
+from streams.files.options import ReadOptions
+from streams.files.plan import date_of, day_of, list_of
+from streams.files.reader import read_cases
+from theatreflow.commands import _inputs
+from theatreflow.commands._week_files import read_waiting_list
+
+
+def breaches_of(
+    plan: Plan,
+    site: Site,
+    path: Path | None,
+    reading: ReadOptions,
+    durations: Durations | None,
+    *,
+    aside: bool,
+) -> list[Breach]:
+    if isinstance(plan, WeekPlan):
+        from scheduler.week import WaitingList, check_week
+
+        listed = (
+            read_waiting_list(path, site, reading, aside=aside) if path else list_of(plan, site)
+        )
+        return check_week(WaitingList(site, listed, durations=durations), plan)
+    cases = None
+    if path:
+        date = date_of(plan, site)
+        contents = read_cases(path, _inputs.for_day(reading, site, date, booked_only=True))
+        _inputs.report_reading(contents, aside=aside)
+        days = contents.by_date(site)
+        _inputs.choose_date(path, site, days, date, aside=aside)
+        cases = [record.case for record in _inputs.records_on(days, date, aside=aside)]
+    return check(day_of(plan, site, cases, durations), plan)
