@@ -53,9 +53,10 @@ class Samples:
 class Service:
     """It keeps its ports and its data from one `start` to the next."""
 
-    def __init__(self, folder, flags, board=False, env=None, token=None):
+    def __init__(self, folder, flags, board=False, env=None, token=None, trust=True):
         self.folder, self.flags, self.board = folder, list(flags), board
         self.env = clean_environment(**(env or {}))
+        self.trust = trust
         self.headers = {"Authorization": f"Bearer {token}"} if token else {}
         self.url = self.board_url = self.process = self.http = None
 
@@ -80,7 +81,11 @@ class Service:
         self.url = eventually(lambda: self._announced("API"), "the service to start")
         self.board_url = self._announced("Board")
         self.http = httpx.Client(
-            base_url=self.url, headers=self.headers, timeout=PATIENCE_S + 5, trust_env=False
+            base_url=self.url,
+            headers=self.headers,
+            timeout=PATIENCE_S + 5,
+            trust_env=False,
+            verify=self.trust,
         )
         self.site = self.http.get("/v1/sites").json()["sites"][0]["id"]
 
@@ -137,18 +142,20 @@ class Service:
 
     def _announced(self, name):
         assert self.process.poll() is None, f"the service ended:\n{self.output}"
-        found = re.search(rf"^{name}: +(http://\S+)\s", self.output, re.MULTILINE)
+        found = re.search(rf"^{name}: +(https?://\S+)\s", self.output, re.MULTILINE)
         return found and found[1]
 
 
 @contextlib.contextmanager
-def running_service(site_toml, tmp_path, *flags, board=False, env=None, token=None):
+def running_service(site_toml, tmp_path, *flags, board=False, env=None, token=None, trust=True):
     """`theatreflow serve` on free ports, for one site file's text or a list of them."""
     sites = []
     for index, text in enumerate([site_toml] if isinstance(site_toml, str) else site_toml):
         (tmp_path / f"site{index}.toml").write_text(text)
         sites += ["--site", f"site{index}.toml"]
-    service = Service(tmp_path, [*sites, "--data", "data", *map(str, flags)], board, env, token)
+    service = Service(
+        tmp_path, [*sites, "--data", "data", *map(str, flags)], board, env, token, trust
+    )
     try:
         service.start()
         yield service
