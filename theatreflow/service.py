@@ -34,6 +34,7 @@ from streams.live.loop import SiteLoop
 from streams.live.replanner import Replanner
 from streams.live.watcher import Watcher
 from streams.solver.supervisor import Solver
+from streams.weeks.runner import WeekRunner
 from theatreflow.broker import broker_of
 from theatreflow.claims import claim_store
 from theatreflow.front import Companion, Front, Job
@@ -109,7 +110,8 @@ class _Service:
             self._jobs.append(link.run)
             checks["broker"] = lambda: link.fault
         adviser = Adviser(store, clock, durations, settings.learn)
-        self.backend = Backend(served, store, clock, metrics, checks, adviser)
+        self.backend = Backend(served, store, clock, metrics, checks, adviser, WeekRunner())
+        self._jobs.append(self.backend.weeks.run)
 
     def _add_site(
         self,

@@ -15,6 +15,7 @@ from streams.intake import Intake
 from streams.live.adviser import Adviser
 from streams.live.clock import Clock
 from streams.live.published import PublishedPlan
+from streams.weeks.runner import WeekRunner
 
 Check = Callable[[], str | None]
 """Says what is wrong with one part of the service, if anything is. It must not block."""
@@ -35,6 +36,7 @@ class Backend:
     metrics: Metrics
     checks: Mapping[str, Check]
     adviser: Adviser
+    weeks: WeekRunner
 
 
 async def _backend(request: Request) -> Backend:
