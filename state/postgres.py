@@ -38,14 +38,14 @@ def postgres_engine(url: URL, patient: bool) -> Engine:
 
     @event.listens_for(engine, "do_connect")
     def connect(_dialect: Dialect, _record: object, _args: object, given: dict[str, Any]) -> object:
-        defaults = {"connect_timeout": CONNECT_LIMIT_S, "application_name": "theatreflow"}
+        given = {"connect_timeout": CONNECT_LIMIT_S, "application_name": "theatreflow", **given}
         if patient:
-            return psycopg.connect(**defaults | given)
+            return psycopg.connect(**given)
         limits = (
             f"-c statement_timeout={STATEMENT_LIMIT_S}s"
             f" -c idle_in_transaction_session_timeout={IDLE_TRANSACTION_LIMIT_S}s"
         )
-        options = {"options": f"{limits} {given.get('options', '')}"}
-        return _ImpatientConnection.connect(**defaults | given | options)
+        given["options"] = f"{limits} {given.get('options', '')}"
+        return _ImpatientConnection.connect(**given)
 
     return engine

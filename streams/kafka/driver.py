@@ -5,6 +5,7 @@ nothing here, and every drop is followed by a seek to the last message known to 
 """
 
 import asyncio
+import logging
 from collections.abc import Awaitable, Callable, Mapping
 from typing import Any
 
@@ -22,26 +23,44 @@ FETCH_WAIT_MS = 25
 """Kafka answers as soon as a message comes, but librdkafka's mock sleeps all of this out."""
 SESSION_MS = 6000
 """The least that Kafka allows by default. A dead worker's partitions wait this long."""
+LEADER_WAIT_S = 0.3
+"""The mock refuses a member that asks for its partitions after the leader has shared them out."""
 
 Stored = Callable[[], Awaitable[Mapping[int, int]]]
 """For each partition, the offset before which the database has every message."""
 
 
-def group_member(broker: Broker) -> AIOKafkaConsumer:
-    return AIOKafkaConsumer(
-        group_id=broker.prefix,
-        partition_assignment_strategy=[RoundRobinPartitionAssignor],
-        enable_auto_commit=False,
-        auto_offset_reset="earliest",
-        isolation_level="read_committed",
-        fetch_max_wait_ms=FETCH_WAIT_MS,
-        max_poll_records=1000,
-        session_timeout_ms=SESSION_MS,
-        rebalance_timeout_ms=SESSION_MS,
-        heartbeat_interval_ms=1000,
-        metadata_max_age_ms=30_000,
-        **broker.client_options(),
-    )
+class GroupMember(AIOKafkaConsumer):  # type: ignore[misc]
+    def __init__(self, broker: Broker) -> None:
+        super().__init__(
+            group_id=broker.prefix,
+            partition_assignment_strategy=[RoundRobinPartitionAssignor],
+            enable_auto_commit=False,
+            auto_offset_reset="earliest",
+            isolation_level="read_committed",
+            fetch_max_wait_ms=FETCH_WAIT_MS,
+            max_poll_records=1000,
+            session_timeout_ms=SESSION_MS,
+            rebalance_timeout_ms=SESSION_MS,
+            heartbeat_interval_ms=1000,
+            metadata_max_age_ms=30_000,
+            **broker.client_options(),
+        )
+
+    async def start(self) -> None:
+        await super().start()
+        assign = self._coordinator._perform_assignment
+
+        async def assign_last(response: Any) -> Any:
+            if len(response.members) > 1:
+                await asyncio.sleep(LEADER_WAIT_S)
+            return await assign(response)
+
+        self._coordinator._perform_assignment = assign_last
+
+    def raise_if_refused(self) -> None:
+        """aiokafka stands still until the group's error is collected, which Faust never does."""
+        self._coordinator.check_errors()
 
 
 class KafkaApp(faust.App):
@@ -51,7 +70,7 @@ class KafkaApp(faust.App):
         enable_kafka_producer = False
         enable_web = False
 
-    def __init__(self, broker: Broker, member: AIOKafkaConsumer, stored: Stored) -> None:
+    def __init__(self, broker: Broker, member: GroupMember, stored: Stored) -> None:
         super().__init__(
             broker.prefix,
             broker=[f"kafka://{server}" for server in broker.servers],
@@ -65,6 +84,7 @@ class KafkaApp(faust.App):
             env_prefix="THEATREFLOW_FAUST",
         )
         self.member, self.stored = member, stored
+        self.logger.setLevel(logging.ERROR)  # It warns of its sensors when rebalances overlap.
 
     async def on_first_start(self) -> None:
         """Faust would make folders for its tables here."""

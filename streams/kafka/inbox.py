@@ -7,7 +7,7 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any, cast
 
 import faust
-from aiokafka import AIOKafkaConsumer, TopicPartition
+from aiokafka import TopicPartition
 from faust.types import TP, EventT
 from sqlalchemy.exc import SQLAlchemyError
 
@@ -16,7 +16,7 @@ from state.database import cause_of
 from state.delivery import TopicPositions
 from state.store import Store
 from streams.kafka.broker import BROKER_ERRORS, Broker
-from streams.kafka.driver import KafkaApp, group_member
+from streams.kafka.driver import GroupMember, KafkaApp
 from streams.letters.sorter import Message, Sorter
 
 BATCH = 500
@@ -59,7 +59,7 @@ class Inbox:
             await asyncio.sleep(ROUND_S)
 
     async def _consume(self) -> None:
-        member = group_member(self._broker)
+        member = GroupMember(self._broker)
         app = self._new_app(member)
         async with contextlib.AsyncExitStack() as stack:
             stack.push_async_callback(_briefly, member.stop)
@@ -69,13 +69,14 @@ class Inbox:
             stack.callback(asyncio.create_task(_start(app)).cancel)
             while app.crash_reason is None:
                 await asyncio.sleep(ROUND_S)
+                member.raise_if_refused()
                 with contextlib.suppress(SQLAlchemyError, *BROKER_ERRORS):
                     async with asyncio.timeout(5 * ROUND_S):
                         await self._measure_lag(member)
                         await self._commit(member)
             raise RuntimeError(cause_of(app.crash_reason))
 
-    def _new_app(self, member: AIOKafkaConsumer) -> KafkaApp:
+    def _new_app(self, member: GroupMember) -> KafkaApp:
         app = KafkaApp(self._broker, member, lambda: asyncio.to_thread(self._positions.load))
 
         async def take_events(stream: faust.StreamT[bytes]) -> None:
@@ -97,10 +98,10 @@ class Inbox:
 
         topic = app.topic(self._broker.events_topic, acks=False)
         app.agent(topic, name="events", concurrency=1)(take_events)
-        app.on_partitions_assigned.connect(assigned)
+        app.on_partitions_assigned.connect(cast(Any, assigned))
         return app
 
-    async def _store(self, batch: Sequence[EventT]) -> None:
+    async def _store(self, batch: Sequence[EventT[bytes]]) -> None:
         records = [event.message for event in batch]
         messages = [
             Message(
@@ -119,14 +120,14 @@ class Inbox:
                 record.offset + 1
             )
 
-    async def _commit(self, member: AIOKafkaConsumer) -> None:
+    async def _commit(self, member: GroupMember) -> None:
         own = {part.partition: part for part in member.assignment()}
         if offsets := {n: offset for n, offset in self._uncommitted.items() if n in own}:
             await asyncio.to_thread(self._positions.save, offsets)
             await member.commit({own[n]: offset for n, offset in offsets.items()})
             self._uncommitted = dict(self._uncommitted.items() - offsets.items())
 
-    async def _measure_lag(self, member: AIOKafkaConsumer) -> None:
+    async def _measure_lag(self, member: GroupMember) -> None:
         own: list[TopicPartition] = list(member.assignment())
         ends = await member.end_offsets(own) if own else {}
         lags = {
@@ -139,7 +140,7 @@ class Inbox:
         for partition, lag in lags.items():
             self._metrics.lag.labels(partition).set(max(lag, 0))
 
-    async def _stored(self, member: AIOKafkaConsumer, part: TopicPartition) -> int:
+    async def _stored(self, member: GroupMember, part: TopicPartition) -> int:
         if part.partition not in self._reached:
             start = (await member.beginning_offsets([part]))[part]
             self._reached.setdefault(part.partition, max(start, await member.committed(part) or 0))
