@@ -24,10 +24,7 @@ def open_database(address: str | URL, patient: bool = False) -> Engine:
     """Unless it is `patient`, PostgreSQL has a few seconds for each statement."""
     url = _parse(address)
     name = url.database if url.get_backend_name() == "sqlite" else url.set(query={})
-    try:
-        engine = _engine(url, patient=True)
-    except (ImportError, ArgumentError) as error:
-        raise InputError(f"Database {name}: its driver cannot be loaded ({error}).") from None
+    engine = connect_database(url)
     try:
         _migrate(engine)
     except (DBAPIError, InputError) as error:
@@ -37,6 +34,14 @@ def open_database(address: str | URL, patient: bool = False) -> Engine:
         return engine
     engine.dispose()
     return _engine(url, patient=False)
+
+
+def connect_database(address: str | URL) -> Engine:
+    """Patient, and with its schema left as it is."""
+    try:
+        return _engine(_parse(address), patient=True)
+    except (ImportError, ArgumentError) as error:
+        raise InputError(f"The database's driver cannot be loaded ({error}).") from None
 
 
 def cause_of(error: BaseException) -> str:
@@ -80,20 +85,24 @@ def _migrate(engine: Engine) -> None:
             connection.exec_driver_sql("BEGIN IMMEDIATE")
         else:
             connection.execute(select(func.pg_advisory_xact_lock(_MIGRATION_LOCK_ID)))
-        _upgrade(connection)
+        upgrade(connection)
         connection.commit()
         if sqlite:
             # Last, because it rewrites the header of a file that might have been refused.
             connection.exec_driver_sql("PRAGMA journal_mode = WAL")
 
 
-def _upgrade(connection: Connection) -> None:
+def schema_revision(connection: Connection) -> str | None:
+    return MigrationContext.configure(connection).get_current_revision()
+
+
+def upgrade(connection: Connection, revision: str = "head") -> None:
     config = Config(attributes={"connection": connection})
     config.set_main_option("script_location", str(_MIGRATIONS).replace("%", "%%"))
     known = {script.revision for script in ScriptDirectory.from_config(config).walk_revisions()}
-    current = MigrationContext.configure(connection).get_current_revision()
-    if current is not None and current not in known:
+    current = schema_revision(connection) or revision
+    if current not in {*known, "head"}:
         raise InputError(
             f"it was written by a newer release (schema {current}), and has been left untouched."
         )
-    command.upgrade(config, "head")
+    command.upgrade(config, revision)

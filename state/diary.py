@@ -2,12 +2,13 @@
 
 import datetime as dt
 from collections import defaultdict
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable
+from itertools import dropwhile
 
 from domain.events import BedsCounted, RoomReady
 from domain.site import Site
 from state.decisions import cases_decided
-from state.episodes import split
+from state.episodes import Episode, split
 from state.facts import Fact, Key
 from state.pages import Page, write_pages
 
@@ -46,11 +47,15 @@ class Diary:
         self._changed.clear()
         return earliest
 
-    def needed_from(self, horizon: dt.date, unfinished: Collection[str]) -> Iterator[Key]:
+    def needed_from(
+        self, horizon: dt.date, unfinished: Collection[str], whole: Collection[str]
+    ) -> set[Key]:
         """The earlier facts of each operation that still matters on that date.
 
-        `unfinished` names the cases that were in a room or a bed when it began.
+        `unfinished` names the cases that were in a room or a bed when it began. Those in
+        `whole` are needed whatever their age.
         """
+        stories, keys = [], set[Key]()
         for case_id, facts in self._case_facts.items():
             if all(fact.date >= horizon for fact in facts):
                 continue
@@ -58,10 +63,19 @@ class Diary:
             old = [episode for episode in episodes if episode.last_date < horizon]
             needed = [episode for episode in episodes if episode.last_date >= horizon]
             if case_id in unfinished:
-                needed += ([episode for episode in old if episode.milestones] or old)[-1:]
+                needed += [episode for episode in old if _has_course(episode)][-1:] or old[:1]
             if case_id in self.emergencies:
                 needed += episodes[-1:]
-            yield from (fact.key for episode in needed for fact in episode.facts)
+            keys.update(_keys(episodes if case_id in whole else needed))
+            stories.append(episodes)
+        # An id's operations go oldest first, or those left would be divided differently. And a
+        # decision that is needed for one case is filed under its others too.
+        size = None
+        while size != len(keys):
+            size = len(keys)
+            for episodes in stories:
+                keys.update(_keys(dropwhile(lambda one: keys.isdisjoint(_keys([one])), episodes)))
+        return keys
 
     def _file_under(self, case_id: str | None, fact: Fact, counts: bool) -> None:
         if case_id:
@@ -94,3 +108,12 @@ class Diary:
             self.pages.setdefault(date, {})[case_id] = page
             if page.waiting and page.waiting.case.is_emergency:
                 self.emergencies[case_id] = date
+
+
+def _has_course(episode: Episode) -> bool:
+    """Reports with no booking and no room make none, so they end no earlier stay in a room."""
+    return any(page.course for page in write_pages([episode]).values())
+
+
+def _keys(episodes: Iterable[Episode]) -> set[Key]:
+    return {fact.key for episode in episodes for fact in episode.facts}

@@ -4,7 +4,7 @@ import datetime as dt
 import json
 import zlib
 from collections.abc import Collection, Iterable, Iterator
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 from sqlalchemy import (
     ColumnElement,
@@ -37,6 +37,7 @@ from state.log import LogEntry, Resolution
 from state.tables import EventRow, PlanRow
 
 VALUES_PER_QUERY = 500
+T = TypeVar("T")
 _DAY = dt.timedelta(days=1)
 _BOOKINGS = ("case.booked", "emergency.arrived")
 
@@ -147,7 +148,7 @@ class History:
             gather(self._events.where(self._on(date - _DAY), col(EventRow.subject).is_(None)))
             new = list(found.values())
             while ids := [entry.event.id for entry in new]:
-                retractions = (col(EventRow.retracts).in_(some) for some in _in_parts(ids))
+                retractions = (col(EventRow.retracts).in_(some) for some in in_parts(ids))
                 new = [entry for them in retractions for entry in gather(self._events.where(them))]
         return [found[sequence] for sequence in sorted(found) if not found[sequence].set_aside]
 
@@ -246,6 +247,6 @@ def _as_stored(time: dt.datetime) -> dt.datetime:
     return time.astimezone(dt.UTC).replace(tzinfo=None) if time.tzinfo else time
 
 
-def _in_parts(values: list[str]) -> Iterator[list[str]]:
+def in_parts(values: list[T]) -> Iterator[list[T]]:
     for start in range(0, len(values), VALUES_PER_QUERY):
         yield values[start : start + VALUES_PER_QUERY]

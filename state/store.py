@@ -26,6 +26,7 @@ from state.database import open_database
 from state.history import VALUES_PER_QUERY, History, entry_of, index_columns
 from state.log import LogEntry, Resolution
 from state.tables import EventRow, PlanRow, SiteRow, SnapshotRow
+from state.upkeep.tombstones import pruned_among
 
 DATABASE_FILE = "theatreflow.db"
 NEWS_CHANNEL = "theatreflow"
@@ -302,4 +303,5 @@ def _already_stored(
         for start in range(0, len(ids), VALUES_PER_QUERY):
             some = {"site": site_id, "source": source, "ids": ids[start : start + VALUES_PER_QUERY]}
             stored.update((source, found) for found in connection.scalars(_STORED_IDS, some))
-    return stored
+    # Second, so that an event which is being pruned is found in one place or the other.
+    return stored | pruned_among(connection, site_id, ((e.source, e.id) for e in events))

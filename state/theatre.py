@@ -2,7 +2,7 @@
 
 import datetime as dt
 import heapq
-from collections.abc import Container, Iterator
+from collections.abc import Collection, Container, Iterator
 from contextlib import contextmanager
 from typing import Self
 
@@ -101,7 +101,7 @@ class TheatreState:
         """Whatever is applied inside is taken back at the end, and teaches nothing."""
         size = len(self._facts)
         real = self.through, self.latest_time, self._learner, self._durations
-        self._durations, self._learner = self._learned(self.site.local_date(now)), None
+        self._durations, self._learner = self.learned(self.site.local_date(now)), None
         try:
             yield
         finally:
@@ -139,21 +139,26 @@ class TheatreState:
             update={"outages": outages, "alerts": tuple(ordered), "durations": durations}
         )
 
-    def forget(self, now: dt.datetime) -> None:
-        """Drop what is long finished. A later event about those dates changes little or nothing."""
+    def forget(
+        self, now: dt.datetime, before: dt.date | None = None, but: Collection[str] = ()
+    ) -> None:
+        """Drop what is long finished, or finished `before` a date, `but` for those cases.
+
+        A later event about those dates changes little or nothing.
+        """
         self._apply_retractions()
         today = self.site.local_date(now)
         dates = sorted({fact.date for fact in self._facts.values() if fact.date <= today})
         kept = set(self._facts)
-        if len(dates) > _DATES_KEPT:
-            horizon = dates[-_DATES_KEPT]
+        if before or len(dates) > _DATES_KEPT:
+            horizon = before or dates[-_DATES_KEPT]
             origin = self._timeline.handover_to(horizon)
             if self._learner:
                 counting = (fact for key, fact in self._facts.items() if key not in self._void)
                 self._learner.keep(counting, self._timeline.origin.date, origin.date)
             self._timeline.origin = origin
             kept = {key for key, fact in self._facts.items() if fact.date >= horizon}
-            kept.update(self._diary.needed_from(horizon, origin.cases))
+            kept.update(self._diary.needed_from(horizon, origin.cases, but))
             kept.update(self._outages.needed_from(horizon))
         ticks = [
             fact
@@ -173,13 +178,13 @@ class TheatreState:
         if self._targets.pop(key, None):
             self._void_is_stale = True
 
-    def _learned(self, date: dt.date) -> Durations | None:
+    def learned(self, date: dt.date) -> Durations | None:
         if self._learner is None:
             return self._durations
         return self._learner.durations(date, self._facts.values(), self._timeline.origin.date)
 
     def _durations_for(self, day: Day) -> Durations | None:
-        durations = self._learned(day.date)
+        durations = self.learned(day.date)
         return durations.about(state.case for state in day.cases) if durations else None
 
     def _file(self, fact: Fact, counts: bool) -> None:

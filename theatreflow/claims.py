@@ -45,16 +45,16 @@ def claim_store(settings: Settings) -> Iterator[Store]:
             if not store.is_shared:
                 file = Path(str(store.engine.url.database))
                 lock_name = LOCK_FILE if file.name == DATABASE_FILE else f"{file.name}.lock"
-                stack.enter_context(_claim_folder(file.parent, lock_name))
+                stack.enter_context(claim_folder(file.parent, lock_name))
         else:
-            stack.enter_context(_claim_folder(settings.data))
+            stack.enter_context(claim_folder(settings.data))
             store = Store.in_folder(settings.data)
             stack.callback(store.close)
         yield store
 
 
 @contextlib.contextmanager
-def _claim_folder(folder: Path, lock_name: str = LOCK_FILE) -> Iterator[None]:
+def claim_folder(folder: Path, lock_name: str = LOCK_FILE) -> Iterator[None]:
     try:
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
         lock = (folder / lock_name).open("w")

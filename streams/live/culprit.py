@@ -15,12 +15,13 @@ from domain.site import Site
 from scheduler import Planner
 from state.dead_letters import DeadLetter, DeadLetters
 from state.store import Store
+from state.upkeep.reader import LogReader, PrunedMeanwhileError
 from streams.letters.redaction import redacted
 from streams.live.clock import Clock
-from streams.live.follower import PAGE, fold, restored_state
+from streams.live.follower import PAGE, fold
 from streams.live.reference import ReferencePlan
 
-NO_EVENTS_FAULT = (SQLAlchemyError, MemoryError, OSError)
+NO_EVENTS_FAULT = (SQLAlchemyError, MemoryError, OSError, PrunedMeanwhileError)
 
 log = logging.getLogger(__name__)
 
@@ -48,21 +49,21 @@ class CulpritSearch:
         )
         letter = self._letter(sequence, self._failure(plan, sequence))
         DeadLetters(self.store).set_aside(sequence, letter)
-        rest = restored_state(self.site, self.store, self.durations, self.learns, {sequence})
+        rest = LogReader(self.site, self.store, self.durations, self.learns, {sequence}).state
         if rest.through >= sequence:
             self.store.save_snapshot(self.site.id, rest.through, rest.snapshot())
-        log.error("Site %s: event %d is now dead letter %s.", self.site.id, sequence, letter.id)
+        message = "Site %s: event %d is now dead letter %s."
+        log.error(message, self.site.id, sequence, letter.id, extra={"site": self.site.id})
         return True
 
     def _failure(self, plan: Plan | None, last: int) -> str | None:
         """What planning would raise if the log ended at that sequence."""
         later = range(last + 1, sys.maxsize)
         try:
-            theatre = restored_state(self.site, self.store, self.durations, self.learns, later)
+            reader = LogReader(self.site, self.store, self.durations, self.learns, later)
+            theatre = reader.state
             reference = ReferencePlan(self.site, plan, theatre, self.clock)
-            while (missing := last - theatre.through) > 0 and (
-                entries := self.store.read(self.site.id, theatre.through, min(missing, PAGE))
-            ):
+            for entries in reader.pages(last, PAGE):
                 fold(theatre, entries, reference)
                 theatre.forget(self.clock.now(theatre.latest_time))
             Planner(plan).repair(theatre.day(self.clock.now(theatre.latest_time)))

@@ -1,9 +1,8 @@
 """Folds a site's log into its state, and keeps the snapshots that make a restart quick."""
 
 import datetime as dt
-import logging
 import time
-from collections.abc import Container, Iterable
+from collections.abc import Iterable
 from dataclasses import replace
 
 from domain.day import Day
@@ -12,7 +11,8 @@ from domain.plan import Plan
 from domain.site import Site
 from state.log import LogEntry, Resolution, needs_plan, resolve
 from state.store import Store, VersionConflictError
-from state.theatre import StaleSnapshotError, TheatreState
+from state.theatre import TheatreState
+from state.upkeep.reader import LogReader
 from streams.live.clock import Clock
 from streams.live.reference import ReferencePlan
 
@@ -21,15 +21,14 @@ SNAPSHOT_EVERY = 1000
 SNAPSHOT_SHARE = 0.05
 """The most of a site's time that snapshots take in a flood of events."""
 
-log = logging.getLogger(__name__)
-
 
 class LogFollower:
     def __init__(
         self, site: Site, store: Store, clock: Clock, durations: Durations | None, learns: bool
     ) -> None:
         self._site, self._store, self._clock = site, store, clock
-        self._theatre = restored_state(site, store, durations, learns)
+        self._reader = LogReader(site, store, durations, learns)
+        self._theatre = self._reader.state
         self._snapshot_through = self.through
         self._next_snapshot = time.monotonic()
 
@@ -47,7 +46,7 @@ class LogFollower:
         """Folds the rest of the log. What is relative to the plan is resolved and stored."""
         reference = ReferencePlan(self._site, published, self._theatre, self._clock)
         while True:
-            entries = self._store.read(self._site.id, self.through, PAGE)
+            entries = self._reader.read(PAGE)
             resolutions = fold(self._theatre, entries, reference)
             if self._store.save_resolutions(self._site.id, resolutions) != resolutions:
                 raise VersionConflictError("Another worker has resolved these events.")
@@ -81,19 +80,3 @@ def fold(
         theatre.apply(entry)
         reference.note(event)
     return resolutions
-
-
-def restored_state(
-    site: Site,
-    store: Store,
-    durations: Durations | None,
-    learns: bool,
-    without: Container[int] = (),
-) -> TheatreState:
-    """From the latest snapshot, or empty if there is none that fits."""
-    if (snapshot := store.load_snapshot(site.id)) is not None:
-        try:
-            return TheatreState.restore(site, snapshot, durations, learns, without)
-        except StaleSnapshotError:
-            log.warning("Site %s: folding the log again, as its snapshot is stale.", site.id)
-    return TheatreState(site, durations, learns)

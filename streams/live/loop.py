@@ -58,11 +58,12 @@ class SiteLoop:
         self._slice_s = LEAST_SLICE_S
         self._flooded_for = 0
         self._stored_version = 0
+        self._log = logging.LoggerAdapter(log, {"site": site_id})
         self._publish(store.latest_plan(site_id))
 
     def own(self, is_owned: bool) -> None:
         if is_owned is not self.is_owned:
-            log.info("Site %s is %splanned here.", self._site_id, "" if is_owned else "not ")
+            self._log.info("Site %s is %splanned here.", self._site_id, "" if is_owned else "not ")
             self.is_owned = is_owned
             self._metrics.own(is_owned)
             self._wake()
@@ -103,9 +104,11 @@ class SiteLoop:
     def _report(self, error: Exception) -> None:
         fault = f"Site {self._site_id} cannot re-plan ({type(error).__name__})."
         if fault != self.fault and isinstance(error, SQLAlchemyError):
-            log.error("Site %s: a re-plan failed (%s). Retrying.", self._site_id, cause_of(error))
+            self._log.error(
+                "Site %s: a re-plan failed (%s). Retrying.", self._site_id, cause_of(error)
+            )
         elif fault != self.fault:
-            log.error("Site %s: a re-plan failed. Retrying.", self._site_id, exc_info=error)
+            self._log.error("Site %s: a re-plan failed. Retrying.", self._site_id, exc_info=error)
         self.fault = fault
         self._metrics.replan_failed()
 

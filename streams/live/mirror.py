@@ -12,8 +12,9 @@ from state.facts import Key
 from state.log import LogEntry, needs_plan, resolve
 from state.store import Store
 from state.theatre import TheatreState
+from state.upkeep.reader import LogReader, PrunedMeanwhileError
 from streams.live.clock import Clock
-from streams.live.follower import PAGE, SNAPSHOT_EVERY, restored_state
+from streams.live.follower import PAGE, SNAPSHOT_EVERY
 from streams.live.reference import ReferencePlan
 
 
@@ -29,12 +30,17 @@ class LogMirror:
     ) -> None:
         self._site, self._store, self._clock = site, store, clock
         self._durations, self._learns = durations, learns
-        self._theatre: TheatreState | None = None
+        self._reader: LogReader | None = None
         self._restored_for = 0
 
     def day(self, plan: Plan) -> Day:
         theatre = self._state(plan)
         return theatre.day(self._clock.now(theatre.latest_time))
+
+    def day_with_all_durations(self, plan: Plan) -> Day:
+        """For planning cases that are not the day's."""
+        day = self.day(plan)
+        return day.model_copy(update={"durations": self._state(plan).learned(day.date)})
 
     def days(self, plan: Plan, events: Sequence[Event]) -> tuple[Day, Day]:
         """The day as it is, and as it would be with those events, at one moment."""
@@ -58,13 +64,14 @@ class LogMirror:
 
     def _state(self, plan: Plan) -> TheatreState:
         # Starting again from the latest snapshot also sheds whatever is long finished.
-        if self._theatre is None or plan.through - self._restored_for > 2 * SNAPSHOT_EVERY:
-            self._theatre = restored_state(self._site, self._store, self._durations, self._learns)
+        if self._reader is None or plan.through - self._restored_for > 2 * SNAPSHOT_EVERY:
+            self._reader = LogReader(self._site, self._store, self._durations, self._learns)
             self._restored_for = plan.through
-        theatre = self._theatre
-        while (missing := plan.through - theatre.through) > 0 and (
-            entries := self._store.read(self._site.id, theatre.through, min(missing, PAGE))
-        ):
-            for entry in entries:
-                theatre.apply(entry)
-        return theatre
+        try:
+            for entries in self._reader.pages(plan.through, PAGE):
+                for entry in entries:
+                    self._reader.state.apply(entry)
+        except PrunedMeanwhileError:
+            self._reader = None
+            return self._state(plan)
+        return self._reader.state

@@ -11,16 +11,16 @@ TODAY, TOMORROW = dt.date(2027, 3, 2), dt.date(2027, 3, 3)
 CASES = [f"C{number}" for number in range(300)]
 
 
-def database(folder, name="codes"):
+def database(folder, name):
     return open_database(f"sqlite:///{folder}/{name}.db")
 
 
-def test_workers_that_ask_together_agree_on_one_code_for_each_case(tmp_path):
+def test_workers_that_ask_together_agree_on_one_code_for_each_case(database_url):
     def ask(engine):
         return family_codes(engine, "general", TODAY, CASES, ())
 
     with ThreadPoolExecutor(4) as workers:
-        first, *others = workers.map(ask, [database(tmp_path) for _ in range(4)])
+        first, *others = workers.map(ask, [open_database(database_url) for _ in range(4)])
     assert others == [first] * 3
     assert len(set(first.values())) == len(CASES)
     assert all(re.fullmatch(r"[A-Z]-\d{3}", code) for code in first.values())
@@ -31,16 +31,17 @@ def test_another_database_gives_the_same_cases_other_codes(tmp_path):
     assert sum(one[case] == other[case] for case in CASES) < 10
 
 
-def test_only_an_overnight_case_has_any_of_yesterdays_codes(tmp_path):
-    engine = database(tmp_path)
+def test_only_an_overnight_case_has_any_of_yesterdays_codes(database_url):
+    engine = open_database(database_url)
     before = family_codes(engine, "general", TODAY, CASES, ())
     after = family_codes(engine, "general", TOMORROW, CASES, ["C7"])
     assert after["C7"] == before["C7"]
     assert set(after.values()) & set(before.values()) == {before["C7"]}
 
 
-def test_codes_do_not_run_out(tmp_path):
-    codes = family_codes(database(tmp_path), "general", TODAY, [str(n) for n in range(9000)], ())
+def test_codes_do_not_run_out(database_url):
+    cases = [str(number) for number in range(9000)]
+    codes = family_codes(open_database(database_url), "general", TODAY, cases, ())
     assert len(set(codes.values())) == 9000
 
 

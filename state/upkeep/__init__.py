@@ -1,0 +1,1 @@
+"""Looking after a database: backups, and the removal of old days."""
