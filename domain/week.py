@@ -162,6 +162,9 @@ class Variation(Model):
 
 
 class Sensitivity(Model):
+    placed: int
+    objectives: dict[Objective, float]
+    """With `placed`, those of the best plan by the weights, with nothing changed."""
     variations: tuple[Variation, ...]
     bottleneck: Lever | None = None
     verdict: str

@@ -5,14 +5,16 @@ import time
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.optimize import differential_evolution
+from scipy.optimize import Bounds, differential_evolution
 
 from scheduler.week.filling import drop_short_days, insert
 from scheduler.week.goal import Goal
+from scheduler.week.problem import WeekProblem
 from scheduler.week.schedule import Solution, WeekSchedule
 from scheduler.week.search import Outcome, Searcher, Watcher
 
-_POPULATION = 24
+_POPULATION = 12
+Genes = NDArray[np.float64]
 
 
 class _TimeIsUpError(Exception):
@@ -23,21 +25,20 @@ def evolve(searcher: Searcher, goal: Goal, seconds: float, watch: Watcher) -> Ou
     """A gene's whole part picks one of its case's days, and its fraction the order of placing."""
     deadline, problem = time.monotonic() + seconds, searcher.problem
     start = searcher.search(goal, 0, watch).best
-    week = WeekSchedule(problem)
-    cases = week.unplaced()
+    cases = WeekSchedule(problem).unplaced()
     days = [sorted({choice.day for choice in problem.choices[case]}) for case in cases]
     best = start
     # Each stage outweighs all that the later ones can come to.
     spans = [
         4.0 * max(pair) + 1
-        for pair in zip(goal.key(week.totals), goal.key(start.totals), strict=True)
+        for pair in zip(goal.key(problem.empty_totals), goal.key(start.totals), strict=True)
     ]
 
-    def fitness(genes: NDArray[np.float64]) -> float:
+    def fitness(genes: Genes) -> float:
         nonlocal best
         if time.monotonic() > deadline or watch(best):
             raise _TimeIsUpError
-        _decode(week, goal, cases, days, genes)
+        week = _decode(problem, goal, cases, days, genes)
         key = goal.key(week.totals)
         if key < goal.key(best.totals):
             searcher.found.append(best := week.solution())
@@ -50,17 +51,17 @@ def evolve(searcher: Searcher, goal: Goal, seconds: float, watch: Watcher) -> Ou
     with contextlib.suppress(_TimeIsUpError):
         if cases:
             population = rng.random((_POPULATION, len(cases))) * counts
-            # Half begin near the greedy week, so that a long list does not start from chaos.
-            near = rng.random(population.shape) < np.linspace(1.5, -0.5, _POPULATION)[:, None]
+            # All begin partly like the greedy week, so that a long list does not start from chaos.
+            near = rng.random(population.shape) < np.linspace(1.05, 0.5, _POPULATION)[:, None]
             population = np.where(near, _encode(start, cases, days), population)
             differential_evolution(
                 fitness,
-                [(0, count) for count in counts],
+                Bounds(0 * counts, counts),
                 init=population,
-                strategy="currenttobest1bin",
+                strategy="best1bin",
                 recombination=min(0.9, 4 / len(cases)),
                 maxiter=10**6,
-                tol=0,
+                tol=-1,  # Its genes may still differ when all its weeks are equally good.
                 polish=False,
                 seed=rng,
             )
@@ -79,19 +80,15 @@ def _encode(solution: Solution, cases: list[int], days: list[list[int]]) -> list
 
 
 def _decode(
-    week: WeekSchedule,
-    goal: Goal,
-    cases: list[int],
-    days: list[list[int]],
-    genes: NDArray[np.float64],
-) -> None:
-    week.become(())
-    problem, left = week.problem, []
+    problem: WeekProblem, goal: Goal, cases: list[int], days: list[list[int]], genes: Genes
+) -> WeekSchedule:
+    week, left = WeekSchedule(problem), []
     is_free = [problem.horizon.cases[case].date is None for case in cases]
-    for place in np.lexsort((genes % 1, is_free)):
+    for place in np.argsort(genes % 1 + is_free):
         day = days[place][min(int(genes[place]), len(days[place]) - 1)]
         if not insert(week, goal, [one for one in problem.choices[cases[place]] if one.day == day]):
             left.append(cases[place])
     for case in left:
         insert(week, goal, problem.choices[case])
     drop_short_days(week)
+    return week

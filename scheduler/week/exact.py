@@ -9,7 +9,7 @@ from scheduler.model.schedule import ModelError
 from scheduler.model.times import before
 from scheduler.solve.sub_model import SubModel, Variables, limit_pool
 from scheduler.solve.terms import Builder, Term, total
-from scheduler.week.goal import Goal, Measure
+from scheduler.week.goal import Goal
 from scheduler.week.problem import SharedPool
 from scheduler.week.schedule import Placement, WeekSchedule
 from scheduler.week.stages import StageSolver
@@ -57,13 +57,13 @@ def resolve(
         _limit_across_days(builder, week, shared, days)
     free = [variables for model in days.values() for variables in model.free]
     picks = [pick for variables in free for pick in _picks(builder, week, variables)]
-    starts = (
-        builder.ceiling(0, [(one.start, one.placed)])
+    ramps = (
+        (measure, builder.ceiling(0, [(one.start - minute, one.placed)]))
         for one in free
-        if Measure.COMPLETION in goal.measures
-        and problem.choice_of[next(iter(one.options))].is_listed
+        for measure, minute in problem.choice_of[next(iter(one.options))].ramps
+        if measure in goal.measures
     )
-    sums = Sums(builder, week, goal, picks, _overtime(builder, week, days, picks), starts)
+    sums = Sums(builder, week, goal, picks, _overtime(builder, week, days, picks), ramps)
     solved = solver.solve(builder, sums.stages, deadline, **({} if thorough else _QUICK))
     if solved.solver is not None:
         slots = [slot for model in days.values() for slot in model.slots(solved.solver)]
@@ -102,7 +102,7 @@ def _picks(builder: Builder, week: WeekSchedule, variables: Variables) -> Iterat
 def _overtime(
     builder: Builder, week: WeekSchedule, days: Mapping[int, SubModel], picks: list[Pick]
 ) -> dict[Bin, Term]:
-    overtime = {}
+    overtime: dict[Bin, Term] = {}
     for (day, (room,)), work in work_in(picks).items():
         terms = week.problem.rooms[day][room]
         ends = [(one.end - terms.close, one.rooms[room]) for one in days[day].in_room[room]]

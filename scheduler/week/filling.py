@@ -108,11 +108,19 @@ def shortest_min(problem: WeekProblem, case: int) -> int:
     return min(choice.option.length for choice in problem.choices[case])
 
 
-def by_urgency(problem: WeekProblem, case: int) -> tuple[bool, bool, float]:
+def bookings_first(problem: WeekProblem, case: int) -> tuple[bool, int]:
+    """They go in order of time."""
+    if problem.horizon.cases[case].date is None:
+        return True, 0
+    choice = problem.choices[case][0]
+    return False, first(choice.option.starts(choice.rooms[0]))
+
+
+def by_urgency(problem: WeekProblem, case: int) -> tuple[object, ...]:
     """Bookings, then cases with few days to choose from, then the most priority for a minute."""
     booking, days = problem.horizon.cases[case], {one.day for one in problem.choices[case]}
     is_free = len(days) > 2
-    return booking.date is None, is_free, shortest_min(problem, case) / booking.priority
+    return bookings_first(problem, case), is_free, shortest_min(problem, case) / booking.priority
 
 
 def first_come_first_served(problem: WeekProblem) -> WeekSchedule:
@@ -120,7 +128,7 @@ def first_come_first_served(problem: WeekProblem) -> WeekSchedule:
     week, horizon = WeekSchedule(problem), problem.horizon
 
     def arrival(case: int) -> tuple[object, ...]:
-        return horizon.cases[case].date is None, horizon.released(horizon.cases[case])
+        return bookings_first(problem, case), horizon.released(horizon.cases[case])
 
     for in_overtime in (False, True):
         for case in sorted(week.unplaced(), key=arrival):

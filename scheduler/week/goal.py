@@ -19,12 +19,14 @@ class Measure(IntEnum):
     DROPPED = 1
     """Bookings and reservations left out."""
     SHORT_WEEKS = 2
-    UNPLACED = 3
-    WAITING = 4
-    COST = 5
-    COMPLETION = 6
-    WINDOWS = 7
-    CASE_COST = 8
+    SLIP = 3
+    """Minutes by which bookings start late."""
+    UNPLACED = 4
+    WAITING = 5
+    COST = 6
+    COMPLETION = 7
+    WINDOWS = 8
+    CASE_COST = 9
 
 
 def measure_of(objective: Objective) -> Measure:
@@ -53,7 +55,7 @@ def weighted_stage(weights: Weights, units: Mapping[Measure, int]) -> Stage:
 
 def leading_stages(chosen: Iterable[Objective]) -> list[Stage]:
     """Placing cases comes before all that is chosen, unless leaving them has a price there."""
-    stages = [least(Measure.SHORT_DAYS), least(Measure.DROPPED), least(Measure.SHORT_WEEKS)]
+    stages = [least(measure) for measure in Measure if measure < Measure.UNPLACED]
     is_traded = {"unplaced", "case_cost"} & {*chosen}
     return stages if is_traded else [*stages, least(Measure.UNPLACED)]
 

@@ -60,9 +60,9 @@ class Horizon:
     def released(self, case: Case) -> dt.date:
         """From when its wait counts."""
         dates = [case.release_date or self.dates[0]]
-        if isinstance(case.earliest, dt.datetime):
+        if isinstance(case.earliest, dt.datetime) and case.date is None:
             dates.append(self.site.local_date(self.site.instant(case.earliest)))
-        return max(dates) if case.release_date or len(dates) == 1 else dates[-1]
+        return max(dates)
 
     def is_overdue(self, case: Case) -> bool:
         return case.due_date is not None and case.due_date < self.dates[0]
@@ -113,8 +113,17 @@ class Horizon:
                 changes["duration_min"] = max(self.site.day.emergency_duration_min, least)
         if case.date is None and isinstance(case.booked_start, dt.datetime):
             changes["date"] = self.site.local_date(self.site.instant(case.booked_start))
-        if case.room and not case.rooms:
+        if self.is_overdue(case):
+            changes["priority"] = _TOP_PRIORITY
+        is_booked = case.date is not None or "date" in changes
+        if case.room and (is_booked or not case.rooms):
             changes["rooms"] = (case.room,)
+        if is_booked and case.surgeon:
+            changes["surgeons"] = (case.surgeon,)
+        if is_booked and case.booked_start:
+            times = (case.booked_start, case.earliest or case.booked_start)
+            date = case.date or self.site.local_date(self.site.instant(case.booked_start))
+            changes["earliest"] = max(self.site.instant(when, date) for when in times)
         return case.model_copy(update=changes)
 
     def _margin(self, case: Case) -> Margin:

@@ -60,7 +60,8 @@ class WeekLimits:
         return budget
 
     def _training_shares(self) -> dict[str, int]:
-        site, shares = self._horizon.waiting.site, {}
+        site = self._horizon.waiting.site
+        shares: dict[str, int] = {}
         if (tolerance := site.day.fair_training_min) is not None:
             trainees = [surgeon for surgeon in site.surgeons if surgeon.is_trainee]
             for seniority in {trainee.seniority for trainee in trainees}:

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from domain.day import BedStay
 from domain.plan import PlannedCase
+from domain.resources import Surgeon
 from domain.values import BED_UNITS, DAY_MIN, WEEKDAYS, minutes_between
 from domain.week import OBJECTIVES, Objective, Occupancy, RoomDay, Workload
 from scheduler.checker.audit import END_OF_TIME
@@ -119,21 +120,15 @@ def workload(horizon: Horizon, cases: Sequence[PlannedCase]) -> Workload:
 def _could_operate_min(horizon: Horizon, name: str) -> int:
     """While on duty with a room open, up to their limits."""
     site, weeks = horizon.site, Counter[int]()
-    surgeon = next((one for one in site.surgeons if one.id == name), None)
-    for date in horizon.dates:
+    surgeon = next((one for one in site.surgeons if one.id == name), Surgeon(id=name))
+    for date in (date for date in horizon.dates if WEEKDAYS[date.weekday()] in surgeon.days):
         clock = Clock(site, site.at(date, 0))
         openings = (site.opening(room, date) for room in horizon.open_rooms(date))
         times = union(clock.inside(opening.open, opening.close) for opening in openings)
-        if surgeon and WEEKDAYS[date.weekday()] not in surgeon.days:
-            continue
-        if surgeon and surgeon.available is not None:
+        if surgeon.available is not None:
             times &= union(clock.inside(*site.span(date, *span)) for span in surgeon.available)
-        weeks[horizon.week_of(date)] += _capped(
-            times.bit_count(), surgeon and surgeon.max_operating_min
-        )
-    return sum(
-        _capped(total, surgeon and surgeon.week_max_operating_min) for total in weeks.values()
-    )
+        weeks[horizon.week_of(date)] += _capped(times.bit_count(), surgeon.max_operating_min)
+    return sum(_capped(total, surgeon.week_max_operating_min) for total in weeks.values())
 
 
 def _capped(amount: int, cap: int | None) -> int:

@@ -35,7 +35,9 @@ class Choice:
     price: list[tuple[Measure, int]]
     """Over that of leaving the case on the list, for a start at midnight."""
     is_listed: bool
-    """False for a reservation, whose completion does not count."""
+    """False for a reservation."""
+    ramps: list[tuple[Measure, int]]
+    """Each measure grows by the minutes that the case starts after that minute."""
 
     @property
     def surgery_min(self) -> int:
@@ -135,12 +137,15 @@ class WeekProblem:
     def _choices(self, number: int, day: int, job: Job) -> Iterator[Choice]:
         done, left = self._price(number, day), self._left_prices[number]
         is_listed = number < len(self.horizon.listed)
+        ramps = [(Measure.COMPLETION, 0)] * is_listed
+        if job.state.booked_start and self.horizon.cases[number].date:
+            ramps.append((Measure.SLIP, self.days[day].clock.ceil(job.state.booked_start)))
         for option in self.days[day].options[job.index]:
             price = {measure: amount - left[measure] for measure, amount in done.items()}
             if is_listed:
                 price[Measure.COMPLETION] += option.way.in_room.end
             if rooms := [room for room in option.rooms if option.starts(room)]:
-                yield Choice(number, day, option, rooms, [*price.items()], is_listed)
+                yield Choice(number, day, option, rooms, [*price.items()], is_listed, ramps)
 
     def _pools_that_span_days(self) -> list[SharedPool]:
         """Those of which one day's use, such as a bed stay, could meet a later day's."""

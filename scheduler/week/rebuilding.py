@@ -3,13 +3,25 @@
 from collections import deque
 from random import Random
 
-from scheduler.week.filling import by_urgency, close_gaps, fill, shortest_min
+from scheduler.week.filling import bookings_first, by_urgency, close_gaps, fill, shortest_min
 from scheduler.week.goal import Goal
+from scheduler.week.problem import WeekProblem
 from scheduler.week.schedule import Placement, Solution, WeekSchedule
 
 _MOST_UNPLACED_TRIED = 5
-_ROOM_DAYS_TRIED = 24
-"""On a larger week, most rebuilds keep to the days that they have disturbed."""
+_ROOM_DAYS_TRIED = 20
+
+
+def days_to_disturb(problem: WeekProblem, random: Random) -> set[int]:
+    """All of a small week. Of a large one a few days, most often close, as good trades are."""
+    open_days = [day for day, rooms in enumerate(problem.rooms) if rooms]
+    room_days = sum(map(len, problem.rooms))
+    if len(open_days) < 3 or random.random() * room_days < _ROOM_DAYS_TRIED / 2:
+        return set(open_days)
+    wanted = max(2, round(len(open_days) * _ROOM_DAYS_TRIED / room_days))
+    first = random.randrange(len(open_days))
+    places = sorted(range(len(open_days)), key=lambda n: abs(n - first) * random.random())
+    return {open_days[place] for place in places[:wanted]}
 
 
 class Rebuilder:
@@ -19,7 +31,6 @@ class Rebuilder:
         self.week, self._goal, self._random = week, goal, Random(seed)
         self.key = goal.key(week.totals)
         self._earlier = deque([self.key] * memory, maxlen=memory)
-        self._room_days = sum(map(len, week.problem.rooms))
 
     def restart(self, solution: Solution) -> None:
         self.week.become(solution.placements)
@@ -29,7 +40,9 @@ class Rebuilder:
     def step(self) -> None:
         week, random = self.week, self._random
         before, unplaced = list(week.placed.values()), week.unplaced()
-        lifted = self._ruin(before) if before else []
+        days = days_to_disturb(week.problem, random)
+        there = [one for one in before if one.choice.day in days]
+        lifted = self._ruin(there) if there else []
         for placement in lifted:
             week.lift(placement)
         disturbed = dict.fromkeys((choice.day, slot.room) for choice, slot in lifted)
@@ -37,9 +50,7 @@ class Rebuilder:
             close_gaps(week, day, room)
         cases = [placement.choice.case for placement in lifted]
         cases += random.sample(unplaced, min(len(unplaced), _MOST_UNPLACED_TRIED))
-        days = {day for day, _ in disturbed} | {random.randrange(len(week.days))}
-        is_anywhere = random.random() * self._room_days < _ROOM_DAYS_TRIED
-        fill(week, self._goal, self._in_some_order(cases), None if is_anywhere else days, random)
+        fill(week, self._goal, self._in_some_order(cases), days, random)
 
         key = self._goal.key(week.totals)
         if key <= max(self.key, self._earlier[0]):
@@ -60,7 +71,8 @@ class Rebuilder:
             return random.sample(own, min(len(own), random.randint(3, 8)))
         if kind == 2:
             # Patients who compete for the same beds or equipment.
-            pools = {use.pool.cause.resource for use in seeds[0].choice.option.uses[:2]}
+            uses = seeds[0].choice.option.uses
+            pools = {use.pool.cause.resource for use in random.sample(uses, min(len(uses), 1))}
             rivals = [
                 one
                 for one in random.sample(placed, min(len(placed), 40))
@@ -81,4 +93,4 @@ class Rebuilder:
             cases.sort(key=lambda case: -problem.horizon.cases[case].priority)
         elif kind == 2:
             cases.sort(key=lambda case: -shortest_min(problem, case))
-        return sorted(cases, key=lambda case: problem.horizon.cases[case].date is None)
+        return sorted(cases, key=lambda case: bookings_first(problem, case))

@@ -20,6 +20,15 @@ from scheduler.week.sums import Bin, Pick, Sums, work_in
 
 _MOST_PICKS = 5000
 """With more, each day's rooms are taken as one."""
+_SEARCHING = {"linearization_level": 2}
+_BOUNDING = _SEARCHING | {
+    # Presolve would use up the time before the linear programme gave any bound.
+    "cp_model_presolve": False,
+    "cp_model_probing_level": 0,
+    "symmetry_level": 0,
+    "add_lp_constraints_lazily": False,
+    "root_lp_iterations": 1_000_000,
+}
 _NIGHT_MIN = DAY_MIN + 4 * 60
 
 
@@ -33,7 +42,7 @@ class Relaxation:
     def __init__(self, problem: WeekProblem) -> None:
         self._problem, self._empty = problem, WeekSchedule(problem)
         self._choices = list(problem.choice_of.values())
-        self._is_pooled = sum(len(choice.rooms) for choice in self._choices) > _MOST_PICKS
+        self.is_pooled = sum(len(choice.rooms) for choice in self._choices) > _MOST_PICKS
         self._starts = {one: union(map(one.option.starts, one.rooms)) for one in self._choices}
         shapes: dict[tuple[int, str], set[tuple[Times, Span]]] = defaultdict(set)
         for choice in self._choices:
@@ -58,15 +67,20 @@ class Relaxation:
             used = (pick.flag * amount for choice, amount in amounts for pick in picks[choice])
             builder.require(total(used) * -1 + capacity)
         every = [pick for of_choice in picks.values() for pick in of_choice]
-        starts = (p.flag * first(self._starts[p.choice]) for p in every if p.choice.is_listed)
+        ramps = (
+            (measure, flag * max(first(self._starts[choice]) - minute, 0))
+            for choice, _, flag in every
+            for measure, minute in choice.ramps
+        )
         overtime = {key: self._overtime(builder, key, work) for key, work in work_in(every).items()}
-        sums = Sums(builder, self._empty, goal, every, overtime, starts)
-        solved = solver.solve(builder, sums.stages, deadline, **PARAMS)
+        sums = Sums(builder, self._empty, goal, every, overtime, ramps)
+        parameters = _BOUNDING if self.is_pooled else _SEARCHING
+        solved = solver.solve(builder, sums.stages, deadline, **parameters)
         found = solved.solver
         return Assignment([p for p in every if found and found.value(p.flag.expr)], solved)
 
     def _bins(self, choice: Choice) -> list[tuple[str, ...]]:
-        if self._is_pooled:
+        if self.is_pooled:
             return [tuple(self._problem.rooms[choice.day])]
         return [(room,) for room in choice.rooms]
 
@@ -115,9 +129,6 @@ class Relaxation:
                 ]
                 if staying:
                     yield staying, _free_minutes(load, 1 << night)
-
-
-PARAMS = {"linearization_level": 2}
 
 
 def _minutes_of_pools(choice: Choice) -> Iterator[tuple[Pool, Span, int]]:

@@ -1,7 +1,7 @@
 """A solution as the plan that goes out."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -9,9 +9,7 @@ from numpy.typing import NDArray
 
 from domain.alert import Alert
 from domain.case import Case
-from domain.errors import InputError
 from domain.plan import COST_TERMS, Cost, PlannedCase, UnplacedCase
-from domain.values import minutes
 from domain.week import Reservation, WeekPlan
 from scheduler.planner import InvalidPlanError
 from scheduler.report.costs import cost_of
@@ -35,12 +33,12 @@ def checked_plan(problem: WeekProblem, outcome: Outcome, samples: Samples) -> We
             close_gaps(week, day, room)
     cases = [planned_case(week.days[choice.day], slot) for choice, slot in week.placed.values()]
     unplaced = [
-        _unplaced(horizon, case, **why_left(week, number)._asdict())
+        left_on_list(horizon, case, **why_left(week, number)._asdict())
         for number, case in enumerate(horizon.listed)
         if number not in week.placed
     ]
     alerts = [*horizon.alerts, *(alert for day in problem.days for alert in day.draft.alerts)]
-    plan = _measured(horizon, cases, unplaced, samples).model_copy(
+    plan = measured_plan(horizon, cases, unplaced, samples).model_copy(
         update={"proven": outcome.proven, "alerts": tuple(dict.fromkeys([*_alerts(week), *alerts]))}
     )
     if breaches := check_week(horizon.waiting, plan):
@@ -48,40 +46,7 @@ def checked_plan(problem: WeekProblem, outcome: Outcome, samples: Samples) -> We
     return plan
 
 
-def own_plan(horizon: Horizon, bookings: Sequence[Case], samples: Samples) -> WeekPlan:
-    """The hospital's bookings at the list's lengths, measured as they stand."""
-    site, left = horizon.site, {case.id: case for case in horizon.listed}
-    cases = []
-    for booking in bookings:
-        if booking.id not in left:
-            raise InputError(
-                f'The own plan has "{booking.id}", which is not on the list, or has it twice.'
-            )
-        if booking.booked_start is None and booking.date is None:
-            continue
-        try:
-            start = site.local(site.instant(booking.booked_start, booking.date))  # type: ignore[arg-type]
-        except (AttributeError, ValueError):
-            raise InputError(f"In the own plan, {booking.id} needs a date and a start.") from None
-        if start.date() not in horizon.dates:
-            continue
-        if all(room.id != booking.room for room in horizon.open_rooms(start.date())):
-            raise InputError(f"In the own plan, {booking.id} needs a room that is open that day.")
-        case = left.pop(booking.id)
-        day, surgeon = horizon.day(start.date(), [case]), booking.surgeon or case.surgeon
-        cleanup = site.day.cleanup_min if case.cleanup_min is None else case.cleanup_min
-        lengths = np.cumsum(
-            [0, case.prep_min, day.planned_surgery_min(case, surgeon), case.wake_min, cleanup]
-        )
-        keys = ("in_room", "surgery_start", "surgery_end", "out_of_room", "room_free")
-        times = {key: start + minutes(int(at)) for key, at in zip(keys, lengths, strict=True)}
-        fields = listed_fields(site, day.cases[0], surgeon)
-        cases.append(PlannedCase(**fields, **times, room=booking.room, surgeon=surgeon))
-    unplaced = [_unplaced(horizon, c, reason="It is not in the own plan.") for c in left.values()]
-    return _measured(horizon, cases, unplaced, samples)
-
-
-def _measured(
+def measured_plan(
     horizon: Horizon, cases: list[PlannedCase], unplaced: list[UnplacedCase], samples: Samples
 ) -> WeekPlan:
     site, reserved = horizon.site, {case.id for case in horizon.reservations}
@@ -119,7 +84,7 @@ def _measured(
     )
 
 
-def _unplaced(horizon: Horizon, case: Case, **why: Any) -> UnplacedCase:
+def left_on_list(horizon: Horizon, case: Case, **why: Any) -> UnplacedCase:
     [state] = horizon.day(case.date or horizon.dates[0], [case]).cases
     return UnplacedCase(**listed_fields(horizon.site, state, None), **why)
 
@@ -133,7 +98,7 @@ def _alerts(week: WeekSchedule) -> Iterator[Alert]:
                 message = f"{case.id} has no time reserved. {why_left(week, number).reason}"
                 yield Alert(kind=NOT_RESERVED, message=message, resource=case.id)
         elif case.due_date and horizon.is_overdue(case):
-            message = f"{case.id} was due by {day_name(case.due_date)}."
+            message = f"{case.id} was due by {day_name(case.due_date)}, so it has top priority."
             yield Alert(kind="past_due", message=message, case=case.id)
         elif is_left and case.due_date and case.due_date in horizon.dates:
             message = f"{case.id} is due by {day_name(case.due_date)}, and has no place."

@@ -26,7 +26,7 @@ def draw_minutes(
     levels = np.random.default_rng([seed, fresh]).random((days, samples))
     if not fresh:
         levels = (np.arange(samples) + levels) / samples
-    return np.rint(mean * np.exp(spread * ndtri(levels) - spread**2 / 2)).astype(np.int64)
+    return np.array(np.rint(mean * np.exp(spread * ndtri(levels) - spread**2 / 2)), np.int64)
 
 
 class Overflow:

@@ -98,8 +98,8 @@ class WeekSchedule:
         if day in problem.overflows:
             (overflow, rate), spare = problem.overflows[day], self.spare_min[day]
             totals[Measure.COST] += rate * (overflow.total(spare + unused) - overflow.total(spare))
-        if choice.is_listed:
-            totals[Measure.COMPLETION] += slot.start
+        for measure, minute in choice.ramps:
+            totals[measure] += max(slot.start - minute, 0)
         return totals
 
     def _past_close(self, day: int, slot: Slot) -> int:

@@ -1,5 +1,6 @@
 """One search for the best week by one goal: CP-SAT on one core, and rebuilding on the other."""
 
+import math
 import threading
 import time
 from collections.abc import Callable
@@ -9,10 +10,17 @@ from random import Random
 from typing import NamedTuple
 
 from scheduler.week.exact import resolve
-from scheduler.week.filling import by_urgency, close_gaps, drop_short_days, fill, insert
+from scheduler.week.filling import (
+    bookings_first,
+    by_urgency,
+    close_gaps,
+    drop_short_days,
+    fill,
+    insert,
+)
 from scheduler.week.goal import Goal
 from scheduler.week.problem import WeekProblem
-from scheduler.week.rebuilding import Rebuilder
+from scheduler.week.rebuilding import Rebuilder, days_to_disturb
 from scheduler.week.relaxation import Relaxation
 from scheduler.week.schedule import Placement, Solution, WeekSchedule
 from scheduler.week.stages import Solved, StageSolver
@@ -23,7 +31,7 @@ _RELAXATION_SHARE = 0.4
 _WHOLE_MODEL_CHOICES = 80
 _PART_S = 0.3
 _STALE_S_PER_CASE = 0.15
-_MEMORY = 30
+_MEMORY_TIMES_CASES = 1000
 
 
 class Outcome(NamedTuple):
@@ -112,7 +120,9 @@ class _Search:
     def _rebuild(self) -> None:
         followed = self._best
         week = WeekSchedule(self._problem, followed.placements)
-        rebuilder = Rebuilder(week, self._goal, self._searcher.seed, _MEMORY)
+        # A long memory wanders further, which pays only where there is time to come back.
+        memory = max(1, _MEMORY_TIMES_CASES // len(self._problem.choices or [0]))
+        rebuilder = Rebuilder(week, self._goal, self._searcher.seed, memory)
         while not self._is_over:
             if self._best is not followed:
                 rebuilder.restart(followed := self._best)
@@ -123,10 +133,12 @@ class _Search:
 
     def _solve(self) -> None:
         problem, goal, solver = self._problem, self._goal, self._solver
-        relaxation = self._searcher.relaxation
+        relaxation, week = self._searcher.relaxation, WeekSchedule(problem)
+        if relaxation.is_pooled:
+            # So coarse a model serves mainly as a bound, which a good week makes quicker to find.
+            self._resolve_parts(week, self._share(0.4))
         picks, relaxed = relaxation.solve(goal, self._best, solver, self._share(_RELAXATION_SHARE))
         self._relaxed, self._improved = relaxed, time.monotonic()
-        week = WeekSchedule(problem)
         if picks and tuple(relaxed.values) < self._key:
             self._give_times(week, picks)
         if len(problem.choice_of) <= _WHOLE_MODEL_CHOICES and not self._is_over:
@@ -135,11 +147,12 @@ class _Search:
             is_solved = resolve(week, goal, cases, days, solver, self._share(0.7), thorough=True)
             self._offer(week)
             self._is_whole_solved = is_solved
-        self._resolve_parts(week)
+        self._resolve_parts(week, math.inf)
 
     def _give_times(self, week: WeekSchedule, picks: list[Pick]) -> None:
         """Turns the relaxation's days and rooms into a valid week, as nearly as can be."""
         problem, goal, deadline = self._problem, self._goal, self._share(0.5)
+        week.become(())
         days = sorted({pick.choice.day for pick in picks})
         for number, day in enumerate(days):
             own = [pick for pick in picks if pick.choice.day == day]
@@ -165,7 +178,8 @@ class _Search:
     def _lay_out(self, week: WeekSchedule, picks: list[Pick]) -> None:
         def order(pick: Pick) -> tuple[object, ...]:
             way = pick.choice.option.way
-            return way.case.latest is None, way.surgeon or "", -pick.choice.option.length
+            booked = bookings_first(self._problem, pick.choice.case)
+            return booked, way.case.latest is None, way.surgeon or "", -pick.choice.option.length
 
         for choice, rooms, _ in sorted(picks, key=order):
             slot = (
@@ -176,14 +190,16 @@ class _Search:
             else:
                 insert(week, self._goal, [choice])
 
-    def _resolve_parts(self, week: WeekSchedule) -> None:
+    def _resolve_parts(self, week: WeekSchedule, deadline: float) -> None:
         problem, random, size = self._problem, Random(self._searcher.seed), 3.0
         room_days = [(day, room) for day, rooms in enumerate(problem.rooms) for room in rooms]
-        while not self._is_over:
+        while not self._is_over and time.monotonic() < deadline:
             week.become(self._best.placements)
+            days = days_to_disturb(problem, random)
+            there = [(day, room) for day, room in room_days if day in days]
             area: dict[int, list[str]] = {}
             cases = []
-            for day, room in random.sample(room_days, min(len(room_days), round(size))):
+            for day, room in random.sample(there, min(len(there), round(size))):
                 area.setdefault(day, []).append(room)
                 cases += [choice.case for choice, _ in week.in_room(day, room)]
             unplaced = week.unplaced()

@@ -84,35 +84,41 @@ def carried_over(solution: Solution, problem: WeekProblem) -> Solution:
 def judge(
     plan: WeekPlan, tried: Sequence[tuple[Change, Variation]], weights: Weights
 ) -> Sensitivity:
-    def gain(variation: Variation) -> tuple[float, float]:
-        before, after = plan.objectives, variation.objectives
-        return before["unplaced"] - after["unplaced"], weighted(before, weights) - weighted(
-            after, weights
-        )
+    bottleneck, verdict = _bottleneck(plan, tried, weights)
+    return Sensitivity(
+        placed=len(plan.cases),
+        objectives=plan.objectives,
+        variations=tuple(variation for _, variation in tried),
+        bottleneck=bottleneck,
+        verdict=verdict,
+    )
 
-    variations = tuple(variation for _, variation in tried)
+
+def _bottleneck(
+    plan: WeekPlan, tried: Sequence[tuple[Change, Variation]], weights: Weights
+) -> tuple[Lever | None, str]:
+    total = weighted(plan.objectives, weights)
+
+    def gain(variation: Variation) -> tuple[float, float]:
+        placed = plan.objectives["unplaced"] - variation.objectives["unplaced"]
+        return placed, total - weighted(variation.objectives, weights)
+
     # Levers are compared by one step each. Larger steps speak only where no single one helps.
-    for candidates in ([one for change, one in tried if change.is_one_step_up], variations):
-        best = max(candidates, key=gain, default=None)
+    one_step = max((one for change, one in tried if change.is_one_step_up), key=gain, default=None)
+    for best in (one_step, max((one for _, one in tried), key=gain, default=None)):
         if best is not None and gain(best)[0] > 0:
             more = best.placed - len(plan.cases)
-            effect = (
-                f"places {count(more, 'more case')}"
-                if more > 0
-                else "places cases of higher priority"
+            what = count(more, "more case") if more > 0 else "cases of higher priority"
+            return (
+                best.lever,
+                f"The bottleneck is {_NAMES[best.lever]}: {best.change} places {what}.",
             )
-            verdict = f"The bottleneck is {_NAMES[best.lever]}: {best.change} {effect}."
-            return Sensitivity(variations=variations, bottleneck=best.lever, verdict=verdict)
-    best = max((one for change, one in tried if change.is_one_step_up), key=gain, default=None)
-    total = weighted(plan.objectives, weights)
-    if best is None or not total or (share := gain(best)[1] / total) < _NOTABLE_SAVING:
-        verdict = "None of these changes places more cases, or saves much."
-        return Sensitivity(variations=variations, verdict=verdict)
-    verdict = (
-        f"No change places more cases. The bottleneck is {_NAMES[best.lever]}: "
-        f"{best.change} lowers waiting and cost together by {share:.0%}."
+    if one_step is None or not total or (share := gain(one_step)[1] / total) < _NOTABLE_SAVING:
+        return None, "None of these changes places more cases, or saves much."
+    return one_step.lever, (
+        f"No change places more cases. The bottleneck is {_NAMES[one_step.lever]}: "
+        f"{one_step.change} lowers waiting and cost together by {share:.0%}."
     )
-    return Sensitivity(variations=variations, bottleneck=best.lever, verdict=verdict)
 
 
 def _with(model: M, **changed: Any) -> M:

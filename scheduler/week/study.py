@@ -26,10 +26,11 @@ from scheduler.week.filling import first_come_first_served
 from scheduler.week.front import Front
 from scheduler.week.goal import Goal, Measure, leading_stages, least, measure_of, weighted_stage
 from scheduler.week.horizon import Horizon, WaitingList
+from scheduler.week.own import own_plan
 from scheduler.week.prices import default_weights, weighted
 from scheduler.week.problem import WeekProblem
 from scheduler.week.ranking import super_efficiencies
-from scheduler.week.report import checked_plan, own_plan
+from scheduler.week.report import checked_plan
 from scheduler.week.samples import draw_minutes
 from scheduler.week.schedule import Solution
 from scheduler.week.search import Outcome, Searcher
@@ -69,7 +70,7 @@ class _Study:
             self._samples = draw_minutes(waiting.site, request.days, request.samples, request.seed)
         self._searcher = self._searcher_for(self._horizon)
         # Writing a plan up and checking it takes about as long as posing the problem did.
-        reports = 1 + (request.points / 2 if request.front else 0) + bool(request.samples)
+        reports = 1 + (request.points if request.front else 0) + bool(request.samples)
         spare_s = min(reports * (time.monotonic() - self._began), request.budget_s / 4)
         self._deadline = self._began + request.budget_s - spare_s
 

@@ -51,7 +51,7 @@ class Sums:
         goal: Goal,
         picks: Sequence[Pick],
         overtime: Mapping[Bin, Term],
-        starts: Iterable[Term],
+        ramps: Iterable[tuple[Measure, Term]],
     ) -> None:
         self._builder, self._week = builder, week
         self._constants = week.totals.copy()
@@ -63,7 +63,8 @@ class Sums:
                 self._terms[measure].append((amount, flag))
         for flags in flags_by_case.values():
             builder.model.add_at_most_one(flags)
-        self._terms[Measure.COMPLETION] += [(1, start) for start in starts]
+        for measure, minutes in ramps:
+            self._terms[measure].append((1, minutes))
         if Measure.COST in goal.measures:
             self._cost(work_in(picks), overtime)
         self._least_minutes(picks)

@@ -83,7 +83,8 @@ def _stand_ins(horizon: Horizon, plan: WeekPlan) -> Iterator[PlannedCase]:
 
 
 def _listing(horizon: Horizon, plan: WeekPlan) -> Iterator[Breach]:
-    listed = Counter(one.id for one in (*plan.cases, *plan.unplaced, *plan.reserved))
+    listed = Counter(one.id for one in (*plan.cases, *plan.unplaced))
+    listed.update(one.id for one in plan.reserved)
     listed.update(alert.resource or "" for alert in plan.alerts if alert.kind == NOT_RESERVED)
     for case in horizon.cases:
         if (count := listed.pop(case.id, 0)) != 1:
