@@ -174,9 +174,10 @@ class Admission:
                 continue
             date, today = site.local_date(moment), site.local_date(now)
             dates = (date + dt.timedelta(days=shift) for shift in (0, -1, 1, -2))
+            lists = (cases for near in dates for cases in (bookings.get(near, ()), stored(near)))
+            # A fast replay runs ahead of its plan, so there any booking shows that a date is meant.
             if self._booked_on(today) and not any(
-                event.subject in bookings.get(near, ()) or event.subject in stored(near)
-                for near in dates
+                event.subject in cases or (cases and self._clock is Clock.EVENTS) for cases in lists
             ):
                 message = (
                     f"is on {date}, but the site is working on {today} and the case is not booked "

@@ -30,9 +30,8 @@ def json_of(body: bytes) -> Any:
     try:
         return from_json(body.removeprefix(codecs.BOM_UTF8))
     except ValueError as error:
-        if str(error).startswith("recursion limit"):
-            raise ProblemError(400, f"JSON can be nested up to {limits.NESTING} deep.") from None
-        raise ProblemError(400, f"The body is not valid JSON in UTF-8: {error}.") from None
+        cause = str(error).replace("recursion limit", f"nesting limit of {limits.NESTING}")
+        raise ProblemError(400, f"The body is not valid JSON in UTF-8: {cause}.") from None
 
 
 def check_batch(items: Sized, noun: str) -> None:

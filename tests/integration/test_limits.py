@@ -66,7 +66,7 @@ def test_a_batch_that_is_too_large_is_refused_unread(service, route, body):
 def test_deep_nesting_is_refused(service, route, depth, status):
     answer = service.http.post(f"{BASE}/{route}", content="[" * depth + "]" * depth)
     assert answer.status_code == status
-    assert ("nested up to" in answer.text) == (status == 400)
+    assert ("nesting limit of 200" in answer.text) == (status == 400)
 
 
 @pytest.mark.parametrize(

@@ -58,7 +58,7 @@ def test_an_event_clock_jumps_years_ahead_by_a_booking_or_a_tick(store):
     way = Entrance(store, Clock.EVENTS)
     assert way.refused(booked("A")) == []
     assert way.refused(booked("B", way.now + 9 * YEAR)) == []
-    assert way.refused(event("case.in_room", way.now + 9 * YEAR, "B")) == []
+    assert way.refused(event("case.in_room", way.now + 9 * YEAR, "UNKNOWN")) == []
     assert way.refused(event("clock.ticked", way.now + 20 * YEAR)) == []
     assert way.refused(event("case.in_room", way.now + 20 * YEAR, "UNKNOWN")) == []
     assert [entry.event.statedtime for entry in store.read("general", 0, 9)] == [None] * 5
