@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from aiokafka.conn import collect_hosts, create_conn
-from aiokafka.errors import KafkaError
+from aiokafka.errors import KafkaConnectionError, KafkaError, SaslAuthenticationFailed
 
 REQUEST_LIMIT_S = 30
 CONNECT_LIMIT_S = 5
@@ -70,4 +70,8 @@ def _in_words(error: Exception) -> str:
         return f"its certificate is not trusted: {error.verify_message}"
     if isinstance(error, ConnectionRefusedError):
         return "connection refused"
+    if isinstance(error, SaslAuthenticationFailed):
+        return "it refused the user or password"
+    if isinstance(error, KafkaConnectionError | ConnectionResetError):
+        return "it closed the connection. Check the TLS and SASL settings"
     return str(error) or "no answer"

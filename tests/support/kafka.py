@@ -76,6 +76,9 @@ class MockCluster(Cluster):
     def start(self):
         self._call("broker_set_up", 1)
 
+    def advertise(self, port):
+        self._library.rd_kafka_mock_broker_set_host_port(self._mock, 1, b"127.0.0.1", port)
+
     def refuse_next_message(self, error_code):
         errors = (ctypes.c_int * 1)(error_code)
         self._library.rd_kafka_mock_push_request_errors_array(
