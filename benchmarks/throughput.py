@@ -26,7 +26,7 @@ from tests.support.postgres import postgres_server
 from tests.support.service import Service
 
 SEED, ROOMS, SITES = 1000, 8, 20
-SECONDS = 8
+SECONDS = 6
 SENDERS = 4
 TARGETS = {100: 2000, 1: 200}
 """Events a second, by the size of a batch."""

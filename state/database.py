@@ -9,7 +9,7 @@ from alembic.config import Config
 from alembic.runtime.migration import MigrationContext
 from alembic.script import ScriptDirectory
 from sqlalchemy import URL, Connection, Engine, create_engine, event, func, make_url, select
-from sqlalchemy.exc import ArgumentError, DBAPIError
+from sqlalchemy.exc import ArgumentError, DataError, DBAPIError, SQLAlchemyError
 
 from domain.errors import InputError
 
@@ -42,6 +42,11 @@ def connect_database(address: str | URL) -> Engine:
         return _engine(_parse(address), patient=True)
     except (ImportError, ArgumentError) as error:
         raise InputError(f"The database's driver cannot be loaded ({error}).") from None
+
+
+def is_outage(error: Exception) -> bool:
+    """Whether the database is at fault, and not what was to be stored in it."""
+    return isinstance(error, SQLAlchemyError) and not isinstance(error, DataError)
 
 
 def cause_of(error: BaseException) -> str:

@@ -7,9 +7,10 @@ import threading
 import time
 import zlib
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
 from typing import NamedTuple, Self
 
@@ -77,6 +78,15 @@ class Appended:
     """The end of the log, so a plan through it reflects the duplicates too."""
     new: tuple[bool, ...]
     """For each event given, whether it was stored now."""
+
+    def split(self, sizes: Iterable[int]) -> list["Appended"]:
+        """What appending those runs of the events one after another would have given."""
+        parts, rest, sequence = [], iter(self.new), self.sequence - self.accepted
+        for size in sizes:
+            new = tuple(islice(rest, size))
+            sequence += sum(new)
+            parts.append(Appended(sum(new), size - sum(new), sequence, new))
+        return parts
 
 
 class Store:

@@ -5,11 +5,13 @@ import contextlib
 import datetime as dt
 import time
 from collections.abc import AsyncIterator, Callable, Sequence
+from typing import NamedTuple
 
 from sqlalchemy import exc
 
 from domain.events import Event
 from monitor.metrics import SiteMetrics
+from state.database import is_outage
 from state.peers import try_turn
 from state.store import Appended, Store
 from streams.limits import UNVERIFIED, Admission, LimitError, Sender, TooFastError
@@ -17,9 +19,18 @@ from streams.limits import UNVERIFIED, Admission, LimitError, Sender, TooFastErr
 PATIENCE_S = 20.0
 """However many requests are queued for a database that does not answer."""
 TURN_POLL_S = 0.01
+GROUP_EVENTS = 1000
+
+
+class _Request(NamedTuple):
+    events: Sequence[Event]
+    sender: Sender
+    answer: asyncio.Future[Appended]
 
 
 class Intake:
+    """Requests that come during one commit share the next, which costs hardly more than one."""
+
     def __init__(
         self,
         site_id: str,
@@ -32,6 +43,8 @@ class Intake:
         self._site_id, self._store, self._admission = site_id, store, admission
         self._metrics, self._wake = metrics, wake
         self._turn = asyncio.Lock()
+        self._waiting: list[_Request] = []
+        self._committing: asyncio.Task[None] | None = None
         self._sequence = store.last_sequence(site_id)
         if received := store.last_received(site_id):
             self._log_reached(self._sequence, received)
@@ -43,10 +56,12 @@ class Intake:
 
     async def accept(self, events: Sequence[Event], sender: Sender = UNVERIFIED) -> Appended:
         """Returns once all of them are durable. Raises `LimitError` or `TooFastError`."""
-        received = time.monotonic()
+        received, answer = time.monotonic(), asyncio.Future[Appended]()
+        self._waiting.append(_Request(events, sender, answer))
+        self._committing = self._committing or asyncio.create_task(self._commit_waiting())
         try:
             async with _giving_up():
-                appended = await asyncio.to_thread(self._admit_and_append, events, sender)
+                appended = await answer
         except LimitError as error:
             items = {breach.item for breach in error.breaches}
             self._metrics.count_events((events[item].type for item in items), "refused")
@@ -72,8 +87,47 @@ class Intake:
             self._wake()
             self._log_reached(sequence, dt.datetime.now(dt.UTC))
 
-    def _admit_and_append(self, events: Sequence[Event], sender: Sender) -> Appended:
-        return self._store.append(self._site_id, self._admission.admit(events, sender))
+    async def _commit_waiting(self) -> None:
+        while requests := self._next_group():
+            outcomes = await asyncio.to_thread(self._commit, requests)
+            for (*_, answer), outcome in zip(requests, outcomes, strict=True):
+                if answer.cancelled():
+                    continue
+                if isinstance(outcome, Exception):
+                    answer.set_exception(outcome)
+                else:
+                    answer.set_result(outcome)
+        self._committing = None
+
+    def _next_group(self) -> list[_Request]:
+        group: list[_Request] = []
+        size = 0
+        while self._waiting and size < GROUP_EVENTS:
+            if not (request := self._waiting.pop(0)).answer.cancelled():
+                group.append(request)
+                size += len(request.events)
+        return group
+
+    def _commit(self, requests: Sequence[_Request]) -> list[Appended | Exception]:
+        admitted: dict[int, list[Event]] = {}
+        outcomes: dict[int, Appended | Exception] = {}
+        for place, (events, sender, _) in enumerate(requests):
+            try:
+                admitted[place] = self._admission.admit(events, sender)
+            except Exception as error:
+                outcomes[place] = error
+        if admitted:
+            outcomes.update(zip(admitted, self._append(list(admitted.values())), strict=True))
+        return [outcomes[place] for place in range(len(requests))]
+
+    def _append(self, batches: Sequence[Sequence[Event]]) -> Sequence[Appended | Exception]:
+        try:
+            whole = self._store.append(self._site_id, [e for batch in batches for e in batch])
+        except Exception as error:
+            if len(batches) == 1 or is_outage(error):
+                return [error] * len(batches)
+            return [outcome for batch in batches for outcome in self._append([batch])]
+        return whole.split(map(len, batches))
 
     def _log_reached(self, sequence: int, at: dt.datetime) -> None:
         # Commits that ran side by side may be reported out of order.

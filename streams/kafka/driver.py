@@ -137,7 +137,18 @@ class _Consumer(stock.Consumer):
         except Exception as error:
             await self.app.crash(error)
             raise
-        self._read_offset.clear()
+
+    async def _drain_messages(self, fetcher: Any) -> None:
+        """Faust's own makes two tasks a message, and fetches on while the flow is stopped."""
+
+        async def pass_on() -> None:
+            while True:
+                async for _, message in self.getmany(timeout=1.0):
+                    await self.callback(message)
+                await asyncio.sleep(0)
+
+        while not await fetcher.wait_for_stopped(self.can_resume_flow):
+            await fetcher.wait_first(pass_on(), self.suspend_flow.wait())
 
     def on_buffer_full(self, tp: TP) -> None:
         """The full buffer itself holds the fetcher back, so there is no pause to be undone."""

@@ -7,11 +7,12 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from sqlalchemy.exc import DataError, SQLAlchemyError
+from sqlalchemy.exc import SQLAlchemyError
 
 from domain.errors import InputError, did_you_mean
 from domain.events import Event
 from monitor.metrics import Metrics
+from state.database import is_outage
 from state.dead_letters import DeadLetter, DeadLetters
 from state.store import Store
 from streams.intake import Intake
@@ -102,7 +103,7 @@ class Sorter:
         try:
             await intake.accept([event for _, events in parcels for event in events])
         except Exception as error:
-            if isinstance(error, SQLAlchemyError) and not isinstance(error, DataError):
+            if is_outage(error):
                 raise
             if len(parcels) == 1:
                 return {parcels[0][0]: _cause(error)}

@@ -128,5 +128,4 @@ def test_a_database_that_lacks_what_the_group_has_read_reads_it_again(cluster, s
     assert service.stop() == 0
     service.flags += ["--data", "replaced"]
     service.start()
-    planned(service, "LAST")
-    planned(service, "EARLY")
+    eventually(lambda: {"EARLY", "LAST"} <= {one.get("subject") for one in service.events()})

@@ -23,7 +23,7 @@ class Cluster:
         self.flags = ["--broker", self.url, "--broker-prefix", prefix]
         self.events, self.plans = f"{prefix}.events", f"{prefix}.plans"
         self._config = {"bootstrap.servers": servers, **_QUIET}
-        self._producer = confluent_kafka.Producer(self._config | {"linger.ms": 0})
+        self._producer = confluent_kafka.Producer(self._config)
 
     def produce(self, key, *values, patience_s=30, **options):
         """Sends events, or raw values, and gives those that the broker acknowledged."""
