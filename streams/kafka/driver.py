@@ -86,6 +86,11 @@ class KafkaApp(faust.App):
         self.member, self.stored = member, stored
         self.logger.setLevel(logging.ERROR)  # It warns of its sensors when rebalances overlap.
 
+    def halt_flow(self) -> None:
+        """Until Faust has had its seek, after which it resumes the flow itself."""
+        self.consumer.stop_flow()
+        self.flow_control.suspend()
+
     async def on_first_start(self) -> None:
         """Faust would make folders for its tables here."""
 
@@ -110,8 +115,7 @@ class _InLoop(stock.AIOKafkaConsumerThread):
 
     async def on_partitions_assigned(self, assigned: set[TP], generation_id: int = 0) -> None:
         # Faust lets the flow run on if it had no partitions before, and so ahead of the seek.
-        self.consumer.stop_flow()
-        self.app.flow_control.suspend()
+        self.app.halt_flow()
         await self.consumer.on_partitions_assigned(assigned, generation_id)
 
 
@@ -126,6 +130,7 @@ class _Consumer(stock.Consumer):
 
         Faust's own stays where it is if nothing has been committed yet.
         """
+        self.app.halt_flow()
         member, generation = self.app.member, None
         try:
             while generation != self.app.consumer_generation_id:
@@ -148,7 +153,14 @@ class _Consumer(stock.Consumer):
                 await asyncio.sleep(0)
 
         while not await fetcher.wait_for_stopped(self.can_resume_flow):
-            await fetcher.wait_first(pass_on(), self.suspend_flow.wait())
+            # A task apart, as clearing a full buffer cancels whoever is waiting to add to it.
+            passing = asyncio.create_task(pass_on())
+            try:
+                await fetcher.wait_first(asyncio.wait([passing]), self.suspend_flow.wait())
+            finally:
+                passing.cancel()
+            if passing.done() and not passing.cancelled():
+                passing.result()
 
     def on_buffer_full(self, tp: TP) -> None:
         """The full buffer itself holds the fetcher back, so there is no pause to be undone."""

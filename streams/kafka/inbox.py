@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import logging
+import time
 from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any, cast
 
@@ -22,6 +23,7 @@ from streams.letters.sorter import Message, Sorter
 BATCH = 500
 ROUND_S = 1.0
 RETRY_S = 0.5
+LONGEST_REBALANCE_S = 30.0
 PARTING_S = 1.0
 """For each step of leaving the group, which a broker that is down would drag out."""
 
@@ -63,17 +65,23 @@ class Inbox:
         app = self._new_app(member)
         async with contextlib.AsyncExitStack() as stack:
             stack.push_async_callback(_briefly, member.stop)
-            stack.push_async_callback(_briefly, self._commit, member)
+            stack.push_async_callback(_briefly, self._commit, app)
             await member.start()
             stack.push_async_callback(_briefly, app.stop)
             stack.callback(asyncio.create_task(_start(app)).cancel)
+            steady_at = time.monotonic()
             while app.crash_reason is None:
                 await asyncio.sleep(ROUND_S)
                 member.raise_if_refused()
-                with contextlib.suppress(SQLAlchemyError, *BROKER_ERRORS):
-                    async with asyncio.timeout(5 * ROUND_S):
-                        await self._measure_lag(member)
-                        await self._commit(member)
+                if not app.rebalancing:
+                    steady_at = time.monotonic()
+                    self.fault = None if app.consumer_generation_id else self.fault
+                    with contextlib.suppress(SQLAlchemyError, *BROKER_ERRORS):
+                        async with asyncio.timeout(5 * ROUND_S):
+                            await self._commit(app)
+                            await self._measure_lag(member)
+                elif time.monotonic() - steady_at > LONGEST_REBALANCE_S:
+                    self.fault = "The consumer group has not finished rebalancing."
             raise RuntimeError(cause_of(app.crash_reason))
 
     def _new_app(self, member: GroupMember) -> KafkaApp:
@@ -120,11 +128,13 @@ class Inbox:
                 record.offset + 1
             )
 
-    async def _commit(self, member: GroupMember) -> None:
-        own = {part.partition: part for part in member.assignment()}
+    async def _commit(self, app: KafkaApp) -> None:
+        own = {part.partition: part for part in app.member.assignment()}
         if offsets := {n: offset for n, offset in self._uncommitted.items() if n in own}:
             await asyncio.to_thread(self._positions.save, offsets)
-            await member.commit({own[n]: offset for n, offset in offsets.items()})
+            if app.rebalancing:
+                return  # Refused, it would make aiokafka start joining all over again.
+            await app.member.commit({own[n]: offset for n, offset in offsets.items()})
             self._uncommitted = dict(self._uncommitted.items() - offsets.items())
 
     async def _measure_lag(self, member: GroupMember) -> None:
