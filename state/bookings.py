@@ -2,7 +2,7 @@
 
 import datetime as dt
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable
 
 from sqlalchemy import ColumnElement, Connection, Engine, select
 from sqlmodel import col
@@ -11,7 +11,7 @@ from domain.day import CaseState
 from domain.site import Site
 from state.episodes import Episode, split
 from state.facts import Fact
-from state.history import VALUES_PER_QUERY, entry_of
+from state.history import entry_of, in_parts
 from state.retractions import retracted, targets_of
 from state.tables import EventRow
 
@@ -24,12 +24,12 @@ def operations(
 ) -> dict[str, list[Episode]]:
     """Of each id that the log knows, oldest first."""
     with engine.connect() as connection:
-        wanted = (_SUBJECT.in_(some) & (since <= _TIME) for some in _in_parts(ids))
+        wanted = (_SUBJECT.in_(some) & (since <= _TIME) for some in in_parts(list(ids)))
         stories = _facts(connection, site, wanted)
         retractions: dict[int, Fact] = {}
         new = stories
         while new:
-            of_new = map(col(EventRow.retracts).in_, _in_parts({fact.event.id for fact in new}))
+            of_new = map(col(EventRow.retracts).in_, in_parts([fact.event.id for fact in new]))
             new = [f for f in _facts(connection, site, of_new) if f.sequence not in retractions]
             retractions |= {fact.sequence: fact for fact in new}
     void = retracted(targets_of(retractions.values()))
@@ -66,9 +66,3 @@ def _facts(
     events = select(EventRow).where(col(EventRow.site) == site.id, ~col(EventRow.set_aside))
     rows = [row for condition in conditions for row in connection.execute(events.where(condition))]
     return [Fact.of(site, entry_of(row)) for row in rows]
-
-
-def _in_parts(values: Collection[str]) -> Iterator[list[str]]:
-    listed = list(values)
-    for start in range(0, len(listed), VALUES_PER_QUERY):
-        yield listed[start : start + VALUES_PER_QUERY]

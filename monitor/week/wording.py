@@ -28,10 +28,13 @@ UNIT_NAMES: dict[BedUnit, str] = {
     "icu": "ICU",
     "ward": "Ward",
 }
+SWEPT: tuple[Objective, ...] = ("unplaced", "waiting", "cost")
+"""The objectives that a sweep's table shows."""
 EFFICIENCY = (
     "Efficiency is the DEA super-efficiency: below 1, a mix of the other plans beats it. "
     "An extreme plan has none, as no mix of the others compares with it."
 )
+AS_GIVEN = "The own plan is measured as given: it may break rules that the others keep."
 
 
 def day(date: dt.date) -> str:

@@ -62,7 +62,7 @@ TheWeeks = Annotated[Weeks, Depends(_weeks)]
 def _job(weeks: TheWeeks, week: Annotated[int, Path(ge=1, le=LARGEST_SEQUENCE)]) -> WeekJob:
     for job in weeks.jobs(week):
         return job
-    raise ProblemError(404, f"There is no week {week}. Only the latest jobs are kept.")
+    raise ProblemError(404, f"There is no job {week}. Only the latest jobs are kept.")
 
 
 TheJob = Annotated[WeekJob, Depends(_job)]
@@ -190,9 +190,9 @@ async def publish_week_plan(
 
 def _part(weeks: Weeks, job: WeekJob, key: str) -> bytes:
     if job.status != "done":
-        raise ProblemError(409, job.error or f"Week {job.id} is still {job.status}.")
+        raise ProblemError(409, job.error or f"Job {job.id} is still {job.status}.")
     if (part := weeks.part(job.id, key)) is None:
-        raise ProblemError(404, f'Week {job.id} has no plan "{key}".')
+        raise ProblemError(404, f'Job {job.id} has no plan "{key}".')
     return part
 
 

@@ -79,10 +79,9 @@ def number(text: str) -> float:
 
 def money(text: str) -> float:
     """A mark before exactly three digits groups thousands, as no price has three decimals."""
-    match = _MONEY.fullmatch(plain(text))
-    if match is None:
-        raise ValueError("is not an amount such as 1200 or 1,200.50")
-    return number(re.sub(r"\D", "", match["whole"]) + "." + (match["part"] or "0"))
+    if match := _MONEY.fullmatch(plain(text)):
+        text = re.sub(r"\D", "", match["whole"]) + "." + (match["part"] or "0")
+    return number(text)
 
 
 def whole_number(text: str) -> int:

@@ -40,7 +40,9 @@ def week_task(store: Store, day: Day, plan: Plan, order: WeekOrder) -> tuple[Wee
     free.sort(key=lambda one: one.entry.case.id)
     listed = {one.entry.case.id: one.digest for one in free}
     if not listed:
-        raise InputError("No case on the list is waiting. Add some, or set rebook.")
+        raise InputError(
+            "No case on the list is waiting. Add some, or plan its booked ones again (rebook)."
+        )
     booked = bookings(store.engine, site, today, dates[-1])
     kept = [state.case for state in booked if state.case.date in dates and state.id not in listed]
     before = [state for state in booked if today < (state.case.date or today) < order.start]
@@ -64,7 +66,7 @@ def _require_ahead(day: Day, start: dt.date) -> None:
     has_opened = any(one.open < day.now for one in openings if not one.closed)
     is_under_way = has_opened or any(state.in_room for state in day.cases)
     if start < (first := day.date + dt.timedelta(days=is_under_way)):
-        raise InputError(f"start: the live plan has the days before {first}. Start then, or later.")
+        raise InputError(f"The days before {first} are past or under way. Start then, or later.")
 
 
 def _with_bookings(own: list[Case] | None, kept: Sequence[Case]) -> list[Case] | None:

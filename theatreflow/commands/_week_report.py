@@ -38,7 +38,9 @@ def show_study(site: Site, study: WeekStudy) -> None:
     if study.front:
         section("Trade-offs", _front(study))
     if fresh := study.fresh_samples:
-        section(f"Cost on {counted(fresh.samples, 'fresh sample')} of emergencies", _fresh(fresh))
+        section(
+            f"Cost on {counted(fresh.samples, 'fresh sample')} of emergencies", _fresh(study, fresh)
+        )
     section("What if", _sweeps(study))
 
 
@@ -106,20 +108,27 @@ def _front(study: WeekStudy) -> Iterator[str]:
         rows.append([point.name, str(len(point.plan.cases)), *figures, *rank, *marks])
     yield from aligned(rows, right=range(1, len(keys) + 4))
     yield from textwrap.wrap(wording.EFFICIENCY, _WIDTH)
+    if any(point.is_own for point in study.front):
+        yield wording.AS_GIVEN
 
 
-def _fresh(fresh: FreshSamples) -> list[str]:
-    plans = {"This plan": fresh.planned, "The plan that ignores them": fresh.ignoring}
-    rows = [(name, amount(cost.mean), wording.interval(cost)) for name, cost in plans.items()]
-    return [*aligned([("", "Mean", "95% interval"), *rows], right=[1]), wording.saving(fresh)]
+def _fresh(plan: WeekPlan, fresh: FreshSamples) -> list[str]:
+    rows = [("", "Placed", "Mean", "95% interval")] + [
+        (name, str(len(one.cases)), amount(cost.mean), wording.interval(cost))
+        for name, one, cost in (
+            ("This plan", plan, fresh.planned),
+            ("The plan that ignores them", fresh.ignoring_plan, fresh.ignoring),
+        )
+    ]
+    return [*aligned(rows, right=[1, 2]), wording.saving(fresh)]
 
 
 def _sweeps(study: WeekStudy) -> Iterator[str]:
-    if study.sensitivity is None:
+    if (sweep := study.sensitivity) is None:
         return
-    keys = ("unplaced", "waiting", "cost")
-    plans = [("As planned", len(study.cases), study.objectives)]
-    plans += [(one.change, one.placed, one.objectives) for one in study.sensitivity.variations]
+    keys = wording.SWEPT
+    plans = [("With nothing changed", sweep.placed, sweep.objectives)]
+    plans += [(one.change, one.placed, one.objectives) for one in sweep.variations]
     rows = [[name, str(placed), *(amount(has[key]) for key in keys)] for name, placed, has in plans]
     yield from aligned([["", "Placed", *map(wording.SHORT.__getitem__, keys)], *rows], range(1, 5))
-    yield from textwrap.wrap(study.sensitivity.verdict, _WIDTH)
+    yield from textwrap.wrap(sweep.verdict, _WIDTH)

@@ -57,7 +57,7 @@ class SiteWeeks:
         """A result never changes, so the session keeps those that it has last looked at."""
         kept: dict[object, WeekStudy] = st.session_state.setdefault(_STUDIES, {})
         key, path = (self.site.id, job.id, job.created), self._path(f"weeks/{job.id}/result")
-        kept[key] = kept.pop(key, None) or self.client.get(path, WeekStudy)
+        kept[key] = kept.pop(key) if key in kept else self.client.get(path, WeekStudy)
         for old in list(kept)[:-_STUDIES_KEPT]:
             del kept[old]
         return kept[key]

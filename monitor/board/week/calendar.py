@@ -45,7 +45,7 @@ class Calendar:
     @property
     def columns(self) -> str:
         """For CSS. A closed day has only its beds to show."""
-        widths = ("minmax(8.5rem, 1fr)" if d in self.open_dates else "3.75rem" for d in self.dates)
+        widths = ("minmax(6.25rem, 1fr)" if d in self.open_dates else "3.4rem" for d in self.dates)
         return " ".join(widths) if self.open_dates else f"repeat({len(self.dates)}, 1fr)"
 
     @property

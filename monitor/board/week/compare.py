@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import streamlit as st
 
 from domain.plan import PlannedCase
-from domain.waiting import CHOSEN, WeekJob, plans_of
+from domain.waiting import WeekJob, plans_of
 from domain.week import OBJECTIVES, WeekPlan
 from monitor.board.week.api import SiteWeeks
 from monitor.board.week.controls import html, remembered, show_empty
@@ -48,14 +48,12 @@ def show_comparison(weeks: SiteWeeks, job: WeekJob) -> None:
         advice = "Plan the week again with other options, or ask for Trade-offs, and come back."
         show_empty("There is only one plan so far", advice)
         return
-    rivals = names | {key: f"Week {other.id}, chosen plan" for key, other in others.items()}
-    same = {CHOSEN} | {
-        key for key, (_, plan) in plans.items() if plan.cases == plans[CHOSEN][1].cases
-    }
-    usual = next((key for key in rivals if key not in same), list(rivals)[-1])
+    rivals = names | {key: f"Run {other.id}, chosen plan" for key, other in others.items()}
     with st.container(horizontal=True, vertical_alignment="center"):
         one = st.selectbox("First plan", width=230, **remembered("plan", names))
         st.text("against")
+        same = {key for key, (_, plan) in plans.items() if plan.cases == plans[one][1].cases}
+        usual = next((key for key in rivals if key not in same), list(rivals)[-1])
         other = st.selectbox("Second plan", width=230, **remembered("against", rivals, usual))
     pair = plans[one][1], weeks.study(others[other]) if other in others else plans[other][1]
     st.html(

@@ -73,7 +73,11 @@ def _goal(weeks: SiteWeeks) -> dict[str, Any]:
         return {"weights": weights}
     first, second = st.columns([3, 1])
     front = first.multiselect(
-        "Between two or three of", OBJECTIVES, list(_FIRST_WEIGHTS), SHORT.get, max_selections=3
+        "Between two or three of",
+        OBJECTIVES,
+        list(_FIRST_WEIGHTS),
+        SHORT.__getitem__,
+        max_selections=3,
     )
     points = second.number_input("Plans to try", 2, 200, _USUAL["points"])
     file = st.file_uploader("Your own plan, to rank among them (optional)", max_upload_size=LIST_MB)
@@ -99,7 +103,10 @@ def _uncertainty() -> dict[str, Any]:
 def _more() -> dict[str, Any]:
     with st.expander("Bottleneck and method"):
         sweep = st.multiselect(
-            "Try more and less of", LEVERS, format_func=LEVER_NAMES.get, placeholder="Nothing"
+            "Try more and less of",
+            LEVERS,
+            format_func=LEVER_NAMES.__getitem__,
+            placeholder="Nothing",
         )
         method = st.selectbox("Choose the days by", _METHODS, format_func=_METHODS.__getitem__)
     rebook = st.checkbox("Plan again what earlier plans booked on these days")

@@ -30,6 +30,7 @@ RESULTS: dict[str, Callable[[SiteWeeks, WeekJob], None]] = {
 
 def week() -> None:
     options = open_desk("week", "review/review", "week/week", "week/calendar", acts=True)
+    st.html(controls.html("dialogs", theme=options.theme))
     reading = my_client().read(options.site)
     top, body, running = st.container(), st.container(), None
     weeks = SiteWeeks(reading.site, my_client(), reading.may_act) if reading.site else None
@@ -80,8 +81,10 @@ def _sections(weeks: SiteWeeks) -> WeekJob | None:
     elif job is None:
         show_empty("No week has been planned yet", "Upload a waiting list, then press Plan a week.")
     elif job.status == "failed":
-        say(f"Week {job.id} has no plan. {job.error}", "critical")
+        say(f"Run {job.id} has no plan. {job.error}", "critical")
     elif job.status == "done":
+        with st.spinner("Fetching the plan"):
+            weeks.study(job)
         RESULTS[section](weeks, job)
     else:
         advice = "The plan will appear here by itself. The search goes on if you leave this page."
@@ -92,9 +95,9 @@ def _sections(weeks: SiteWeeks) -> WeekJob | None:
 def _choose_job(jobs: Sequence[WeekJob]) -> WeekJob:
     def label(job: WeekJob) -> str:
         state = "published" if job.published else job.status
-        name = f"Week {job.id}: {period(job.request.start, job.request.days)}"
+        name = f"Run {job.id}: {period(job.request.start, job.request.days)}"
         return name if state == "done" else f"{name} ({state})"
 
     choice = remembered("week", {str(job.id): label(job) for job in jobs})
-    number = st.selectbox("Week", width=400, **choice)
+    number = st.selectbox("Run", width=400, **choice)
     return next(job for job in jobs if str(job.id) == number)

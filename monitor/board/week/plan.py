@@ -25,6 +25,8 @@ def show_plan(weeks: SiteWeeks, job: WeekJob) -> None:
         if len(plans) > 1:
             names = {key: name for key, (name, _) in plans.items()}
             key = st.selectbox("Plan", width=210, **remembered("plan", names))
+        name, plan = plans[key]
+        is_own = any(point.is_own and point.plan is plan for point in study.front)
         days = {"all": "All days"} | {text: wording.day(date) for text, date in dates.items()}
         day = st.selectbox("Day", width=150, **remembered("day", days))
         st.space("stretch")
@@ -37,9 +39,8 @@ def show_plan(weeks: SiteWeeks, job: WeekJob) -> None:
                 on_click="ignore",
             )
         if weeks.may_act and st.button("Publish", icon=":material/publish:", type="primary"):
-            _publishing_dialog(weeks, job, key, plans[key][0])
-    plan = plans[key][1]
-    is_own = any(point.is_own and point.plan is plan for point in study.front)
+            _publishing_dialog(weeks, job, key, name, is_own)
+    notes = wording.caveats(study) if key == CHOSEN else [wording.AS_GIVEN] if is_own else []
     st.html(
         html(
             "plan",
@@ -48,21 +49,23 @@ def show_plan(weeks: SiteWeeks, job: WeekJob) -> None:
                 plan, weeks.site, [dates[day]] if day in dates else job.request.dates
             ),
             standing="as given" if is_own else wording.proof(plan),
-            notes=wording.caveats(study) if key == CHOSEN else (),
+            notes=notes,
             objectives=OBJECTIVES,
         )
     )
 
 
 @st.dialog("Publish this plan", width="medium")
-def _publishing_dialog(weeks: SiteWeeks, job: WeekJob, key: str, name: str) -> None:
+def _publishing_dialog(weeks: SiteWeeks, job: WeekJob, key: str, name: str, is_own: bool) -> None:
     if (actor := current_actor()) is None:
         say(NOBODY, "warning")
         return
     try:
-        with st.spinner("Comparing it with today's bookings"):
+        with st.spinner("Comparing it with the bookings"):
             effect = weeks.publish(job, key, actor, dry_run=True)
         st.html(html("publication", effect=effect, job=job, name=name))
+        if is_own:
+            say(wording.AS_GIVEN, "warning")
         if not (effect.booked or effect.moved or effect.withdrawn):
             say("There is nothing to change.", "done")
         elif st.button("Yes, book these cases", type="primary", width="stretch"):

@@ -28,8 +28,11 @@ def show_list(weeks: SiteWeeks) -> None:
     entries = sorted(weeks.entries(), key=_place)
     with st.container(horizontal=True, vertical_alignment="center"):
         if weeks.may_act:
-            kind = "secondary" if entries else "primary"
-            if st.button("Upload a list", icon=":material/upload:", type=kind):  # type: ignore[arg-type]
+            if st.button(
+                "Upload a list",
+                icon=":material/upload:",
+                type="secondary" if entries else "primary",
+            ):
                 _upload_dialog(weeks)
             if entries and st.button("Remove a case", icon=":material/delete:"):
                 _removal_dialog(weeks, [e.case.id for e in entries if e.status != "booked"])

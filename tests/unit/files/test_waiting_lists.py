@@ -52,7 +52,13 @@ def test_not_before_with_a_date_alone_books_nothing():
 
 @pytest.mark.parametrize(
     ("text", "amount"),
-    [("1200", 1200), ("£1,200", 1200), ("1.200,50", 1200.5), ("1 200.5", 1200.5), ("0.125", 0.125)],
+    [
+        ("1.2e+03", 1200),
+        ("£1,200", 1200),
+        ("1.200,50", 1200.5),
+        ("1 200.5", 1200.5),
+        ("0.125", 0.125),
+    ],
 )
 def test_costs_are_read_as_money(text, amount):
     (case,) = read(f"id;duration;left_cost;day_costs\nA;60;{text};22/03/2027:{text}\n").cases

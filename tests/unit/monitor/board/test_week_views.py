@@ -1,0 +1,35 @@
+import re
+
+import pytest
+
+from domain.case import Case
+from domain.week import OBJECTIVES, WeekRequest
+from monitor.board.week.controls import html
+from monitor.board.week.trade_offs import Scale
+from scheduler.week import WaitingList, plan_week
+from tests.support.events import DATE, make_site
+
+
+@pytest.mark.parametrize("values", [(0, 0), (7, 7), (3699, 3700), (0, 18_500), (0.2, 0.3)])
+def test_a_scale_holds_its_values_in_a_few_round_steps(values):
+    scale = Scale.over(values)
+    assert 2 <= len(scale.ticks) <= 9
+    assert all(0 <= scale.at(value) < 100 for value in values)
+
+
+def test_the_sweeps_samples_and_a_front_of_three_are_drawn():
+    site = make_site(beds={"icu": 1}, week={"emergency_mean_min": 60})
+    cases = [Case(id=name, duration_min=60, destination="icu") for name in "AB"]
+    keys = ("waiting", "cost", "completion")
+    request = WeekRequest(start=DATE, days=1, budget_s=1, front=keys, sweep=("icu",), samples=5)
+    study = plan_week(WaitingList(site, cases), request)
+
+    page = html("what_if", study=study)
+    assert re.search(
+        r'1 more ICU bed</td>\s*<td class="number"><span class="change better">\+1', page
+    )
+    assert "Bottleneck" in page and "The plan that ignores emergencies, 1 placed" in page
+    scales = {key: Scale.over([study.objectives[key]]) for key in keys}
+    drawn = {"scales": scales, "objectives": OBJECTIVES, "job": {"published": "chosen"}}
+    page = html("front", study=study, keys=keys, **drawn)
+    assert "A larger point has more completion" in page and "Published" in page
