@@ -15,7 +15,7 @@ ID_CHARACTERS = 200
 TEXT_CHARACTERS = 2_000
 NAMES_IN_A_CASE = 1_000
 """In each of its lists, such as `rooms`."""
-CASES_A_DAY = 10_000
+CASES_A_DAY = 2_000
 EVENTS_A_SECOND = 10_000
 BURST_S = 30
 """A sender may spend this long's allowance at once."""

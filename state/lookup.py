@@ -2,18 +2,17 @@
 
 import datetime as dt
 import json
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from dataclasses import replace
 from typing import Any
 
-from sqlalchemy import ColumnElement, Engine, Select, exists, func, select
-from sqlalchemy.orm import aliased
+from sqlalchemy import ColumnElement, Engine, Select, func, select
 from sqlmodel import col
 
 from domain.site import Site
 from domain.values import DAY_MIN, minutes
 from state.facts import Key
-from state.history import entry_of
+from state.history import entry_of, in_parts
 from state.log import LogEntry
 from state.tables import EventRow
 
@@ -71,18 +70,13 @@ class Lookup:
             undated & is_local & _TIME.between(midnight, midnight + minutes(DAY_MIN) - _TICK),
             undated & ~is_local & _TIME.between(start, end - _TICK),
         )
-        query = self._events.with_only_columns(col(EventRow.subject))
-        if not cancelled:
-            later = aliased(EventRow)
-            cancellation = exists().where(
-                col(later.site) == EventRow.site,
-                col(later.subject) == EventRow.subject,
-                col(later.type) == "case.cancelled",
-                col(later.sequence) > EventRow.sequence,
-            )
-            query = query.where(~cancellation)
-        with self._engine.connect() as connection:
-            return {case for way in ways for case in connection.scalars(query.where(way)) if case}
+        last = self._last_sequences(ways)
+        if cancelled:
+            return set(last)
+        is_cancellation = col(EventRow.type) == "case.cancelled"
+        named = (col(EventRow.subject).in_(part) for part in in_parts(list(last)))
+        undone = self._last_sequences(is_cancellation & part for part in named)
+        return {case for case, sequence in last.items() if sequence > undone.get(case, 0)}
 
     def tags_since(self, since: dt.datetime) -> dict[str, str]:
         """The case last booked with each tag, among the bookings made or due since then."""
@@ -96,6 +90,13 @@ class Lookup:
             for row in sorted(rows, key=lambda row: row.sequence)
             for tag in json.loads(row.body)["data"].get("tags", ())
         }
+
+    def _last_sequences(self, conditions: Iterable[ColumnElement[bool]]) -> dict[str, int]:
+        """By subject, of the events that meet any of them."""
+        query = self._events.with_only_columns(col(EventRow.sequence), col(EventRow.subject))
+        with self._engine.connect() as connection:
+            rows = [row for met in conditions for row in connection.execute(query.where(met))]
+        return {row.subject: row.sequence for row in sorted(rows, key=lambda row: row.sequence)}
 
     def _entries(self, query: Select[Any]) -> list[LogEntry]:
         with self._engine.connect() as connection:

@@ -58,13 +58,12 @@ def test_screens_sign_in_by_token_over_tls_and_each_sees_only_its_own(tmp_path):
         service.plan(service.post(DAY)["sequence"])
 
         mllp = ("127.0.0.1", int(re.search(r"mllps://\S+:(\d+)", service.output)[1]))
+        frame = f"\x0b{siu('S12', '07:00', 'GEN-2', facility='general')}\x1c\r".encode()
         for source, answers in (("127.0.0.1", [("AA", "1")]), ("127.0.0.2", [])):
             wire = socket.create_connection(mllp, 60, (source, 0))
             with trust.wrap_socket(wire, server_hostname="127.0.0.1") as secure:
                 try:
-                    secure.sendall(
-                        f"\x0b{siu('S12', '07:00', 'GEN-2', facility='general')}\x1c\r".encode()
-                    )
+                    secure.sendall(frame)
                     assert verdicts(secure.recv(4096)) == answers
                 except OSError:
                     assert not answers

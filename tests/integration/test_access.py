@@ -49,7 +49,7 @@ def tokens(folder):
 
 @pytest.fixture(scope="module")
 def service(folder, tokens):
-    flags = ("--clock", "events", "--budget", 0)
+    flags = ("--clock", "events", "--budget", 0.05)
     with running_service([SITE, BUSY_SITE], folder, *flags, token=tokens["viewer"]) as running:
         yield running
 
@@ -92,6 +92,23 @@ def test_probes_and_the_reference_need_no_token_and_name_no_site(service, call):
         assert answer.status_code == 200
         assert "busy" not in answer.text or path.endswith(".css")
     assert call(None, "GET", "/no/such/route").status_code == 401
+
+
+def test_a_failing_probe_tells_its_cause_to_nobody_without_a_token(service, call):
+    service.solver().kill()
+    checks = eventually(lambda: (one := call(None, "GET", "/readyz")).is_error and one.json())
+    assert set(checks["checks"].values()) == {"ok", "failing"}
+    assert checks["detail"] == "These checks are failing: solver."
+
+
+def test_ended_sign_ins_are_cleared_and_revoked_tokens_are_kept(database_url):
+    with closing(Store.open(database_url)) as store:
+        tokens, person = Tokens(store.engine), Caller(name="CN1", roles={"general": "viewer"})
+        tokens.sign_out(tokens.create(person))
+        tokens.sign_in(person, dt.timedelta())
+        tokens.sign_out(tokens.sign_in(person, dt.timedelta(hours=1)))
+        assert [one.status for one in tokens.all()] == ["active", "revoked"]
+        assert (tokens.revoke("CN1"), tokens.active(), tokens.any_made()) == (1, {}, True)
 
 
 def test_a_token_learns_nothing_of_other_sites(call, tokens):

@@ -72,7 +72,8 @@ def test_an_emergency_from_a_wrong_clock_arrives_now(store):
     assert entry.event.statedtime == way.now + YEAR
 
 
-def test_a_full_day_takes_no_new_elective_but_takes_all_else(store, monkeypatch):
+def test_a_full_day_takes_no_new_elective_but_takes_all_else(database_url, monkeypatch):
+    store = Store.open(database_url)
     monkeypatch.setattr(limits, "CASES_A_DAY", 3)
     local = dt.datetime(2027, 3, 2, 23, 59)
     store.append("general", [booked("A", at("06:00", -9), date="2027-03-02"), booked("B", local)])
@@ -84,6 +85,7 @@ def test_a_full_day_takes_no_new_elective_but_takes_all_else(store, monkeypatch)
     assert way.refused(emergency("E", "09:00"), booked("F", urgency="urgent")) == []
     assert way.refused(*(event("case.cancelled", "09:00", case) for case in "ABC")) == []
     assert way.refused(booked("G")) == []
+    store.close()
 
 
 def test_the_manual_states_each_limit_as_it_is():
