@@ -18,8 +18,8 @@ from monitor.board.trouble import trouble
 
 def open_desk(view: str, *sheets: str, acts: bool = False) -> Options:
     """Draws the links, with `view` (a key of `VIEWS`) marked and, if it `acts`, who is acting."""
-    st.html(stylesheet("theme", "desk", *sheets))
     options = Options.from_query(st.query_params.to_dict())
+    st.html(stylesheet("theme", "desk", *sheets) + render("dialogs.html", theme=options.theme))
     if options.theme:
         st.html(render("own_theme.html", theme=options.theme), unsafe_allow_javascript=True)
     reading = my_client().read(options.site)

@@ -30,7 +30,6 @@ RESULTS: dict[str, Callable[[SiteWeeks, WeekJob], None]] = {
 
 def week() -> None:
     options = open_desk("week", "review/review", "week/week", "week/calendar", acts=True)
-    st.html(controls.html("dialogs", theme=options.theme))
     reading = my_client().read(options.site)
     top, body, running = st.container(), st.container(), None
     weeks = SiteWeeks(reading.site, my_client(), reading.may_act) if reading.site else None
