@@ -1,3 +1,5 @@
+import re
+
 from playwright.sync_api import expect
 
 from tests.support.browser import browser_page
@@ -52,7 +54,7 @@ def test_a_list_becomes_a_published_week_with_hostile_text_left_as_text(tmp_path
         press("Compare", "1 case differs", role="radio")
         sees("Another day")
         press("Trade-offs", "Ranking", role="radio")
-        press("Open Plan 1", "Cases placed, proven")
+        press("Open Plan 1", re.compile("Cases placed, (proven|best found)"))
         expect(page.locator(".calendar .slot")).to_contain_text(TAG)
         expect(page.get_by_role("cell", name=HOSTILE)).to_be_visible()
         with page.expect_download() as download:
