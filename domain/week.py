@@ -159,6 +159,7 @@ class Variation(Model):
     """In words, such as "1 more ICU bed"."""
     placed: int
     objectives: dict[Objective, float]
+    proven: bool = False
 
 
 class Sensitivity(Model):

@@ -8,6 +8,8 @@ from domain.durations import USUAL_SPREAD
 _NORMAL = NormalDist()
 # Beyond this many deviations the tail's probability is too small to invert accurately.
 _FAR_TAIL = 5.0
+# A start with a wrong date, or whose end was never reported, must not hold its room for weeks.
+_LONGEST_REMAINDER_MIN = 120
 
 
 def expected_length(
@@ -25,5 +27,6 @@ def expected_length(
         median = planned * math.exp(spread * _NORMAL.inv_cdf(1 - still_running / 2))
     else:
         median = elapsed * math.exp(spread * math.log(2) / _FAR_TAIL)
+    median = min(median, elapsed + max(planned, _LONGEST_REMAINDER_MIN))
     steps = max((median - planned) // step, (elapsed - planned) // step + 1, 0)
     return planned + steps * step

@@ -85,6 +85,8 @@ def judge(
     plan: WeekPlan, tried: Sequence[tuple[Change, Variation]], weights: Weights
 ) -> Sensitivity:
     bottleneck, verdict = _bottleneck(plan, tried, weights)
+    if not all(variation.proven for _, variation in tried):
+        verdict += " That is the best found in the time: a longer budget may show more."
     return Sensitivity(
         placed=len(plan.cases),
         objectives=plan.objectives,

@@ -204,10 +204,9 @@ class _Study:
             until = self._until(1 / (len(changes) - done + 1))
             searcher = self._searcher_for(Horizon(change.waiting, self._horizon.dates, plan.psi))
             searcher.found.append(sensitivity.carried_over(base.best(goal), searcher.problem))
-            best = self._solve(
-                searcher, goal, until - time.monotonic(), f"Trying {change.words}"
-            ).best
-            summary = _summary(searcher.problem, best)
+            step = f"Trying {change.words}"
+            best, proven, _ = self._solve(searcher, goal, until - time.monotonic(), step)
+            summary = _summary(searcher.problem, best) | {"proven": proven}
             tried.append((change, Variation(lever=change.lever, change=change.words, **summary)))
             # A gain that came from more searching, and not from the change, is the base's too.
             base.found.append(sensitivity.carried_over(best, base.problem))

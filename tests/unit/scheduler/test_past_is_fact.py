@@ -113,3 +113,8 @@ def test_losing_a_room_or_surgeon_in_mid_case_raises_an_alert():
         assert alerts(best(day(site(1), running, now="08:10", outages=[lost]))) == {
             ("lost_in_use", "A")
         }
+
+
+def test_a_start_that_is_years_old_holds_its_room_for_two_more_hours_at_most():
+    elapsed = 2 * 365 * 24 * 60
+    assert expected_length(60, elapsed, step=5) == elapsed + 120
