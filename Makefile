@@ -1,4 +1,5 @@
 PYTHON ?= python3
+WORKERS ?= 3
 BIN := .venv/bin
 INSTALLED := .venv/installed
 
@@ -8,7 +9,7 @@ demo: $(INSTALLED)
 	@$(BIN)/theatreflow demo $(ARGS)
 
 test: $(INSTALLED) browser prometheus
-	$(BIN)/pytest $(ARGS)
+	$(BIN)/pytest --numprocesses $(WORKERS) --dist loadfile $(ARGS)
 
 bench: $(INSTALLED) browser
 	$(BIN)/python -m benchmarks $(ARGS)
