@@ -15,7 +15,7 @@ import psutil
 from sqlalchemy import text
 
 from state.store import Store
-from tests.support.feed import BUSY_SITE, event, tangled_day
+from tests.support.feed import BUSY_SITE, booking, event, tangled_day
 from tests.support.service import Service, eventually, has_ended
 
 SITES = ("north", "south")
@@ -208,6 +208,8 @@ class Trial:
         worker = self._draw.choice(self._workers)
         solver = worker.solver()
         harm(solver)
+        for site in SITES:  # A hang shows only when there is something to search for.
+            worker.post(booking("B0", "OR1", "08:00", self._draw.randrange(130, 300)), site)
         eventually(lambda: has_ended(solver), "the solver to be replaced")
         self._await_recovery()
 
@@ -278,7 +280,7 @@ def run_trial(folder, faults, cluster=None, postgres=None, budget=0, seed=1):
             stack.push(lambda failure, *_, worker=workers[-1]: _end(worker, failure))
             workers[-1].start()
         for site in SITES:
-            workers[0].post(tangled_day()[:20], site)
+            workers[0].post(tangled_day(), site)
         store = stack.enter_context(contextlib.closing(Store.open(database)))
         read_topic = stack.enter_context(cluster.reading_plans()) if cluster else None
         trial = Trial(workers, cluster, postgres, store, read_topic, seed)
