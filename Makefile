@@ -2,6 +2,8 @@ PYTHON ?= python3
 WORKERS ?= 3
 BIN := .venv/bin
 INSTALLED := .venv/installed
+# Tests start hundreds of processes, and each would compile the whole source again.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test bench lint lock install browser prometheus clean
 
