@@ -16,6 +16,7 @@ from pydantic import (
     WithJsonSchema,
 )
 
+from domain.descriptions import describe_fields
 from domain.limits import ID_CHARACTERS, NAMES_IN_A_CASE, TEXT_CHARACTERS
 
 DAY_MIN = 24 * 60
@@ -31,7 +32,7 @@ class Model(BaseModel):
         extra="forbid",
         coerce_numbers_to_str=True,
         allow_inf_nan=False,
-        use_attribute_docstrings=True,
+        json_schema_extra=describe_fields,
     )
 
 

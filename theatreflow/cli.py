@@ -1,5 +1,6 @@
 """The command line: finds the commands, and turns bad input into one message and exit status 2."""
 
+import gc
 import importlib
 import io
 import pkgutil
@@ -45,6 +46,7 @@ def build_app() -> typer.Typer:
 
 
 def main() -> None:
+    gc.set_threshold(100_000)  # Imports make many objects, and next to no garbage.
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A terminal that cannot show a character is no reason to fail.
         sys.stdout.reconfigure(errors="replace")

@@ -1,5 +1,6 @@
-"""A helper process's side of its pipes: requests on standard input, answers on standard output."""
+"""A helper process's side: requests come on standard input, and answers go on standard output."""
 
+import contextlib
 import os
 import pickle
 import queue
@@ -32,7 +33,7 @@ def answer_requests(
         try:
             answers.write(frame(answer))
             answers.flush()
-        except BrokenPipeError:
+        except ConnectionError:
             os._exit(0)
         request, stop = requests.get()
         answer = pickle.dumps(handle(pickle.loads(request), stop))
@@ -40,12 +41,13 @@ def answer_requests(
 
 def _listen(incoming: BinaryIO, requests: _Requests) -> None:
     stop = threading.Event()
-    while len(header := incoming.read(HEADER.size)) == HEADER.size:
-        payload = incoming.read(*HEADER.unpack(header))
-        if payload == SIGNAL:
-            stop.set()
-        else:
-            stop = threading.Event()
-            requests.put((payload, stop))
-    # The pipe closes however the service ends, kill -9 included.
+    with contextlib.suppress(ConnectionError):
+        while len(header := incoming.read(HEADER.size)) == HEADER.size:
+            payload = incoming.read(*HEADER.unpack(header))
+            if payload == SIGNAL:
+                stop.set()
+            else:
+                stop = threading.Event()
+                requests.put((payload, stop))
+    # The connection closes however the service ends, kill -9 included.
     os._exit(0)

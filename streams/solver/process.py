@@ -3,11 +3,12 @@
 import asyncio
 import contextlib
 import pickle
-import sys
+import subprocess
 from collections.abc import AsyncIterator, Coroutine
 from typing import Any
 
 from scheduler import SearchResult, SearchTask
+from streams.solver.spawning import SOLVER, spawn
 from streams.solver.wire import HEADER, SIGNAL, frame
 
 START_LIMIT_S = 60.0
@@ -22,16 +23,21 @@ class SolverDiedError(Exception):
 class SolverProcess:
     """Its methods raise `SolverDiedError`, or `TimeoutError` if the process hangs."""
 
-    def __init__(self, child: asyncio.subprocess.Process) -> None:
-        assert child.stdin and child.stdout
-        self._child, self._requests, self._answers = child, child.stdin, child.stdout
+    def __init__(
+        self,
+        child: subprocess.Popen[bytes],
+        answers: asyncio.StreamReader,
+        requests: asyncio.StreamWriter,
+    ) -> None:
+        self._child, self._requests, self._answers = child, requests, answers
 
     @property
     def has_ended(self) -> bool:
-        return self._child.returncode is not None
+        return self._answers.at_eof() or self._child.poll() is not None
 
     async def idle_until(self, wanted: asyncio.Event) -> None:
-        await _first(wanted.wait(), self._child.wait())
+        # An idle process says nothing, so the read returns only at its end.
+        await _first(wanted.wait(), self._answers.read(1))
         if self.has_ended:
             raise SolverDiedError
 
@@ -65,29 +71,24 @@ class SolverProcess:
         try:
             header = await self._answers.readexactly(HEADER.size)
             return await self._answers.readexactly(*HEADER.unpack(header))
-        except asyncio.IncompleteReadError:
+        except (asyncio.IncompleteReadError, ConnectionError):
             raise SolverDiedError from None
 
 
 @contextlib.asynccontextmanager
-async def solver_process(module: str = "streams.solver.worker") -> AsyncIterator[SolverProcess]:
+async def solver_process(module: str = SOLVER) -> AsyncIterator[SolverProcess]:
     """A fresh interpreter that runs the module and is ready for requests, killed on the way out."""
-    child = await asyncio.create_subprocess_exec(
-        # -P: a folder named like one of our packages in the working directory must not be imported.
-        *(sys.executable, "-P", "-m", module),
-        stdin=asyncio.subprocess.PIPE,
-        stdout=asyncio.subprocess.PIPE,
-        process_group=0,  # Out of reach of the terminal's Ctrl-C.
-    )
-    try:
-        process = SolverProcess(child)
+    child, connection = spawn(module)
+    with contextlib.ExitStack() as stack:
+        stack.callback(connection.close)
+        stack.callback(child.wait)
+        stack.callback(child.kill)
+        answers, requests = await asyncio.open_connection(sock=connection)
+        stack.callback(requests.transport.abort)
+        process = SolverProcess(child, answers, requests)
         async with asyncio.timeout(START_LIMIT_S):
             await process.receive()
         yield process
-    finally:
-        with contextlib.suppress(ProcessLookupError):
-            child.kill()
-        await child.communicate()
 
 
 async def _first(*waits: Coroutine[Any, Any, object]) -> None:
@@ -97,3 +98,4 @@ async def _first(*waits: Coroutine[Any, Any, object]) -> None:
     finally:
         for task in tasks:
             task.cancel()
+        await asyncio.gather(*tasks, return_exceptions=True)

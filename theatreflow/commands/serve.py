@@ -6,6 +6,7 @@ from typing import Any
 from typer import echo
 
 from domain.errors import InputError
+from streams.solver.spawning import SOLVER, start_early
 from theatreflow.commands._flags import takes_settings
 from theatreflow.settings import load_settings
 
@@ -28,6 +29,8 @@ def serve(**flags: Any) -> None:
             raise InputError(f'{paths[read.id]} and {path} both have the id "{read.id}".')
         paths[read.id] = path
 
+    if settings.budget:
+        start_early(SOLVER)
     from theatreflow.service import run_service
 
     run_service(settings, sites, _announce)
