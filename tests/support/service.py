@@ -26,7 +26,9 @@ def eventually(probe, what="the condition"):
 
 
 def clean_environment(**extra):
-    return {k: v for k, v in os.environ.items() if not k.startswith("THEATREFLOW_")} | extra
+    """An installed service has its bytecode, so each start here may keep its own too."""
+    left_out = ("THEATREFLOW_", "PYTHONDONTWRITEBYTECODE")
+    return {k: v for k, v in os.environ.items() if not k.startswith(left_out)} | extra
 
 
 def has_ended(process):
