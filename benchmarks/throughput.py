@@ -27,7 +27,8 @@ from tests.support.service import Service
 
 SEED, ROOMS, SITES = 1000, 8, 20
 SECONDS = 6
-SENDERS = 4
+LOADS = ((100, 4), (1, 4), (1, 16))
+"""The size of a batch, and how many senders each wait for one answer before sending again."""
 TARGETS = {100: 2000, 1: 200}
 """Events a second, by the size of a batch."""
 SITE_PAUSE_S = 2.0
@@ -68,25 +69,23 @@ class Feed:
 def main(seconds: float = SECONDS, sites: int = SITES) -> None:
     site = generate_site(ROOMS)
     header(
-        *("Way in", "Database", "Batch", "Offered, /s", "Durable, /s"),
+        *("Way in", "Database", "Batch", "Senders", "Offered, /s", "Durable, /s"),
         *("Sent to plan, p50, ms", "p95, ms", "Service's CPU, %"),
     )
     with postgres_server() as postgres:
-        for database, (batch, target) in itertools.product(
-            ("SQLite", "PostgreSQL"), TARGETS.items()
-        ):
-            for rate in (1.1 * target, None):
-                flags = [] if database == "SQLite" else ["--database", postgres.new_database()]
-                with serving([site], *flags) as service:
-                    cells = _flood(service, site, _poster(service), batch, rate, seconds)
-                row("HTTP", database, batch, f"{rate:,.0f}" if rate else "all it takes", *cells)
+        for database, (batch, senders) in itertools.product(("SQLite", "PostgreSQL"), LOADS):
+            flags = [] if database == "SQLite" else ["--database", postgres.new_database()]
+            rate = 1.1 * TARGETS[batch]
+            with serving([site], *flags) as service:
+                cells = _flood(service, site, _poster(service), batch, senders, rate, seconds)
+            row("HTTP", database, batch, senders, f"{rate:,.0f}", *cells)
         with (
             kafka_cluster() as cluster,
             serving([site], "--database", postgres.new_database(), *cluster.flags) as service,
         ):
             rate = 1.1 * TARGETS[100]
-            cells = _flood(service, site, _producer(cluster, site), 100, rate, seconds)
-        row("Kafka", "PostgreSQL", 1, f"{rate:,.0f}", *cells)
+            cells = _flood(service, site, _producer(cluster, site), 100, 4, rate, seconds)
+        row("Kafka", "PostgreSQL", 1, 4, f"{rate:,.0f}", *cells)
     _many_sites([site.model_copy(update={"id": f"site{n}"}) for n in range(sites)], 2 * seconds)
 
 
@@ -113,7 +112,7 @@ def _producer(cluster: Cluster, site: Site) -> Send:
 
 
 def _flood(
-    service: Service, site: Site, send: Send, batch: int, rate: float | None, seconds: float
+    service: Service, site: Site, send: Send, batch: int, senders: int, rate: float, seconds: float
 ) -> list[str]:
     feed, turn = Feed(service, site), threading.Lock()
     service.plan(feed.booked, settled=True)
@@ -123,21 +122,20 @@ def _flood(
     def batches() -> Iterator[list[dict]]:
         while time.perf_counter() < began + seconds:
             with turn:
-                if rate:
-                    time.sleep(max(began + len(sent_at) * batch / rate - time.perf_counter(), 0))
+                time.sleep(max(began + len(sent_at) * batch / rate - time.perf_counter(), 0))
                 sent_at.append(time.perf_counter())
                 events = feed.take(batch)
             yield events
 
-    with ThreadPoolExecutor(SENDERS) as pool:
-        senders = [pool.submit(lambda: list(map(send, batches()))) for _ in range(SENDERS)]
+    with ThreadPoolExecutor(senders) as pool:
+        sending = [pool.submit(lambda: list(map(send, batches()))) for _ in range(senders)]
         waits = []
-        while not all(sender.done() for sender in senders):
+        while not all(sender.done() for sender in sending):
             time.sleep(0.2)
             count = len(sent_at)
             _await_plan(service, feed.booked + count * batch)
             waits.append(time.perf_counter() - sent_at[count - 1])
-        for sender in senders:
+        for sender in sending:
             sender.result()
     end = feed.booked + len(sent_at) * batch
     _await_plan(service, end)
