@@ -220,8 +220,7 @@ def test_the_docs_page_is_served_with_all_that_it_loads(service):
 
 
 def test_every_metric_is_in_the_manual(service, pytestconfig):
-    manual = (pytestconfig.rootpath / "docs" / "operations.md").read_text()
+    manual = (pytestconfig.rootpath / "docs" / "metrics.md").read_text()
     exported = set(re.findall(r"^# TYPE theatreflow_(\w+)", service.metrics().text, re.MULTILINE))
     exported.add("broker_up")  # Only a service with a broker has it.
-    table = manual.partition("## Metrics")[2]
-    assert set(re.findall(r"^\| `(\w+)`", table, re.MULTILINE)) == exported
+    assert set(re.findall(r"^\| `(\w+)`", manual, re.MULTILINE)) == exported

@@ -191,7 +191,7 @@ def test_a_batch_file_is_tried_refused_and_sent(service, tmp_path):
 
 
 def test_the_manuals_dry_run_is_what_the_command_prints(tmp_path, pytestconfig):
-    manual = (pytestconfig.rootpath / "docs" / "feeds.md").read_text(encoding="utf-8")
+    manual = (pytestconfig.rootpath / "docs" / "hl7.md").read_text(encoding="utf-8")
     sample, shown = re.search(r"```text\n(.*?)```.*?toml\n(.*?)```", manual, re.DOTALL).groups()
     printed = theatreflow("hl7", saved(tmp_path, "sample.hl7", sample)).out
     assert re.fullmatch(re.escape(shown).replace("…", ".*"), printed.lstrip())

@@ -1,4 +1,4 @@
-"""docs/site.md keeps up with the models that it describes."""
+"""docs/site.md and docs/cases.md keep up with the models that they describe."""
 
 import datetime as dt
 import re
@@ -12,8 +12,9 @@ from domain.case import Case
 from domain.site import Site
 from domain.values import Model
 
-PAGE = (Path(__file__).parents[3] / "docs" / "site.md").read_text(encoding="utf-8")
-FIRST_CELLS = " ".join(re.findall(r"^\| (.+?) \|", PAGE, re.MULTILINE))
+DOCS = Path(__file__).parents[3] / "docs"
+PAGES = "".join((DOCS / name).read_text(encoding="utf-8") for name in ("site.md", "cases.md"))
+FIRST_CELLS = " ".join(re.findall(r"^\| (.+?) \|", PAGES, re.MULTILINE))
 
 
 def models_in(annotation):
@@ -24,7 +25,7 @@ def models_in(annotation):
 
 
 def examples(language):
-    return "\n".join(re.findall(rf"```{language}\n(.*?)```", PAGE, re.DOTALL))
+    return "\n".join(re.findall(rf"```{language}\n(.*?)```", PAGES, re.DOTALL))
 
 
 @pytest.mark.parametrize("model", sorted(models_in(Site | Case), key=str))
