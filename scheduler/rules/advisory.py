@@ -6,6 +6,7 @@ A case whose move they have just rejected is held in the same way while proposal
 
 from collections.abc import Iterator
 
+from domain.day import Pin
 from scheduler.checker.audit import Audit, Breach
 from scheduler.model.draft import Draft
 from scheduler.model.job import Job
@@ -26,7 +27,7 @@ def apply(draft: Draft) -> None:
 
 
 def _hold(job: Job) -> None:
-    told, pin = job.told, job.state.pin
+    told, pin = job.told, job.state.pin or Pin()
     cause = Cause(
         "advisory",
         told.room,
@@ -34,10 +35,10 @@ def _hold(job: Job) -> None:
         lambda short: f"a move to {short.room} agreed",
     )
     keeps_surgeon = any(way.surgeon == told.surgeon for way in job.ways)
+    # A pin agrees to what it names alone, so one that is dropped leaves the case as it was told.
     for way in job.ways:
-        if not (pin and pin.room):
-            way.only_in([told.room or ""], cause)
-        if keeps_surgeon and way.surgeon != told.surgeon and not (pin and pin.surgeon):
+        way.only_in(filter(None, (told.room, pin.room)), cause)
+        if keeps_surgeon and way.surgeon not in (told.surgeon, pin.surgeon or told.surgeon):
             way.forbid(cause)
     if not job.was_at_risk:
         job.waived.add("overtime")

@@ -126,3 +126,19 @@ def test_a_lost_room_puts_its_cases_at_risk_with_a_proposal_to_move_them():
     plan = best(today)
     assert (len(plan.unplaced), plan.proposals[0].gain) == (1, "It finds a place for B.")
     assert places(best(accepted(today, plan.proposals[0]), plan)) == {"B": "OR2 09:20"}
+
+
+def test_a_pin_that_cannot_be_kept_does_not_free_a_case_from_advisory_mode():
+    today = day(ADVISORY, WAITING | {"pin": {"room": "OR1"}}, outages=[outage("room", "OR1")])
+    plan = best(today)
+    assert (places(plan), plan.proposals[0].gain) == ({}, "It finds a place for B.")
+    assert places(best(accepted(today, plan.proposals[0]), plan)) == {"B": "OR2 09:20"}
+
+    surgeons = {"surgeon": "S1", "surgeons": ["S1", "S2"], "pin": {"surgeon": "S1"}}
+    assert places(best(day(ADVISORY, WAITING | surgeons, outages=[outage("surgeon", "S1")]))) == {}
+
+
+def test_in_advisory_mode_a_pin_is_agreement_enough():
+    pinned = {"surgeon": "S1", "surgeons": ["S1", "S2"], "pin": {"room": "OR2", "surgeon": "S2"}}
+    planned = best(day(ADVISORY, WAITING | pinned)).case("B")
+    assert (planned.room, planned.surgeon) == ("OR2", "S2")
