@@ -27,7 +27,8 @@ def review_day(
     day = _fold(record, now)
     ours = {episode.id for episode in episodes if record.started(episode)}
     started = [state for state in day.cases if state.in_room and state.id in ours]
-    waiting = [state for state in day.cases if state.in_room is None]
+    carried_on = record.started_later & {s.id for s in day.cases if s.case.is_emergency}
+    waiting = [state for state in day.cases if state.in_room is None and state.id not in carried_on]
     actual = _as_it_ran(day, started, now)
 
     cases = list(_started(record, episodes, actual))

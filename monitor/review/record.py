@@ -35,6 +35,11 @@ class Record:
             if fact.date <= date or fact.event.subject in started or self._books_the_date(fact)
         )
         """Those that count. What became of a case that was left undone is another day's news."""
+        self.started_later = {
+            fact.event.subject
+            for fact in standing
+            if isinstance(fact.event, MilestoneEvent) and fact.date > date
+        }
 
     def entry(self, fact: Fact) -> LogEntry:
         return self._entries[fact.sequence]

@@ -162,6 +162,7 @@ def test_work_across_midnight_counts_once_on_the_local_date_that_it_started(serv
     trend = get("kpis", "nights")
 
     assert case_in(get(DAY, "nights"), "N1")["out_of_room"] == "2027-03-03T01:00:00-05:00"
+    assert [case["id"] for case in get(DAY, "nights")["cases"]] == ["N1"]
     assert [day["kpis"]["overtime_min"] for day in trend["days"]] == [120 + 15, 0]
     assert [day["kpis"]["cases_done"] for day in trend["days"]] == [1, 1]
     assert [figures(trend)[key] for key in ("emergency_wait_min", "emergency_misses")] == [30, 1]
