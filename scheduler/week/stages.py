@@ -45,7 +45,7 @@ class StageSolver:
         for stage in stages:
             term = stage.term
             reached = solved.solver.value(term.expr) if solved.solver else term.value
-            bound: float = term.low
+            bound = term.low
             if stage.value(reached) > stage.value(bound) and not self._interrupted:
                 model.add(term.expr <= reached)
                 model.minimize(term.expr)
@@ -56,7 +56,9 @@ class StageSolver:
                     raise ModelError(f"{solver.status_name(status)} {model.validate()}")
                 if status != cp_model.UNKNOWN:
                     solved.solver, reached = solver, solver.value(term.expr)
-                    bound = solver.best_objective_bound
+                    # best_objective_bound is a double, and may be rounded to above the optimum.
+                    bound = solver.response_proto.inner_objective_lower_bound
+                    bound += round(model.proto.objective.offset)
                     model.clear_hints()  # type: ignore[no-untyped-call]
                     model.proto.solution_hint.vars.extend(range(len(model.proto.variables)))
                     model.proto.solution_hint.values.extend(solver.response_proto.solution)

@@ -30,8 +30,8 @@ class StageSum(NamedTuple):
     offset: int
     is_exact: bool
 
-    def value(self, of_term: float) -> int:
-        return max(0, math.ceil(of_term - 1e-6) * self.step + self.offset)
+    def value(self, of_term: int) -> int:
+        return max(0, of_term * self.step + self.offset)
 
 
 def work_in(picks: Iterable[Pick]) -> dict[Bin, Term]:
