@@ -15,6 +15,7 @@ from domain.errors import InputError
 
 _MIGRATIONS = Path(__file__).with_name("migrations")
 _LOCK_WAIT_S = 30
+_KEPT_WAL_BYTES = 16 * 2**20
 _MIGRATION_LOCK_ID = 0x7468_6561_7472
 # Alembic keeps the running migration in module globals.
 _one_migration_at_a_time = threading.Lock()
@@ -74,12 +75,14 @@ def _engine(url: URL, patient: bool) -> Engine:
 
         return postgres_engine(url, patient)
     engine = create_engine(url, hide_parameters=True, connect_args={"timeout": _LOCK_WAIT_S})
-    event.listen(engine, "connect", _sync_every_commit)
+    event.listen(engine, "connect", _set_pragmas)
     return engine
 
 
-def _sync_every_commit(connection: sqlite3.Connection, _record: object) -> None:
+def _set_pragmas(connection: sqlite3.Connection, _record: object) -> None:
     connection.execute("PRAGMA synchronous = FULL")
+    # The log grows for as long as a backup reads, and would keep that size.
+    connection.execute(f"PRAGMA journal_size_limit = {_KEPT_WAL_BYTES}")
 
 
 def _migrate(engine: Engine) -> None:
@@ -89,6 +92,10 @@ def _migrate(engine: Engine) -> None:
         if sqlite:
             connection.exec_driver_sql("BEGIN IMMEDIATE")
         else:
+            # A worker that froze or was cut off here would keep all the others from starting.
+            connection.exec_driver_sql(
+                f"SET LOCAL idle_in_transaction_session_timeout = '{_LOCK_WAIT_S}s'"
+            )
             connection.execute(select(func.pg_advisory_xact_lock(_MIGRATION_LOCK_ID)))
         upgrade(connection)
         connection.commit()

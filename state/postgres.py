@@ -39,6 +39,7 @@ def postgres_engine(url: URL, patient: bool) -> Engine:
     @event.listens_for(engine, "do_connect")
     def connect(_dialect: Dialect, _record: object, _args: object, given: dict[str, Any]) -> object:
         given = {"connect_timeout": CONNECT_LIMIT_S, "application_name": "theatreflow", **given}
+        given["client_encoding"] = "utf8"  # Or a database in SQL_ASCII would give bytes for text.
         if patient:
             return psycopg.connect(**given)
         limits = (

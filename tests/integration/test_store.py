@@ -12,6 +12,7 @@ from sqlmodel import SQLModel
 
 from domain.errors import InputError
 from domain.plan import Plan
+from state import database
 from state.database import open_database
 from state.log import Resolution
 from state.store import DATABASE_FILE, Appended, Store, VersionConflictError
@@ -166,6 +167,40 @@ def test_a_postgresql_database_from_a_newer_release_is_refused_untouched(postgre
         assert database.execute(tables).fetchall() == [("alembic_version",)]
         assert database.execute("TABLE alembic_version").fetchall() == [("9999",)]
     assert postgres.password not in str(refusal.value)
+
+
+def test_a_worker_that_freezes_while_migrating_keeps_no_other_from_starting(postgres, monkeypatch):
+    url = postgres.new_database()
+
+    def freeze_until_another_has_the_lock(connection):
+        with psycopg.connect(url, options="-c lock_timeout=20s") as other:
+            other.execute("SELECT pg_advisory_xact_lock(%s)", [database._MIGRATION_LOCK_ID])
+
+    monkeypatch.setattr(database, "_LOCK_WAIT_S", 0.5)
+    monkeypatch.setattr(database, "upgrade", freeze_until_another_has_the_lock)
+    with pytest.raises(InputError, match=r"idle-in-transaction|closed the connection"):
+        Store.open(url)
+
+
+def test_a_postgresql_database_with_no_encoding_keeps_any_text(postgres):
+    """It is what initdb makes where no locale is set."""
+    with psycopg.connect(postgres.url("postgres"), autocommit=True) as server:
+        server.execute("CREATE DATABASE plain ENCODING 'SQL_ASCII' TEMPLATE template0")
+    with closing(Store.open(postgres.url("plain"))) as store:
+        assert store.append("general", [tick("Ç手")]).accepted == 1
+        assert store.append("general", [tick("Ç手")]).duplicates == 1
+
+
+def test_the_write_ahead_log_shrinks_after_a_long_read(tmp_path):
+    with closing(Store.in_folder(tmp_path)) as store:
+        log = tmp_path / f"{DATABASE_FILE}-wal"
+        with closing(sqlite3.connect(tmp_path / DATABASE_FILE)) as reader:
+            reader.executescript("BEGIN; SELECT * FROM sites")
+            store.save_snapshot("general", 1, bytes(20 * 2**20))
+        grown = log.stat().st_size
+        for name in "abc":
+            store.append("general", [tick(name)])
+        assert log.stat().st_size <= 16 * 2**20 < grown
 
 
 def test_a_store_carries_on_after_postgresql_restarts(postgres):
