@@ -1,102 +1,34 @@
 """Events: what hospital systems and staff report, as CloudEvents 1.0."""
 
 import typing
-from typing import Annotated, Any, Literal, Self
+from typing import Any, Literal, Self
 
-from pydantic import ConfigDict, Field, ValidationError, field_validator, model_validator
+from pydantic import ConfigDict, ValidationError, field_validator, model_validator
 
 from domain.case import Case
 from domain.errors import Fault, InputError, did_you_mean, faults
+from domain.event_data import (
+    BedRef,
+    Census,
+    Delay,
+    EventRef,
+    Moves,
+    Note,
+    PinRequest,
+    Place,
+    Rejection,
+    ResourceRef,
+    RoomRef,
+)
 from domain.values import (
-    DAY_MIN,
     ELECTIVE,
-    BedUnit,
-    Count,
     Id,
     Model,
-    NotAFlag,
-    ResourceKind,
-    Text,
     Timestamp,
-    When,
 )
 
 DEFAULT_SOURCE = "unspecified"
 UNCLASSIFIED = "unclassified"
-
-
-class Note(Model):
-    reason: Text | None = None
-
-
-class Place(Note):
-    room: Id | None = None
-    surgeon: Id | None = None
-
-
-class Delay(Note):
-    not_before: When | None = None
-    """For a case yet to start."""
-    expected_end: When | None = None
-    """Out of room, for a running case."""
-    minutes: Annotated[int, Field(ge=0, le=2 * DAY_MIN), NotAFlag] | None = None
-    """Later than the plan now says, for either."""
-
-    @model_validator(mode="after")
-    def _says_how_late(self) -> Self:
-        if self.not_before is None and self.expected_end is None and self.minutes is None:
-            raise ValueError("needs not_before, expected_end or minutes")
-        return self
-
-
-class RoomRef(Note):
-    room: Id
-
-
-class BedRef(Note):
-    unit: BedUnit
-
-
-class Census(BedRef):
-    occupied: Count
-
-
-class ResourceRef(Note):
-    kind: ResourceKind
-    id: Id
-    until: When | None = None
-    count: Annotated[int, Field(ge=1, le=100_000), NotAFlag] | None = None
-    """How many items of equipment. Default: all of them."""
-
-
-class PinRequest(Place):
-    start: When | None = None
-
-
-class EventRef(Note):
-    id: Id
-    source: Id | None = None
-    """Default: the retraction's own source."""
-
-
-class Move(Model):
-    case: Id
-    room: Id
-    surgeon: Id | None = None
-    start: When
-    """Settles its place in the room's list. To keep a list's order, move all its waiting cases."""
-
-
-class Moves(Note):
-    moves: tuple[Move, ...] = ()
-    deferred: tuple[Id, ...] = ()
-    """Cases taken off today's lists. They stay listed as at risk."""
-    proposal: Id | None = None
-
-
-class Rejection(Note):
-    proposal: Id
-    cases: tuple[Id, ...]
 
 
 class Envelope(Model):
@@ -162,11 +94,10 @@ class EmergencyArrived(_Booking):
     def _never_elective(cls, data: Any) -> Any:
         if isinstance(data, Case) and not data.is_emergency:
             return data.model_copy(update={"urgency": UNCLASSIFIED})
-        if isinstance(data, dict) and str(data.get("urgency") or "").strip().lower() in (
-            "",
-            ELECTIVE,
-        ):
-            return {**data, "urgency": UNCLASSIFIED}
+        if isinstance(data, dict):
+            urgency = str(data.get("urgency") or "").strip().lower()
+            if urgency in ("", ELECTIVE):
+                return {**data, "urgency": UNCLASSIFIED}
         return data
 
 
@@ -264,6 +195,11 @@ class ProposalRejected(Envelope):
 class EventRetracted(Envelope):
     type: Literal["event.retracted"] = "event.retracted"
     data: EventRef
+
+    @property
+    def target(self) -> tuple[str, str]:
+        """The source and id of the event that it takes back."""
+        return self.data.source or self.source, self.data.id
 
 
 class ClockTicked(Envelope):

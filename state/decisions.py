@@ -1,7 +1,8 @@
 """What staff have decided about several cases at once: agreed moves, deferrals and rejections."""
 
 from domain.day import CaseState, Placing
-from domain.events import CasePinned, CasesMoved, Event, Moves, ProposalRejected
+from domain.event_data import Moves
+from domain.events import CasePinned, CasesMoved, Event, ProposalRejected
 from state.episodes import Episode
 from state.facts import Fact
 

@@ -4,7 +4,8 @@ import datetime as dt
 from collections.abc import Iterable, Sequence
 from itertools import combinations
 
-from domain.events import MilestoneEvent, Place
+from domain.event_data import Place
+from domain.events import MilestoneEvent
 from domain.values import Milestone
 from state.episodes import Episode
 from state.facts import Fact

@@ -6,7 +6,8 @@ from collections.abc import Iterable, Iterator
 
 from domain.alert import Alert
 from domain.day import CaseState, Outage
-from domain.events import ResourceRef, ResourceUnavailable
+from domain.event_data import ResourceRef
+from domain.events import ResourceUnavailable
 from domain.site import Site
 from domain.values import ResourceKind
 from state.facts import Fact, Key

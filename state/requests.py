@@ -3,7 +3,8 @@
 import datetime as dt
 
 from domain.day import CaseState, Pin
-from domain.events import CaseDelayed, CasePinned, CaseUnpinned, Delay, PatientReady, PinRequest
+from domain.event_data import Delay, PinRequest
+from domain.events import CaseDelayed, CasePinned, CaseUnpinned, PatientReady
 from domain.values import minutes
 from state.episodes import Episode
 from state.facts import Fact

@@ -9,11 +9,7 @@ from state.facts import Fact, Key
 
 def targets_of(facts: Iterable[Fact]) -> dict[Key, Key]:
     """The event that each retraction among the facts is about."""
-    return {
-        fact.key: (event.data.source or event.source, event.data.id)
-        for fact in facts
-        if isinstance(event := fact.event, EventRetracted)
-    }
+    return {fact.key: fact.event.target for fact in facts if isinstance(fact.event, EventRetracted)}
 
 
 def retracted(targets: Mapping[Key, Key]) -> set[Key]:

@@ -7,7 +7,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from domain.events import CaseBooked, CaseCancelled, Event, Note
+from domain.event_data import Note
+from domain.events import CaseBooked, CaseCancelled, Event
 from domain.plan import PlannedCase
 from domain.site import Site
 from domain.waiting import SOURCE, Publication, Skipped

@@ -1,0 +1,81 @@
+"""What events carry as their `data`. A booking carries a case."""
+
+from typing import Annotated, Self
+
+from pydantic import Field, model_validator
+
+from domain.values import DAY_MIN, BedUnit, Count, Id, Model, NotAFlag, ResourceKind, Text, When
+
+
+class Note(Model):
+    reason: Text | None = None
+
+
+class Place(Note):
+    room: Id | None = None
+    surgeon: Id | None = None
+
+
+class Delay(Note):
+    not_before: When | None = None
+    """For a case yet to start."""
+    expected_end: When | None = None
+    """Out of room, for a running case."""
+    minutes: Annotated[int, Field(ge=0, le=2 * DAY_MIN), NotAFlag] | None = None
+    """Later than the plan now says, for either."""
+
+    @model_validator(mode="after")
+    def _says_how_late(self) -> Self:
+        if self.not_before is None and self.expected_end is None and self.minutes is None:
+            raise ValueError("needs not_before, expected_end or minutes")
+        return self
+
+
+class RoomRef(Note):
+    room: Id
+
+
+class BedRef(Note):
+    unit: BedUnit
+
+
+class Census(BedRef):
+    occupied: Count
+
+
+class ResourceRef(Note):
+    kind: ResourceKind
+    id: Id
+    until: When | None = None
+    count: Annotated[int, Field(ge=1, le=100_000), NotAFlag] | None = None
+    """How many items of equipment. Default: all of them."""
+
+
+class PinRequest(Place):
+    start: When | None = None
+
+
+class EventRef(Note):
+    id: Id
+    source: Id | None = None
+    """Default: the retraction's own source."""
+
+
+class Move(Model):
+    case: Id
+    room: Id
+    surgeon: Id | None = None
+    start: When
+    """Settles its place in the room's list. To keep a list's order, move all its waiting cases."""
+
+
+class Moves(Note):
+    moves: tuple[Move, ...] = ()
+    deferred: tuple[Id, ...] = ()
+    """Cases taken off today's lists. They stay listed as at risk."""
+    proposal: Id | None = None
+
+
+class Rejection(Note):
+    proposal: Id
+    cases: tuple[Id, ...]
