@@ -2,17 +2,17 @@
 
 import datetime as dt
 from collections import defaultdict
-from collections.abc import Collection, Iterable
+from collections.abc import Collection
 
-from sqlalchemy import ColumnElement, Connection, Engine, select
+from sqlalchemy import Engine, select
 from sqlmodel import col
 
 from domain.day import CaseState
 from domain.site import Site
 from state.episodes import Episode, split
 from state.facts import Fact
-from state.history import entry_of, in_parts
 from state.retractions import retracted, targets_of
+from state.rows import BOOKING_TYPES, IN_FORCE, entry_of, in_parts, retractions_of
 from state.tables import EventRow
 
 _DAY = dt.timedelta(days=1)
@@ -23,16 +23,13 @@ def operations(
     engine: Engine, site: Site, ids: Collection[str], since: dt.datetime = dt.datetime.min
 ) -> dict[str, list[Episode]]:
     """Of each id that the log knows, oldest first."""
+    events = select(EventRow).where(col(EventRow.site) == site.id, IN_FORCE)
+    wanted = (events.where(_SUBJECT.in_(some), since <= _TIME) for some in in_parts(list(ids)))
     with engine.connect() as connection:
-        wanted = (_SUBJECT.in_(some) & (since <= _TIME) for some in in_parts(list(ids)))
-        stories = _facts(connection, site, wanted)
-        retractions: dict[int, Fact] = {}
-        new = stories
-        while new:
-            of_new = map(col(EventRow.retracts).in_, in_parts([fact.event.id for fact in new]))
-            new = [f for f in _facts(connection, site, of_new) if f.sequence not in retractions]
-            retractions |= {fact.sequence: fact for fact in new}
-    void = retracted(targets_of(retractions.values()))
+        entries = [entry_of(row) for query in wanted for row in connection.execute(query)]
+        retractions = [Fact.of(site, one) for one in retractions_of(connection, events, entries)]
+    stories = [Fact.of(site, entry) for entry in entries]
+    void = retracted(targets_of([*stories, *retractions]))
     by_case = defaultdict(list)
     for fact in stories:
         if fact.key not in void and fact.event.subject:
@@ -45,7 +42,7 @@ def bookings(engine: Engine, site: Site, first: dt.date, last: dt.date) -> list[
     # A day either way allows for offsets. A booking that states no date is for that of its event.
     eve = dt.datetime.combine(first - _DAY, dt.time())
     dated = col(EventRow.booked_for).between(first - _DAY, last + _DAY)
-    recent = (eve <= _TIME) & col(EventRow.type).in_(("case.booked", "emergency.arrived"))
+    recent = (eve <= _TIME) & col(EventRow.type).in_(BOOKING_TYPES)
     query = select(_SUBJECT, _TIME).where(col(EventRow.site) == site.id)
     with engine.connect() as connection:
         rows = [row for which in (dated, recent) for row in connection.execute(query.where(which))]
@@ -58,11 +55,3 @@ def bookings(engine: Engine, site: Site, first: dt.date, last: dt.date) -> list[
         if one.booking and one.date and first <= one.date <= last
         if not (one.cancelled or one.milestones)
     ]
-
-
-def _facts(
-    connection: Connection, site: Site, conditions: Iterable[ColumnElement[bool]]
-) -> list[Fact]:
-    events = select(EventRow).where(col(EventRow.site) == site.id, ~col(EventRow.set_aside))
-    rows = [row for condition in conditions for row in connection.execute(events.where(condition))]
-    return [Fact.of(site, entry_of(row)) for row in rows]

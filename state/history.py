@@ -1,10 +1,8 @@
 """Reading the past: the events and plans of one date, found by index however long the log is."""
 
 import datetime as dt
-import json
-import zlib
 from collections.abc import Collection, Iterable, Iterator
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 from sqlalchemy import (
     ColumnElement,
@@ -22,57 +20,21 @@ from sqlalchemy.orm import aliased
 from sqlmodel import col
 
 from domain.day import CaseState
-from domain.events import (
-    CaseBooked,
-    ClockTicked,
-    EmergencyArrived,
-    Event,
-    EventRetracted,
-    parse_event,
-)
+from domain.events import CaseBooked, EmergencyArrived, Event, EventRetracted
 from domain.plan import Plan
 from domain.site import Site
 from state.facts import Key
-from state.log import LogEntry, Resolution
+from state.log import LogEntry
+from state.rows import BOOKING_TYPES, IN_FORCE, as_stored, entry_of, last_plan, retractions_of
 from state.tables import EventRow, PlanRow
 
-VALUES_PER_QUERY = 500
-T = TypeVar("T")
 _DAY = dt.timedelta(days=1)
-_BOOKINGS = ("case.booked", "emergency.arrived")
 
 
 class DayOnRecord(NamedTuple):
     date: dt.date
     events: int
     plan_versions: int
-
-
-def index_columns(event: Event) -> dict[str, object]:
-    """What the store keeps beside an event so that its date can find it."""
-    booked_for = None
-    if isinstance(event, CaseBooked | EmergencyArrived):
-        times = (event.data.booked_start, event.data.earliest)
-        dates = (when.date() for when in times if isinstance(when, dt.datetime))
-        booked_for = event.data.date or next(dates, None)
-    return {
-        "time": None if event.type == "clock.ticked" else _as_stored(event.time),
-        "is_local": event.time.tzinfo is None,
-        "booked_for": booked_for,
-        "retracts": event.data.id if isinstance(event, EventRetracted) else None,
-    }
-
-
-def entry_of(row: Row[Any]) -> LogEntry:
-    received = row.received.replace(tzinfo=dt.UTC)
-    try:
-        event = parse_event(json.loads(row.body))
-        resolution = Resolution.model_validate_json(row.resolution) if row.resolution else None
-    except ValueError:
-        if not row.set_aside:
-            raise
-        event, resolution = ClockTicked(id=row.id, source=row.source, time=received), None
-    return LogEntry(row.sequence, event, resolution, received, row.set_aside)
 
 
 def booked_date(site: Site, event: Event) -> dt.date | None:
@@ -88,6 +50,7 @@ class History:
     def __init__(self, engine: Engine, site: Site) -> None:
         self._engine, self._site = engine, site
         self._events = select(EventRow).where(col(EventRow.site) == site.id)
+        self._in_force = self._events.where(IN_FORCE)
         # A site on the event clock has a plan, dated 1970, before it has any event.
         self._of_plans = (col(PlanRow.site) == site.id) & (col(PlanRow.date) > dt.date(1970, 1, 1))
 
@@ -134,23 +97,20 @@ class History:
             return list(new.values())
 
         with self._engine.connect() as connection:
-            own = gather(self._events.where(self._on(date)))
+            own = gather(self._in_force.where(self._on(date)))
             bookings = self._bookings_for(connection, date, through)
             found.update((entry.sequence, entry) for entry in bookings)
             named = {entry.event.subject for entry in (*own, *bookings)} | set(cases)
             earlier: dict[str | None, dt.datetime] = {}
             for event in (entry.event for entry in bookings):
-                time = _as_stored(event.time)
+                time = as_stored(event.time)
                 earlier[event.subject] = min(time, earlier.get(event.subject, time))
             story, eve = self._story(date), dt.datetime.combine(date - _DAY, dt.time())
             for name in named - {None}:
                 gather(story, name=name, anchor=min(eve, earlier.get(name, eve)))
-            gather(self._events.where(self._on(date - _DAY), col(EventRow.subject).is_(None)))
-            new = list(found.values())
-            while ids := [entry.event.id for entry in new]:
-                retractions = (col(EventRow.retracts).in_(some) for some in in_parts(ids))
-                new = [entry for them in retractions for entry in gather(self._events.where(them))]
-        return [found[sequence] for sequence in sorted(found) if not found[sequence].set_aside]
+            gather(self._in_force.where(self._on(date - _DAY), col(EventRow.subject).is_(None)))
+            retractions = retractions_of(connection, self._in_force, found.values(), through)
+        return sorted([*found.values(), *retractions], key=lambda entry: entry.sequence)
 
     def reach(self, after: int, through: int) -> dt.date | None:
         """A date before which the events between those sequences have changed nothing."""
@@ -176,7 +136,7 @@ class History:
         while pending:
             event = entry_of(pending.pop()).event
             if isinstance(event, EventRetracted):
-                source, name = key = event.data.source or event.source, event.data.id
+                source, name = key = event.target
                 target = self._events.where(
                     col(EventRow.source) == source, col(EventRow.id) == name
                 )
@@ -187,7 +147,7 @@ class History:
 
     def _bookings_for(self, connection: Connection, date: dt.date, through: int) -> list[LogEntry]:
         # A start written with another offset can fall on the date before or after.
-        near = self._events.where(col(EventRow.booked_for).between(date - _DAY, date + _DAY))
+        near = self._in_force.where(col(EventRow.booked_for).between(date - _DAY, date + _DAY))
         entries = (entry_of(row) for row in connection.execute(near) if row.sequence <= through)
         return [entry for entry in entries if booked_date(self._site, entry.event) == date]
 
@@ -197,11 +157,12 @@ class History:
         booked = (
             select(col(booking.time))
             .where(col(booking.site) == self._site.id, col(booking.subject) == bindparam("name"))
-            .where(col(booking.time) <= anchor, col(booking.type).in_(_BOOKINGS))
+            .where(col(booking.time) <= anchor, col(booking.type).in_(BOOKING_TYPES))
+            .where(~col(booking.set_aside))
             .order_by(col(booking.time).desc())
             .limit(1)
         )
-        return self._events.where(
+        return self._in_force.where(
             col(EventRow.subject) == bindparam("name"),
             col(EventRow.time) >= func.coalesce(booked.scalar_subquery(), anchor),
             self._before(date + 2 * _DAY),
@@ -222,10 +183,8 @@ class History:
         return max(filter(None, dates), default=None)
 
     def _last_plan(self, condition: ColumnElement[bool]) -> Plan | None:
-        query = select(col(PlanRow.body)).where(col(PlanRow.site) == self._site.id, condition)
         with self._engine.connect() as connection:
-            body = connection.scalar(query.order_by(col(PlanRow.version).desc()).limit(1))
-        return Plan.model_validate_json(zlib.decompress(body)) if body else None
+            return last_plan(connection, self._site.id, condition)
 
     def _on(self, date: dt.date) -> ColumnElement[bool]:
         local, utc = self._midnights(date)
@@ -240,13 +199,4 @@ class History:
 
     def _midnights(self, date: dt.date) -> tuple[dt.datetime, dt.datetime]:
         """The start of the date, as a time is stored that came without an offset, and with one."""
-        return dt.datetime.combine(date, dt.time()), _as_stored(self._site.at(date, 0))
-
-
-def _as_stored(time: dt.datetime) -> dt.datetime:
-    return time.astimezone(dt.UTC).replace(tzinfo=None) if time.tzinfo else time
-
-
-def in_parts(values: list[T]) -> Iterator[list[T]]:
-    for start in range(0, len(values), VALUES_PER_QUERY):
-        yield values[start : start + VALUES_PER_QUERY]
+        return dt.datetime.combine(date, dt.time()), as_stored(self._site.at(date, 0))

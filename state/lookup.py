@@ -9,15 +9,15 @@ from typing import Any
 from sqlalchemy import ColumnElement, Engine, Select, func, select
 from sqlmodel import col
 
+from domain.events import Event
 from domain.site import Site
 from domain.values import DAY_MIN, minutes
 from state.facts import Key
-from state.history import entry_of, in_parts
 from state.log import LogEntry
+from state.rows import BOOKING_TYPES, IN_FORCE, as_stored, entry_of, in_parts, retractions_of
 from state.tables import EventRow
 
 _LONGEST_STORY = 300
-_BOOKINGS = ("case.booked", "emergency.arrived")
 _TICK = dt.timedelta.resolution
 _TIME = col(EventRow.time)
 
@@ -27,44 +27,54 @@ class Lookup:
 
     def __init__(self, engine: Engine, site_id: str) -> None:
         self._engine = engine
-        self._events = select(EventRow).where(col(EventRow.site) == site_id)
+        self._stored = select(EventRow).where(col(EventRow.site) == site_id)
+        self._events = self._stored.where(IN_FORCE)
 
     def holds(self, key: Key) -> bool:
+        """Whether the store would count it as a duplicate."""
         source, name = key
         named = col(EventRow.source) == source, col(EventRow.id) == name
-        return bool(self._entries(self._events.where(*named)))
+        return bool(self._entries(self._stored.where(*named)))
+
+    def sent_by(self, source: str) -> list[Event]:
+        """In log order, all that is stored from that source, and every retraction."""
+        ways = (col(EventRow.source) == source, col(EventRow.retracts).is_not(None))
+        found = {
+            e.sequence: e.event for way in ways for e in self._entries(self._stored.where(way))
+        }
+        return [found[sequence] for sequence in sorted(found)]
 
     def story(self, case_id: str) -> list[LogEntry]:
         """The latest events about a case, with their retractions and the retractions of those."""
         about = self._events.where(col(EventRow.subject) == case_id)
-        new = self._entries(about.order_by(_TIME.desc()).limit(_LONGEST_STORY))
-        found: dict[int, LogEntry] = {}
-        while new := [entry for entry in new if entry.sequence not in found]:
-            found.update((entry.sequence, entry) for entry in new)
-            ids = [entry.event.id for entry in new]
-            new = self._entries(self._events.where(col(EventRow.retracts).in_(ids)))
-        return list(found.values())
+        latest = about.order_by(_TIME.desc()).limit(_LONGEST_STORY)
+        with self._engine.connect() as connection:
+            entries = [entry_of(row) for row in connection.execute(latest)]
+            entries += retractions_of(connection, self._events, entries)
+        return [_as_stated(entry) for entry in entries]
 
     def latest_from(self, source: str, until: dt.datetime) -> list[LogEntry]:
         """That source's last event up to then, if it has one. Retractions are passed over."""
         # A bare column would have the database walk its index of times, and not that of sources.
         time: ColumnElement[Any] = func.coalesce(_TIME, None)
         query = self._events.where(
-            col(EventRow.source) == source, col(EventRow.retracts).is_(None), time <= _utc(until)
+            col(EventRow.source) == source,
+            col(EventRow.retracts).is_(None),
+            time <= as_stored(until),
         )
         return self._entries(query.order_by(time.desc(), col(EventRow.sequence).desc()).limit(1))
 
     def between(
         self, types: Collection[str], start: dt.datetime, end: dt.datetime
     ) -> list[LogEntry]:
-        span = _TIME.between(_utc(start), _utc(end))
+        span = _TIME.between(as_stored(start), as_stored(end))
         return self._entries(self._events.where(span, col(EventRow.type).in_(types)))
 
     def booked_on(self, site: Site, date: dt.date, cancelled: bool = True) -> set[str]:
         """The cases that have had a booking for that date, with or without the `cancelled`."""
         midnight, is_local = dt.datetime.combine(date, dt.time()), col(EventRow.is_local)
-        start, end = (_utc(site.at(date, minute)) for minute in (0, DAY_MIN))
-        undated = col(EventRow.booked_for).is_(None) & col(EventRow.type).in_(_BOOKINGS)
+        start, end = (as_stored(site.at(date, minute)) for minute in (0, DAY_MIN))
+        undated = col(EventRow.booked_for).is_(None) & col(EventRow.type).in_(BOOKING_TYPES)
         ways = (  # One query for each, so that each goes by an index.
             col(EventRow.booked_for) == date,
             undated & is_local & _TIME.between(midnight, midnight + minutes(DAY_MIN) - _TICK),
@@ -82,7 +92,7 @@ class Lookup:
         """The case last booked with each tag, among the bookings made or due since then."""
         tagged = self._events.where(col(EventRow.body).contains('"tags":'))
         # One query for each index. An emergency may have no date of its own.
-        periods = (col(EventRow.booked_for) >= since.date(), _utc(since) <= _TIME)
+        periods = (col(EventRow.booked_for) >= since.date(), as_stored(since) <= _TIME)
         with self._engine.connect() as connection:
             rows = [row for when in periods for row in connection.execute(tagged.where(when))]
         return {
@@ -108,7 +118,3 @@ def _as_stated(entry: LogEntry) -> LogEntry:
     if (stated := entry.event.statedtime) is None:
         return entry
     return replace(entry, event=entry.event.model_copy(update={"time": stated}))
-
-
-def _utc(time: dt.datetime) -> dt.datetime:
-    return time.astimezone(dt.UTC).replace(tzinfo=None)

@@ -5,7 +5,6 @@ import json
 import secrets
 import threading
 import time
-import zlib
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
@@ -20,19 +19,20 @@ from sqlalchemy.exc import OperationalError
 from sqlmodel import SQLModel, col
 
 from domain.errors import InputError
-from domain.events import Event, dump_event
+from domain.events import Event
 from domain.plan import Plan
 from domain.site import Site
 from state.database import open_database
-from state.history import VALUES_PER_QUERY, History, entry_of, index_columns
+from state.history import History
 from state.log import LogEntry, Resolution
+from state.rows import as_stored, entry_of, event_columns, in_parts, last_plan, plan_columns
 from state.tables import EventRow, PlanRow, SiteRow, SnapshotRow
 from state.upkeep.tombstones import pruned_among
 
+_MOST_JUST_WRITTEN = 10_000
 DATABASE_FILE = "theatreflow.db"
 NEWS_CHANNEL = "theatreflow"
 _DOUBT_S = 5.0
-_HEADING = {"site", "version", "through", "settled", "as_of", "changes", "cost"}
 
 # Building a statement takes longer than running it, so those that each event needs are built once.
 _OF_SITE = col(SiteRow.id) == bindparam("site")
@@ -106,6 +106,8 @@ class Store:
             nullcontext() if self.is_shared else threading.Lock()
         )
         self._doubted_until = 0.0
+        self._just_written: dict[object, Event] = {}
+        """By body. Parsing them again for the fold would take a fifth of a flood's time."""
         self._lock_row = (
             self.insert(SiteRow)
             .values(id=bindparam("site"), last_sequence=0, last_version=0)
@@ -142,30 +144,21 @@ class Store:
 
     def append(self, site_id: str, events: Sequence[Event]) -> Appended:
         """Store the events that are new. They are durable when this returns."""
-        bodies = [json.dumps(dump_event(event), separators=(",", ":")) for event in events]
+        columns = [event_columns(event) for event in events]
+        if len(self._just_written) > _MOST_JUST_WRITTEN:  # Another worker is reading them.
+            self._just_written.clear()
         with self.writing() as connection:
             _, last, version = self._lock_site(connection, site_id)
             seen = _already_stored(connection, site_id, events)
-            received = dt.datetime.now(dt.UTC).replace(tzinfo=None)
+            shared = {"site": site_id, "received": as_stored(dt.datetime.now(dt.UTC))}
             rows, new = [], []
-            for event, body in zip(events, bodies, strict=True):
+            for event, own in zip(events, columns, strict=True):
                 new.append((event.source, event.id) not in seen)
                 if new[-1]:
                     seen.add((event.source, event.id))
                     last += 1
-                    rows.append(
-                        {
-                            "site": site_id,
-                            "sequence": last,
-                            "source": event.source,
-                            "id": event.id,
-                            "type": event.type,
-                            "subject": event.subject,
-                            "received": received,
-                            "body": body,
-                            **index_columns(event),
-                        }
-                    )
+                    rows.append({**shared, **own, "sequence": last})
+                    self._just_written[own["body"]] = event
             if rows:
                 connection.execute(_ADD_EVENTS, rows)
                 self._advance(connection, Progress(site_id, last, version))
@@ -176,7 +169,7 @@ class Store:
         page = {"site": site_id, "after": after, "limit": limit}
         with self._engine.connect() as connection:
             rows = connection.execute(_EVENTS_AFTER, page).all()
-        return [entry_of(row) for row in rows]
+        return [entry_of(row, self._just_written.pop(row.body, None)) for row in rows]
 
     def history(self, site: Site) -> History:
         return History(self._engine, site)
@@ -228,15 +221,7 @@ class Store:
     def save_plan(self, plan: Plan) -> bytes:
         """Store the plan and give its JSON. Unless it is the next: `VersionConflictError`."""
         document = plan.model_dump_json().encode()
-        row = {
-            "site": plan.site,
-            "version": plan.version,
-            "date": plan.date or plan.as_of.date(),
-            "through": plan.through,
-            "has_changes": bool(plan.changes),
-            "heading": plan.model_dump_json(include=_HEADING),
-            "body": zlib.compress(document, level=1),  # Staff are waiting for this plan.
-        }
+        row = plan_columns(plan, document)
         with self.writing() as connection:
             _, sequence, latest = self._lock_site(connection, plan.site)
             if plan.version != latest + 1:
@@ -248,10 +233,8 @@ class Store:
         return document
 
     def latest_plan(self, site_id: str) -> Plan | None:
-        query = select(col(PlanRow.body)).where(col(PlanRow.site) == site_id)
         with self._engine.connect() as connection:
-            body = connection.scalar(query.order_by(col(PlanRow.version).desc()).limit(1))
-        return Plan.model_validate_json(zlib.decompress(body)) if body else None
+            return last_plan(connection, site_id)
 
     def save_snapshot(self, site_id: str, through: int, data: bytes) -> None:
         """Replace the site's snapshot, unless the stored one is further on."""
@@ -310,8 +293,8 @@ def _already_stored(
         ids_by_source[event.source].append(event.id)
     stored: set[tuple[str, str]] = set()
     for source, ids in ids_by_source.items():
-        for start in range(0, len(ids), VALUES_PER_QUERY):
-            some = {"site": site_id, "source": source, "ids": ids[start : start + VALUES_PER_QUERY]}
+        for part in in_parts(ids):
+            some = {"site": site_id, "source": source, "ids": part}
             stored.update((source, found) for found in connection.scalars(_STORED_IDS, some))
     # Second, so that an event which is being pruned is found in one place or the other.
     return stored | pruned_among(connection, site_id, ((e.source, e.id) for e in events))

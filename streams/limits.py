@@ -22,8 +22,8 @@ from domain.events import (
     PatientReady,
 )
 from domain.site import Site
-from state.history import index_columns
 from state.lookup import Lookup
+from state.rows import stated_date
 from streams.live.clock import Clock
 
 _COUNTS_HOLD_S = 10
@@ -209,10 +209,7 @@ class Admission:
         return found
 
     def _date_of(self, booking: Event) -> dt.date:
-        stated = index_columns(booking)["booked_for"]
-        if isinstance(stated, dt.date):
-            return stated
-        return self._site.local_date(self._site.instant(booking.time))
+        return stated_date(booking) or self._site.local_date(self._site.instant(booking.time))
 
     def _booked_on(self, date: dt.date) -> set[str]:
         if date not in self._booked:

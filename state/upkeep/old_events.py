@@ -10,9 +10,9 @@ from sqlmodel import col
 from domain.site import Site
 from state.decisions import cases_decided
 from state.facts import Fact
-from state.history import entry_of, in_parts
 from state.log import LogEntry
 from state.retractions import targets_of
+from state.rows import entry_of, in_parts
 from state.snapshot import decode
 from state.tables import EventRow, WaitingRow
 from state.upkeep.horizon import Horizon, Legacy

@@ -8,8 +8,8 @@ from sqlalchemy import ColumnElement, Select, delete, func, select, tuple_
 from sqlmodel import SQLModel, col
 
 from domain.site import Site
-from state.history import VALUES_PER_QUERY, entry_of, in_parts
 from state.log import LogEntry
+from state.rows import VALUES_PER_QUERY, entry_of, in_parts
 from state.store import Store
 from state.tables import DeadLetterRow, EventRow, FamilyCodeRow, OutboxRow, PlanRow, SnapshotRow
 from state.upkeep.horizon import Horizon

@@ -8,7 +8,7 @@ from sqlalchemy import Connection, bindparam, insert, select
 from sqlmodel import col
 
 from state.facts import Key
-from state.history import in_parts
+from state.rows import in_parts
 from state.upkeep.tables import PrunedEventRow
 
 _DIGEST = col(PrunedEventRow.digest)

@@ -5,6 +5,8 @@ from contextlib import closing
 
 import pytest
 
+from state.bookings import operations
+from state.dead_letters import DeadLetter, DeadLetters
 from state.history import DayOnRecord
 from state.lookup import Lookup
 from state.store import Store
@@ -30,6 +32,11 @@ def store(database_url):
         record(opened, EVENTS, make_site(id="other"))
         opened.append(SITE.id, [event("room.ready", dt.datetime(2027, 3, 2, 23, 50), room="OR1")])
         yield opened
+
+
+def set_aside(store, wrong):
+    sequence = store.append(SITE.id, [wrong]).sequence
+    DeadLetters(store).set_aside(sequence, DeadLetter.of(wrong.id, b"", SITE.id, "Wrong.", None))
 
 
 def sequences(entries):
@@ -58,3 +65,27 @@ def test_lookups_find_a_case_a_source_and_a_span(store):
     assert sequences(lookup.story("A")) == [4, 3, 1, 6]
     assert sequences(lookup.latest_from("emr", at("12:00"))) == [3]
     assert sequences(lookup.between(["case.booked"], at("00:00"), at("23:00"))) == [5]
+
+
+def test_a_sources_events_come_in_log_order_with_every_retraction(store):
+    found = Lookup(store.engine, SITE.id).sent_by("board")
+    assert [one.type for one in found] == ["case.out_of_room", "event.retracted"]
+
+
+def test_feeds_pass_over_what_was_set_aside_but_still_know_its_id(store):
+    rebooking = booked("A", at("04:00"), date=MORROW, tags=["t"])
+    set_aside(store, rebooking)
+    set_aside(store, retraction(EVENTS[0]))
+    lookup = Lookup(store.engine, SITE.id)
+    assert sequences(lookup.story("A")) == [4, 3, 1, 6]
+    assert sequences(lookup.between(["case.booked"], at("00:00"), at("23:00"))) == [5]
+    assert (lookup.tags_since(at("00:00")), lookup.booked_on(SITE, MORROW)) == ({}, {"B"})
+    assert lookup.holds((rebooking.source, rebooking.id))
+    assert [one.date for one in operations(store.engine, SITE, ["A"])["A"]] == [DATE]
+
+
+def test_a_booking_that_was_set_aside_does_not_hide_the_real_one_from_a_review(store):
+    real = store.append(SITE.id, [booked("C", at("03:00", -9), date=EVE)]).sequence
+    set_aside(store, booked("C", at("03:00", -5), date=EVE))
+    entries = store.history(SITE).entries(DATE, ["C"], real + 1)
+    assert [entry.sequence for entry in entries if entry.event.subject == "C"] == [real]
