@@ -1,0 +1,40 @@
+"""FHIR resources sent into a real log, with no service."""
+
+import itertools
+
+import pytest
+
+from streams.fhir.outcome import RefusedError
+from streams.fhir.translate import translate
+from tests.support.events import at, fold, make_site
+
+_sites = itertools.count()
+ROOMS = [{"id": "OR1"}, {"id": "OR2", "name": "Theatre Two"}]
+
+
+class Feed:
+    """A site of its own in the shared database."""
+
+    def __init__(self, store):
+        self.store, self.site = store, make_site(id=f"s{next(_sites)}", rooms=ROOMS)
+
+    def send(self, document, now="07:00"):
+        """The events that were new."""
+        results = translate(self.site, self.store, document, at(now))
+        self.notes = [str(note) for result in results for note in result.notes]
+        events = [event for result in results for event in result.events]
+        return list(itertools.compress(events, self.store.append(self.site.id, events).new))
+
+    def refusal(self, document):
+        with pytest.raises(RefusedError) as refused:
+            self.send(document)
+        return [issue.path for issue in refused.value.issues]
+
+    @property
+    def day(self):
+        events = (entry.event for entry in self.store.read(self.site.id, 0, 1000))
+        return fold(*events, site=self.site).day(at("12:00"))
+
+    @property
+    def cases(self):
+        return {state.id: state for state in self.day.cases}
