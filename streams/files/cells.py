@@ -93,8 +93,8 @@ def whole_number(text: str) -> int:
 def priority(text: str) -> int:
     if text[0].isalpha():
         raise ValueError(
-            'is not a number from 1 to 10: read classes with --column urgency="HEADING", '
-            "or leave them out with --column priority="
+            "is not a number from 1 (last) to 10 (first): leave it out with --column priority= "
+            'or, if these are emergencies, read it with --column urgency="HEADING"'
         )
     return whole_number(text)
 

@@ -51,6 +51,9 @@ def read_table(grid: Grid, options: ReadOptions) -> CaseFile:
     placed, to_check = tee(_records(rows, reader, bad))
     records = without_repeats(placed, bad)
     notes += _doubts(list(to_check), options)
+    # Many hospitals count the other way, and only our own heading shows that this one does not.
+    if (ranks := columns.get("priority")) and ranks.heading != "priority":
+        notes.append(f'In the column "{ranks.heading}", 10 comes first and 1 comes last.')
     skipped = skip_or_refuse(grid.place, records, bad, options.skip_bad_rows)
     return CaseFile(tuple(records), _ignored(grid, columns), tuple(notes), skipped, len(bad))
 

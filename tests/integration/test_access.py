@@ -6,6 +6,7 @@ import httpx
 import pytest
 
 from domain.access import Caller
+from domain.events import parse_event
 from state.store import Store
 from state.tokens import Tokens
 from streams.api.app import ROUTERS
@@ -151,6 +152,15 @@ def test_no_token_is_stored_listed_or_logged(folder, service, tokens):
     kept = b"".join(path.read_bytes() for path in (folder / "data").iterdir())
     for token in tokens.values():
         assert token[3:] not in listing + service.output + kept.decode("latin-1")
+
+
+def test_a_token_for_a_site_that_was_never_served_comes_with_a_hint(tmp_path):
+    with closing(Store.in_folder(tmp_path)) as store:
+        store.append("general", [parse_event(booking("A", "OR1", "10:00", 30))])
+    flags = ("--role", "viewer", "--site", "general", "--site", "genral", "--data", tmp_path)
+    made = theatreflow("token", "create", "misspelt", *flags)
+    assert (made.status, made.err.count("No site")) == (0, 1)
+    assert 'No site "genral" has been served there. Did you mean "general"?' in made.err
 
 
 def test_send_takes_its_token_from_the_environment(service, tokens, tmp_path, monkeypatch):

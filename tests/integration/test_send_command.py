@@ -17,7 +17,7 @@ LIST = "id,date,room,duration,status\nA,2027-07-06,or1,60,\nB,2027-07-06,or1,{},
 
 @pytest.fixture(scope="module")
 def service(tmp_path_factory):
-    sites = [SITE.format(name) for name in ("lists", "edits", "events", "fhir")]
+    sites = [SITE.format(name) for name in ("lists", "edits", "events", "fhir", "ahead")]
     flags = ("--clock", "events", "--budget", 0)
     with running_service(sites, tmp_path_factory.mktemp("service"), *flags) as running:
         yield running
@@ -39,6 +39,18 @@ def test_a_list_is_booked_once_and_moves_the_clock_only_to_the_days_start(servic
     assert plan["as_of"] == "2027-07-06T00:00:00+01:00"
     assert [case["booked_room"] for case in plan["cases"]] == ["OR1", "OR1"]
     assert "0 accepted, 2 duplicates" in again.out
+
+
+def test_a_list_that_is_undated_or_not_for_today_is_told_its_day(service, send):
+    receipt = send(LIST.format(30, ""), "--site", "ahead", "--json").json
+    service.plan(receipt["sequence"], site="ahead")
+    undated = "id,duration\nC,30\n"
+
+    assert "no date are for today, 2027-07-06" in send(undated, "--site", "ahead").err
+    assert send(undated, "--site", "ahead", "--date", "2027-07-06").err == ""
+    assert send(undated, "--site", "ahead", "--date", "2027-07-08").err == (
+        "The board shows today, 2027-07-06, and this list starts on 2027-07-08.\n"
+    )
 
 
 def test_an_edited_row_replaces_its_booking_even_when_the_edit_is_undone(service, send):

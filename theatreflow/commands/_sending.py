@@ -11,6 +11,7 @@ from streams.files.bookings import last_file_ids, list_events, records_to_book
 from streams.files.records import CaseFile
 from streams.live.clock import BEFORE_ANY_EVENT
 from theatreflow.commands._client import BATCH_SIZE, Client, Receipt, ServiceError, SiteInfo
+from theatreflow.commands._terminal import say
 
 
 def bookings(
@@ -18,9 +19,18 @@ def bookings(
 ) -> list[Event]:
     now = site.now if site.now > BEFORE_ANY_EVENT else None
     records = records_to_book(str(path), contents, asked)
-    return list_events(
-        records, asked, now, ZoneInfo(site.timezone), last_file_ids(client.log(site.id))
-    )
+    zone = ZoneInfo(site.timezone)
+    if now:
+        _explain_dates({record.date() or asked for record in records}, now.astimezone(zone).date())
+    return list_events(records, asked, now, zone, last_file_ids(client.log(site.id)))
+
+
+def _explain_dates(dates: set[dt.date | None], today: dt.date) -> None:
+    if None in dates:
+        say(f"Cases with no date are for today, {today} (see --date).", aside=True)
+    elif today not in dates:
+        first = min(date for date in dates if date)
+        say(f"The board shows today, {today}, and this list starts on {first}.", aside=True)
 
 
 def post_in_batches(client: Client, site: SiteInfo, events: Sequence[Event]) -> Receipt:

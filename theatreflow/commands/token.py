@@ -18,6 +18,7 @@ from theatreflow.commands._terminal import aligned, counted, print_json, say
 from theatreflow.settings import load_settings
 
 if TYPE_CHECKING:
+    from state.store import Store
     from state.tokens import Token, Tokens
 
 ROLES = typing.get_args(Role)
@@ -49,20 +50,24 @@ def create(
     if expires_days is not None and not 1 <= expires_days <= LONGEST_DAYS:
         raise InputError(f"--expires-days: must be from 1 to {LONGEST_DAYS}.")
     caller = Caller.model_validate({"name": name, "roles": dict.fromkeys(sites, role)})
-    with _tokens(flags, may_be_new=True) as (tokens, place):
+    with _database(flags, may_be_new=True) as (store, place):
+        tokens, served = _tokens(store), [one.site for one in store.progress()]
         is_first = not tokens.any_made()
         say(tokens.create(caller, dt.timedelta(days=expires_days) if expires_days else None))
     say(f'That is the token "{name}", of {place}. It cannot be shown again.', aside=True)
     if is_first:
         say("It is the first there: from now on, every caller needs one.", aside=True)
+    for site in sites:
+        if served and site not in served:
+            say(f'No site "{site}" has been served there.{did_you_mean(site, served)}', aside=True)
 
 
 @token.command("list")
 @takes_settings("data", "database")
 def list_tokens(as_json: AsJson = False, **flags: Any) -> None:
     """List the tokens, and the people who are signed in through OIDC."""
-    with _tokens(flags) as (tokens, place):
-        found = tokens.all()
+    with _database(flags) as (store, place):
+        found = _tokens(store).all()
     if as_json:
         print_json({"tokens": [_described(one) for one in found]})
     elif found:
@@ -76,7 +81,8 @@ def list_tokens(as_json: AsJson = False, **flags: Any) -> None:
 @takes_settings("data", "database")
 def revoke(name: Name, **flags: Any) -> None:
     """Revoke a token, or end a person's sign-ins. Every worker refuses it within seconds."""
-    with _tokens(flags) as (tokens, _):
+    with _database(flags) as (store, _):
+        tokens = _tokens(store)
         if not (count := tokens.revoke(name)):
             hint = did_you_mean(name, (one.caller.name for one in tokens.active().values()))
             raise InputError(f'No active token is named "{name}".{hint}')
@@ -84,14 +90,18 @@ def revoke(name: Name, **flags: Any) -> None:
 
 
 @contextlib.contextmanager
-def _tokens(flags: dict[str, Any], may_be_new: bool = False) -> Iterator[tuple["Tokens", str]]:
-    """With where they are kept."""
-    from state.tokens import Tokens
-
+def _database(flags: dict[str, Any], may_be_new: bool = False) -> Iterator[tuple["Store", str]]:
+    """With where it is, in words."""
     settings = load_settings(**flags)
     place = "the database" if settings.database else f"the data folder {settings.data}"
     with opened_store(settings, may_be_new) as store:
-        yield Tokens(store.engine), place
+        yield store, place
+
+
+def _tokens(store: "Store") -> "Tokens":
+    from state.tokens import Tokens
+
+    return Tokens(store.engine)
 
 
 def _described(one: "Token") -> dict[str, object]:

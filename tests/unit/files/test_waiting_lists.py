@@ -101,3 +101,10 @@ def test_an_own_plan_needs_places_and_no_lengths():
     assert placing.booked_start == dt.datetime(2027, 3, 2, 8, 30)
     with pytest.raises(InputError, match="no start or no room to A"):
         own('[{"id": "A", "date": "2027-03-02"}]')
+
+
+def test_a_hospitals_own_priority_column_is_told_which_way_it_counts():
+    assert read("id,duration,Priority\nA,60,1\n").assumptions == (
+        'In the column "Priority", 10 comes first and 1 comes last.',
+    )
+    assert read("id,duration,priority\nA,60,1\n").assumptions == ()
