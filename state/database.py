@@ -2,6 +2,7 @@
 
 import sqlite3
 import threading
+import time
 from pathlib import Path
 
 from alembic import command
@@ -101,7 +102,20 @@ def _migrate(engine: Engine) -> None:
         connection.commit()
         if sqlite:
             # Last, because it rewrites the header of a file that might have been refused.
+            _switch_to_wal(connection)
+
+
+def _switch_to_wal(connection: Connection) -> None:
+    """Here alone, SQLite does not wait for another process that is writing."""
+    deadline = time.monotonic() + _LOCK_WAIT_S
+    while True:
+        try:
             connection.exec_driver_sql("PRAGMA journal_mode = WAL")
+            return
+        except DBAPIError as error:
+            if cause_of(error) != "database is locked" or time.monotonic() > deadline:
+                raise
+        time.sleep(0.05)
 
 
 def schema_revision(connection: Connection) -> str | None:

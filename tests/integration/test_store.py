@@ -1,5 +1,6 @@
 import datetime as dt
 import sqlite3
+import threading
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 
@@ -189,6 +190,20 @@ def test_a_postgresql_database_with_no_encoding_keeps_any_text(postgres):
     with closing(Store.open(postgres.url("plain"))) as store:
         assert store.append("general", [tick("Ç手")]).accepted == 1
         assert store.append("general", [tick("Ç手")]).duplicates == 1
+
+
+def test_a_new_file_opens_while_another_process_is_opening_it(tmp_path, monkeypatch):
+    switch = database._switch_to_wal
+    with closing(sqlite3.connect(tmp_path / DATABASE_FILE, check_same_thread=False)) as other:
+
+        def switch_during_the_others_migration(connection):
+            other.execute("BEGIN IMMEDIATE")
+            threading.Timer(0.2, other.rollback).start()
+            switch(connection)
+
+        monkeypatch.setattr(database, "_switch_to_wal", switch_during_the_others_migration)
+        with closing(Store.in_folder(tmp_path)) as store, store.engine.connect() as connection:
+            assert connection.exec_driver_sql("PRAGMA journal_mode").scalar() == "wal"
 
 
 def test_the_write_ahead_log_shrinks_after_a_long_read(tmp_path):
