@@ -6,6 +6,7 @@ nothing here, and every drop is followed by a seek to the last message known to 
 
 import asyncio
 import logging
+import math
 from collections.abc import Awaitable, Callable, Mapping
 from typing import Any
 
@@ -43,6 +44,8 @@ class GroupMember(AIOKafkaConsumer):  # type: ignore[misc]
             session_timeout_ms=SESSION_MS,
             rebalance_timeout_ms=SESSION_MS,
             heartbeat_interval_ms=1000,
+            # After it, aiokafka would rejoin only once polled, and Faust poll only once rejoined.
+            max_poll_interval_ms=math.inf,
             metadata_max_age_ms=30_000,
             **broker.client_options(),
         )
@@ -84,6 +87,8 @@ class KafkaApp(faust.App):
             env_prefix="THEATREFLOW_FAUST",
         )
         self.member, self.stored = member, stored
+        self.fetched: dict[int, range] = {}
+        """For each partition, the offsets of the messages taken from the client since the seek."""
         self.logger.setLevel(logging.ERROR)  # It warns of its sensors when rebalances overlap.
 
     def halt_flow(self) -> None:
@@ -109,6 +114,14 @@ class _InLoop(stock.AIOKafkaConsumerThread):
 
     async def call_thread(self, fun: Callable[..., Any], *args: Any, **kwargs: Any) -> Any:
         return await maybe_async(fun(*args, **kwargs))
+
+    async def getmany(self, active_partitions: set[TP] | None, timeout: float) -> Any:
+        found = await super().getmany(active_partitions, timeout)
+        for part, records in found.items():
+            earlier = self.app.fetched.get(part.partition)
+            first = earlier.start if earlier else records[0].offset
+            self.app.fetched[part.partition] = range(first, records[-1].offset + 1)
+        return found
 
     async def on_partitions_revoked(self, revoked: set[TP]) -> None:
         await self.consumer.on_partitions_revoked(revoked)
@@ -136,6 +149,7 @@ class _Consumer(stock.Consumer):
             while generation != self.app.consumer_generation_id:
                 generation, stored = self.app.consumer_generation_id, await self.app.stored()
                 committed = {part: await member.committed(part) for part in member.assignment()}
+            self.app.fetched.clear()
             for part in member.assignment():
                 start = min(committed.get(part) or 0, stored.get(part.partition, 0))
                 member.seek(TopicPartition(*part), start)

@@ -16,6 +16,7 @@ from monitor.metrics import Metrics
 from state.database import cause_of
 from state.delivery import TopicPositions
 from state.store import Store
+from streams.kafka.binding import structured
 from streams.kafka.broker import BROKER_ERRORS, Broker
 from streams.kafka.driver import GroupMember, KafkaApp
 from streams.letters.sorter import Message, Sorter
@@ -46,19 +47,22 @@ class Inbox:
         self._positions, self._on_assigned = TopicPositions(store, broker.events_topic), on_assigned
         self._reached: dict[int, int] = {}
         self._uncommitted: dict[int, int] = {}
+        self._resumed_at: dict[int, int] = {}
 
     async def run(self) -> None:
         while True:
             try:
                 await self._consume()
             except Exception as error:
-                fault = f"The events topic cannot be read ({cause_of(error)})."
-                if fault != self.fault:
-                    log.error("%s Trying again.", fault)
-                self.fault = fault
+                self._complain(f"The events topic cannot be read ({cause_of(error)}).")
             self._on_assigned(())
             self._show_lags({})
             await asyncio.sleep(ROUND_S)
+
+    def _complain(self, fault: str) -> None:
+        if fault != self.fault:
+            log.error("%s Trying again.", fault)
+        self.fault = fault
 
     async def _consume(self) -> None:
         member = GroupMember(self._broker)
@@ -76,16 +80,15 @@ class Inbox:
                 if not app.rebalancing:
                     steady_at = time.monotonic()
                     self.fault = None if app.consumer_generation_id else self.fault
-                    with contextlib.suppress(SQLAlchemyError, *BROKER_ERRORS):
-                        async with asyncio.timeout(5 * ROUND_S):
-                            await self._commit(app)
-                            await self._measure_lag(member)
+                    # Each apart, as the lag matters most when the database refuses the commit.
+                    for chore in (self._commit, self._measure_lag, self._report_gaps):
+                        await _briefly(chore, app, limit_s=5 * ROUND_S)
                 elif time.monotonic() - steady_at > LONGEST_REBALANCE_S:
-                    self.fault = "The consumer group has not finished rebalancing."
+                    self._complain("The consumer group has not finished rebalancing.")
             raise RuntimeError(cause_of(app.crash_reason))
 
     def _new_app(self, member: GroupMember) -> KafkaApp:
-        app = KafkaApp(self._broker, member, lambda: asyncio.to_thread(self._positions.load))
+        app = KafkaApp(self._broker, member, self._load_positions)
 
         async def take_events(stream: faust.StreamT[bytes]) -> None:
             waiting, batch = cast(Any, stream.channel).queue, []
@@ -109,11 +112,18 @@ class Inbox:
         app.on_partitions_assigned.connect(cast(Any, assigned))
         return app
 
+    async def _load_positions(self) -> Mapping[int, int]:
+        positions = await asyncio.to_thread(self._positions.load)
+        self._resumed_at = dict(positions)
+        return positions
+
     async def _store(self, batch: Sequence[EventT[bytes]]) -> None:
         records = [event.message for event in batch]
         messages = [
             Message(
-                f"{one.topic}, partition {one.partition}, offset {one.offset}", one.key, one.value
+                f"{one.topic}, partition {one.partition}, offset {one.offset}",
+                one.key,
+                structured(dict(one.headers or ()), one.value),
             )
             for one in records
         ]
@@ -137,12 +147,21 @@ class Inbox:
             await app.member.commit({own[n]: offset for n, offset in offsets.items()})
             self._uncommitted = dict(self._uncommitted.items() - offsets.items())
 
-    async def _measure_lag(self, member: GroupMember) -> None:
-        own: list[TopicPartition] = list(member.assignment())
-        ends = await member.end_offsets(own) if own else {}
-        lags = {
-            part.partition: end - await self._stored(member, part) for part, end in ends.items()
-        }
+    async def _report_gaps(self, app: KafkaApp) -> None:
+        """aiokafka passes in silence over what the topic's retention has removed."""
+        resumed_at = self._resumed_at
+        known = [part for part in app.member.assignment() if part.partition in resumed_at]
+        for part, start in (await app.member.beginning_offsets(known)).items():
+            if start > (wanted := resumed_at.pop(part.partition)):
+                log.error(
+                    "Offsets %d to %d of %s, partition %d, were removed before they were read. "
+                    "Any events among them must be sent again.",
+                    *(wanted, start - 1, part.topic, part.partition),
+                )
+
+    async def _measure_lag(self, app: KafkaApp) -> None:
+        ends = await app.member.end_offsets(list(app.member.assignment()))
+        lags = {part.partition: end - await self._stored(app, part) for part, end in ends.items()}
         self._show_lags(lags)
 
     def _show_lags(self, lags: Mapping[int, int]) -> None:
@@ -150,11 +169,12 @@ class Inbox:
         for partition, lag in lags.items():
             self._metrics.lag.labels(partition).set(max(lag, 0))
 
-    async def _stored(self, member: GroupMember, part: TopicPartition) -> int:
-        if part.partition not in self._reached:
-            start = (await member.beginning_offsets([part]))[part]
-            self._reached.setdefault(part.partition, max(start, await member.committed(part) or 0))
-        return self._reached[part.partition]
+    async def _stored(self, app: KafkaApp, part: TopicPartition) -> int:
+        """A transaction's marker and its aborted messages have offsets, but never come here."""
+        position: int = await app.member.position(part)
+        fetched = app.fetched.get(part.partition, range(0))
+        reached = max(self._reached.get(part.partition, 0), fetched.start)
+        return reached if reached in fetched else position
 
 
 async def _start(app: KafkaApp) -> None:
@@ -165,7 +185,9 @@ async def _start(app: KafkaApp) -> None:
         await app.crash(error)
 
 
-async def _briefly(step: Callable[..., Any], *arguments: object) -> None:
+async def _briefly(
+    step: Callable[..., Any], *arguments: object, limit_s: float = PARTING_S
+) -> None:
     with contextlib.suppress(SQLAlchemyError, *BROKER_ERRORS):
-        async with asyncio.timeout(PARTING_S):
+        async with asyncio.timeout(limit_s):
             await step(*arguments)

@@ -122,13 +122,18 @@ class Link:
             await self._producer.start()
             self._is_producing = True
         if not self._found.is_set():
-            listed = (await client.fetch_all_metadata()).topics()
-            if missing := [topic for topic in topics if topic not in listed]:
-                return (
-                    f"The broker has no topic {' or '.join(missing)} that this user may see. "
-                    "Create it: the service does not."
-                )
+            if lack := _lack_of(topics, (await client.fetch_all_metadata()).topics()):
+                return lack
             await asyncio.shield(client.set_topics(topics))
         if not await client.force_metadata_update():
             raise KafkaConnectionError("no metadata")
-        return None
+        return _lack_of(topics, client.cluster.topics())
+
+
+def _lack_of(topics: Collection[str], listed: Collection[str]) -> str | None:
+    if missing := [topic for topic in topics if topic not in listed]:
+        return (
+            f"The broker has no topic {' or '.join(missing)} that this user may see. "
+            "Create it: the service does not."
+        )
+    return None

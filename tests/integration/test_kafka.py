@@ -1,6 +1,10 @@
 """One service on SQLite and Kafka: events in, plans out, and dead letters."""
 
+import datetime as dt
+
 import pytest
+from cloudevents.core.bindings.kafka import to_binary_event, to_structured_event
+from cloudevents.core.v1.event import CloudEvent
 
 from tests.support.command import theatreflow
 from tests.support.feed import SITE, booking, case_in, event
@@ -120,6 +124,16 @@ def test_a_letter_is_resent_to_its_site_or_with_a_corrected_body(
     assert letters("resend", by_site["general"], "--body", file).status == 0
     assert case_in(planned(service, "BODY"), "BODY")["booked_min"] == 45
     assert letters("list").out == "No dead letter is waiting.\n"
+
+
+@pytest.mark.parametrize("mode", [to_binary_event, to_structured_event])
+def test_the_cloudevents_sdk_is_understood_in_either_mode(cluster, service, mode):
+    case_id, time = f"Ç {mode.__name__}", dt.datetime(2027, 3, 2, 7, tzinfo=dt.UTC)
+    attributes = {"id": case_id, "source": "sdk", "type": "case.booked", "specversion": "1.0"}
+    data = {"room": "OR1", "booked_start": "14:00", "duration_min": 25}
+    message = mode(CloudEvent(attributes | {"subject": case_id, "time": time}, data))
+    cluster.produce("general", message.value, headers=message.headers)
+    assert case_in(planned(service, case_id), case_id)["booked_min"] == 25
 
 
 def test_a_database_that_lacks_what_the_group_has_read_reads_it_again(cluster, service):

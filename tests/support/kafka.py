@@ -11,7 +11,7 @@ import confluent_kafka
 import psutil
 from confluent_kafka.admin import AdminClient, NewTopic
 
-_PRODUCE = 0
+PRODUCE, FETCH = 0, 1
 _QUIET = {"log_level": 0, "reconnect.backoff.max.ms": 200}
 
 
@@ -38,6 +38,13 @@ class Cluster:
             )
         self._producer.flush(patience_s)
         return acknowledged
+
+    def produce_in_a_transaction(self, key, value, partition):
+        producer = confluent_kafka.Producer(self._config | {"transactional.id": "sender"})
+        producer.init_transactions(30)
+        producer.begin_transaction()
+        producer.produce(self.events, json.dumps(value), key, partition)
+        producer.commit_transaction(30)
 
     @contextlib.contextmanager
     def reading_plans(self):
@@ -80,10 +87,16 @@ class MockCluster(Cluster):
         self._library.rd_kafka_mock_broker_set_host_port(self._mock, 1, b"127.0.0.1", port)
 
     def refuse_next_message(self, error_code):
-        errors = (ctypes.c_int * 1)(error_code)
+        self.refuse_next(PRODUCE, error_code)
+
+    def refuse_next(self, request, *error_codes):
+        errors = (ctypes.c_int * len(error_codes))(*error_codes)
         self._library.rd_kafka_mock_push_request_errors_array(
-            self._mock, _PRODUCE, ctypes.c_size_t(1), errors
+            self._mock, request, ctypes.c_size_t(len(errors)), errors
         )
+
+    def set_topic_error(self, topic, error_code):
+        self._library.rd_kafka_mock_topic_set_error(self._mock, topic.encode(), error_code)
 
     def _call(self, name, *arguments):
         assert getattr(self._library, f"rd_kafka_mock_{name}")(self._mock, *arguments) == 0
