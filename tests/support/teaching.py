@@ -144,11 +144,12 @@ class TheatreSystem:
             self._at(getattr(planned, name), self._reach, planned, list(MILESTONES)[:count])
         if (case := CASES.get(planned.id)) is None:
             return
-        place, time = planned.room, planned.out_of_room
+        place, time, bed = planned.room, planned.out_of_room, len(self.ran)
         if case.recovery_min:
-            self._at(time, self._move, case.id, place, place := f"PACU^^{case.id[1:]}{case.id[0]}")
+            place = f"PACU^^{bed}"
+            self._at(time, self._move, case.id, planned.room, place)
             time += dt.timedelta(minutes=case.recovery_min)
-        onward = f"{case.destination.upper()}^^{len(self.ran)}"
+        onward = f"{case.destination.upper()}^^{bed}"
         self._at(time, self._move, case.id, place, None if case.destination == "home" else onward)
 
     def _at(self, time, report, *arguments):
