@@ -8,7 +8,6 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 from sqlalchemy import delete, select
-from sqlalchemy.dialects import postgresql, sqlite
 from sqlmodel import col
 
 from domain.case import Case
@@ -87,15 +86,14 @@ class StoredList:
         self._write((), [case_id])
 
     def _write(self, cases: Sequence[Case], gone: Collection[str]) -> None:
-        engine = self._store.engine
-        add = (sqlite if engine.dialect.name == "sqlite" else postgresql).insert(WaitingRow)
+        add = self._store.insert(WaitingRow)
         latest = {"listed_at": add.excluded.listed_at, "body": add.excluded.body}
         where = {"site": self.site.id, "listed_at": self._store.last_sequence(self.site.id)}
         rows = [
             {**where, "case_id": case.id, "body": case.model_dump_json(exclude_defaults=True)}
             for case in sorted(cases, key=lambda case: case.id)
         ]
-        with engine.begin() as connection:
+        with self._store.writing() as connection:
             unwanted = col(WaitingRow.case_id).in_(gone)
             connection.execute(delete(WaitingRow).where(self._of_site, unwanted))
             if rows:

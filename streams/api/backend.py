@@ -1,5 +1,6 @@
 """What the routes are given to work with."""
 
+import datetime as dt
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Annotated
@@ -37,6 +38,11 @@ class Backend:
     checks: Mapping[str, Check]
     adviser: Adviser
     weeks: WeekRunner
+
+    def now(self, served: ServedSite) -> dt.datetime:
+        """On the site's clock. An event clock stands where its current plan does."""
+        plan = served.plan.current
+        return served.site.instant(self.clock.now(plan.as_of if plan else None))
 
 
 async def _backend(request: Request) -> Backend:

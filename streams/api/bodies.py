@@ -6,15 +6,19 @@ import io
 import zipfile
 import zlib
 from collections.abc import Sized
-from typing import Any
+from typing import Any, TypeVar
 
 from fastapi import Request
+from pydantic import BaseModel, ValidationError
 from pydantic_core import from_json
 from starlette.exceptions import HTTPException
 from starlette.types import Message, Receive
 
 from domain import limits
-from streams.api.problems import ProblemError
+from domain.errors import faults
+from streams.api.problems import FieldFault, ProblemError
+
+Body = TypeVar("Body", bound=BaseModel)
 
 
 def media_type_of(request: Request) -> str:
@@ -32,6 +36,14 @@ def json_of(body: bytes) -> Any:
     except ValueError as error:
         cause = str(error).replace("recursion limit", f"nesting limit of {limits.NESTING}")
         raise ProblemError(400, f"The body is not valid JSON in UTF-8: {cause}.") from None
+
+
+def validated(model: type[Body], document: object, refusal: str) -> Body:
+    try:
+        return model.model_validate(document)
+    except ValidationError as error:
+        found = [FieldFault(field=one.field, message=one.message) for one in faults(error, model)]
+        raise ProblemError.invalid(refusal, found) from None
 
 
 def check_batch(items: Sized, noun: str) -> None:

@@ -1,36 +1,27 @@
 """Decisions: an emergency's options, what-ifs, and the answers to proposals."""
 
-import asyncio
-import contextlib
 import uuid
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from functools import partial
 from itertools import count
-from typing import Annotated, Any, Literal, TypeVar
+from typing import Annotated, Any, Literal
 
-from fastapi import APIRouter, Depends, Path, Request
-from pydantic import ValidationError
+from fastapi import APIRouter, Path, Request
 
 from domain.advice import EmergencyOption, WhatIf
-from domain.errors import InputError, faults
+from domain.errors import InputError
 from domain.events import Event, MalformedEventError, parse_event
 from domain.plan import Plan, Proposal
 from domain.values import Id, Model, Text
 from scheduler import emergency_options, what_if
-from streams.api.backend import Backend, ServedSite, TheBackend, TheSite
-from streams.api.bodies import is_json, json_of, media_type_of
+from streams.api.bodies import is_json, json_of, media_type_of, validated
+from streams.api.desk import Desk, TheDesk
 from streams.api.events import Receipt
-from streams.api.guard import TheSender
 from streams.api.problems import FieldFault, ProblemError, documented
-from streams.limits import Sender
-from streams.live.adviser import BusyError
 from streams.live.mirror import LogMirror
-from streams.live.published import ClosedError
 
 SOURCE = "proposals"
 MOST_SUPPOSED = 200
-PATIENCE_S = 30
-T = TypeVar("T")
 _Verdict = Literal["cases.moved", "proposal.rejected"]
 _DONE = {"cases.moved": "accepted", "proposal.rejected": "rejected"}
 
@@ -73,51 +64,6 @@ _DECIDING: dict[str, Any] = {
 }
 
 
-@contextlib.contextmanager
-def _refusing_when_busy() -> Iterator[None]:
-    try:
-        yield
-    except BusyError as error:
-        raise ProblemError(503, f"{error} Try again.") from None
-
-
-class _Desk:
-    """One site's plan and state, as a request needs them."""
-
-    def __init__(self, served: TheSite, backend: TheBackend, sender: TheSender) -> None:
-        self.served: ServedSite = served
-        self.sender: Sender = sender
-        self._backend: Backend = backend
-
-    def now(self, plan: Plan) -> str:
-        return self.served.site.local(self._backend.clock.now(plan.as_of)).isoformat()
-
-    async def plan(self, settled: bool = False) -> Plan:
-        """One that reflects the whole log, so a question also waits its turn behind a repair."""
-        end = await asyncio.to_thread(self._backend.store.last_sequence, self.served.site.id)
-        try:
-            async with asyncio.timeout(PATIENCE_S):
-                return await self.served.plan.once(end, settled)
-        except ClosedError:
-            raise ProblemError(503, "The service is stopping.") from None
-        except TimeoutError:
-            detail = f"After {PATIENCE_S} s, the plan is still being worked out. Try again."
-            raise ProblemError(504, detail) from None
-
-    async def ask(self, question: Callable[[LogMirror], T]) -> T:
-        with _refusing_when_busy():
-            return await self._backend.adviser.ask(self.served.site, question)
-
-    async def work_out(self, pose: Callable[[LogMirror], Callable[[], T]]) -> T:
-        with _refusing_when_busy():
-            return await self._backend.adviser.work_out(self.served.site, pose)
-
-    def latest(self, plan: Plan) -> Plan:
-        """A newer plan may have come while a question waited."""
-        return self.served.plan.current or plan
-
-
-TheDesk = Annotated[_Desk, Depends(_Desk)]
 ProposalId = Annotated[str, Path(description="The `id` of one of the plan's `proposals`.")]
 
 
@@ -175,7 +121,7 @@ async def reject_proposal(request: Request, desk: TheDesk, proposal: ProposalId)
     return await _decide(desk, proposal, "proposal.rejected", await _decider(request))
 
 
-async def _decide(desk: _Desk, proposal_id: str, verdict: _Verdict, decider: Decider) -> Receipt:
+async def _decide(desk: Desk, proposal_id: str, verdict: _Verdict, decider: Decider) -> Receipt:
     if not (decider.actor or desk.sender.name):
         nobody = FieldFault(field="actor", message="is required")
         raise ProblemError.invalid("Nothing was decided.", [nobody])
@@ -227,11 +173,7 @@ async def _json(request: Request) -> object:
 
 
 async def _decider(request: Request) -> Decider:
-    try:
-        return Decider.model_validate(await _json(request))
-    except ValidationError as error:
-        found = [FieldFault(field=f.field, message=f.message) for f in faults(error, Decider)]
-        raise ProblemError.invalid("Nothing was decided.", found) from None
+    return validated(Decider, await _json(request), "Nothing was decided.")
 
 
 def _supposed(document: object, now: str) -> list[Event]:

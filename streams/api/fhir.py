@@ -13,7 +13,7 @@ from streams.api.backend import Backend, ServedSite, TheBackend, TheSite
 from streams.api.bodies import check_batch, is_json, json_of, media_type_of
 from streams.api.fhir_errors import FhirResponse, content, outcomes
 from streams.api.guard import TheSender
-from streams.api.plans import read_plan
+from streams.api.plans import WAIT_S, awaited_plan
 from streams.api.problems import ProblemError
 from streams.fhir.answers import answer
 from streams.fhir.document import CASE_TYPES
@@ -72,11 +72,9 @@ async def _plan(
     backend: TheBackend,
     through: Annotated[int | None, Query(ge=0, description=_AS_FOR_PLAN)] = None,
     settled: Annotated[bool, Query(description=_AS_FOR_PLAN)] = False,
-    timeout_s: Annotated[float, Query(ge=0, le=600, description=_AS_FOR_PLAN)] = 60,
+    timeout_s: Annotated[float, Query(ge=0, le=600, description=_AS_FOR_PLAN)] = WAIT_S,
 ) -> Plan:
-    await read_plan(served, backend, through, settled, timeout_s)
-    assert served.plan.current
-    return served.plan.current
+    return await awaited_plan(served, backend, through, settled, timeout_s)
 
 
 ThePlan = Annotated[Plan, Depends(_plan)]
@@ -220,9 +218,8 @@ def _fit_to_route(resource: dict[str, Any], kind: str, resource_id: str | None) 
 async def _now(served: ServedSite, backend: Backend) -> dt.datetime:
     if backend.clock is Clock.EVENTS:
         through = await asyncio.to_thread(backend.store.last_sequence, served.site.id)
-        await read_plan(served, backend, through)
-    plan = served.plan.current
-    return served.site.instant(backend.clock.now(plan.as_of if plan else None))
+        await awaited_plan(served, backend, through)
+    return backend.now(served)
 
 
 def _base(request: Request, served: ServedSite) -> str:

@@ -40,12 +40,10 @@ async def _past(request: Request, served: TheSite, backend: TheBackend) -> Past:
     last = await asyncio.to_thread(backend.store.last_sequence, site.id)
     with contextlib.suppress(TimeoutError, ClosedError):
         await asyncio.wait_for(served.plan.once(last, settled=False), _CATCH_UP_S)
-    state.reviewers = getattr(state, "reviewers", {})
     if site.id not in state.reviewers:
         state.reviewers[site.id] = Reviewer(site, backend.store.history(site))
     plan = served.plan.current
-    now = backend.clock.now(plan.as_of if plan else None)
-    return Past(state.reviewers[site.id], site.instant(now), plan.through if plan else 0)
+    return Past(state.reviewers[site.id], backend.now(served), plan.through if plan else 0)
 
 
 ThePast = Annotated[Past, Depends(_past)]

@@ -1,7 +1,6 @@
 """A theatre list, read from an uploaded file and shown before anything is booked."""
 
 import asyncio
-from collections.abc import Iterator
 from typing import Annotated
 
 from fastapi import APIRouter, Query, Request
@@ -9,7 +8,7 @@ from fastapi import APIRouter, Query, Request
 from domain.case import Case
 from domain.events import CaseBooked, EmergencyArrived, Event
 from domain.values import Date, Model
-from state.store import Store
+from state.lookup import Lookup
 from streams.api.backend import TheBackend, TheSite
 from streams.api.bodies import list_body
 from streams.api.uploads import (
@@ -20,9 +19,9 @@ from streams.api.uploads import (
     without_flags,
 )
 from streams.files.bookings import last_file_ids, list_events, records_to_book
+from streams.files.events import SOURCE
 from streams.files.spelling import site_spellings
 from streams.live.clock import BEFORE_ANY_EVENT
-from streams.live.follower import PAGE
 
 router = APIRouter(tags=["Lists"])
 
@@ -56,10 +55,10 @@ async def preview_list(
         )
         contents = await read_upload(data, query.name, options)
         records = records_to_book(query.name, contents, query.date)
-    plan = served.plan.current
-    now = backend.clock.now(plan.as_of if plan else None)
+    now = backend.now(served)
     started = site.local(now) if now > BEFORE_ANY_EVENT else None
-    last_ids = await asyncio.to_thread(last_file_ids, _log(backend.store, site.id))
+    lookup = Lookup(backend.store.engine, site.id)
+    last_ids = await asyncio.to_thread(lambda: last_file_ids(lookup.sent_by(SOURCE)))
     events = await asyncio.to_thread(list_events, records, query.date, started, site.zone, last_ids)
     assumptions = [without_flags(text) for text in contents.assumptions]
     if query.date and (others := sum(r.date() not in (None, query.date) for r in contents.records)):
@@ -74,10 +73,3 @@ async def preview_list(
         row_errors=list(contents.skipped),
         events=events,
     )
-
-
-def _log(store: Store, site_id: str) -> Iterator[Event]:
-    after = 0
-    while entries := store.read(site_id, after, PAGE):
-        yield from (entry.event for entry in entries)
-        after = entries[-1].sequence

@@ -10,11 +10,11 @@ from sqlalchemy.exc import SQLAlchemyError
 
 from domain.plan import Plan
 from state.store import Store
-from streams.api.backend import ServedSite, TheBackend, TheSite
+from streams.api.backend import Backend, ServedSite, TheBackend, TheSite
 from streams.api.problems import ProblemError, documented
-from streams.live.published import ClosedError
 
 CATCH_UP_S = 1.0
+WAIT_S = 60
 
 router = APIRouter(tags=["Plans"])
 
@@ -42,27 +42,36 @@ async def read_plan(
         bool,
         Query(description="Wait for the search too. Alone, it also waits for the whole log."),
     ] = False,
-    timeout_s: Annotated[float, Query(ge=0, le=600, description="The longest wait.")] = 60,
+    timeout_s: Annotated[float, Query(ge=0, le=600, description="The longest wait.")] = WAIT_S,
     if_none_match: Annotated[str, Header(description="The `ETag` of the plan that you hold.")] = "",
 ) -> Response:
     """The current plan, at once unless `through` or `settled` asks for a later one."""
-    if settled and through is None:
-        through = await asyncio.to_thread(backend.store.last_sequence, served.site.id)
-    try:
-        if backend.store.is_shared:
-            await _catch_up(served, backend.store)
-        async with asyncio.timeout(timeout_s):
-            document = await served.plan.json_once(through or 0, settled)
-    except ClosedError:
-        raise ProblemError(503, "The service is stopping.") from None
-    except TimeoutError:
-        cause = _what_is_missing(served.plan.current, through or 0)
-        raise ProblemError(504, f"After {timeout_s:g} s, {cause}.") from None
+    await awaited_plan(served, backend, through, settled, timeout_s)
+    document = served.plan.json()
     # Not the version, which would repeat if the database were replaced.
     tag = f'"{hashlib.sha256(document).hexdigest()[:24]}"'
     if tag in if_none_match:
         return Response(status_code=304, headers={"ETag": tag})
     return Response(document, media_type="application/json", headers={"ETag": tag})
+
+
+async def awaited_plan(
+    served: ServedSite,
+    backend: Backend,
+    through: int | None,
+    settled: bool = False,
+    timeout_s: float = WAIT_S,
+) -> Plan:
+    if settled and through is None:
+        through = await asyncio.to_thread(backend.store.last_sequence, served.site.id)
+    if backend.store.is_shared:
+        await _catch_up(served, backend.store)
+    try:
+        async with asyncio.timeout(timeout_s):
+            return await served.plan.once(through or 0, settled)
+    except TimeoutError:
+        cause = _what_is_missing(served.plan.current, through or 0)
+        raise ProblemError(504, f"After {timeout_s:g} s, {cause}.") from None
 
 
 async def _catch_up(served: ServedSite, store: Store) -> None:

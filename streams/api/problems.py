@@ -13,7 +13,9 @@ from starlette.requests import ClientDisconnect
 from starlette.routing import compile_path
 
 from domain.values import Model
+from state.database import cause_of
 from streams.limits import LimitError, TooFastError
+from streams.live.published import ClosedError
 
 MEDIA_TYPE = "application/problem+json"
 _RETRY_AFTER = {"Retry-After": "1"}
@@ -83,6 +85,10 @@ def answer_errors_with_problems(app: FastAPI) -> None:
     async def too_fast(request: Request, error: TooFastError) -> Response:
         return ProblemError(429, str(error), {"Retry-After": str(error.wait_s)}).response()
 
+    @app.exception_handler(ClosedError)
+    async def stopping(request: Request, error: ClosedError) -> Response:
+        return ProblemError(503, "The service is stopping.").response()
+
     @app.exception_handler(HTTPException)
     async def not_routed(request: Request, error: HTTPException) -> Response:
         if error.status_code == 405:
@@ -108,7 +114,7 @@ def answer_errors_with_problems(app: FastAPI) -> None:
 
     @app.exception_handler(SQLAlchemyError)
     async def database_down(request: Request, error: SQLAlchemyError) -> Response:
-        log.error("The database failed: %s", getattr(error, "orig", error))
+        log.error("The database failed: %s", cause_of(error))
         detail = "The database is not available. It is safe to send the request again."
         return ProblemError(503, detail).response()
 

@@ -4,7 +4,7 @@ from fastapi import APIRouter
 
 from domain.day import Outage
 from domain.values import Model
-from streams.api.decisions import TheDesk
+from streams.api.desk import TheDesk
 from streams.api.problems import documented
 
 router = APIRouter(tags=["Sites"])

@@ -3,7 +3,7 @@
 from fastapi import APIRouter
 
 from domain.values import Instant, Model
-from streams.api.backend import ServedSite, TheBackend
+from streams.api.backend import Backend, ServedSite, TheBackend
 from streams.api.guard import TheStanding
 from streams.api.rules import ALL_BUT_FAMILIES
 from streams.live.clock import Clock
@@ -34,17 +34,17 @@ class SiteList(Model):
 async def list_sites(backend: TheBackend, standing: TheStanding) -> SiteList:
     """Those that the token is for."""
     shown = (one for site, one in backend.sites.items() if standing.may_be(site, *ALL_BUT_FAMILIES))
-    return SiteList(sites=[_summary(served, backend.clock) for served in shown])
+    return SiteList(sites=[_summary(served, backend) for served in shown])
 
 
-def _summary(served: ServedSite, clock: Clock) -> SiteSummary:
-    site, plan, received = served.site, served.plan.current, served.intake.last_event_at
+def _summary(served: ServedSite, backend: Backend) -> SiteSummary:
+    site, received = served.site, served.intake.last_event_at
     return SiteSummary(
         id=site.id,
         name=site.name or site.id,
         timezone=site.timezone,
-        clock=clock,
-        now=site.local(clock.now(plan.as_of if plan else None)),
+        clock=backend.clock,
+        now=site.local(backend.now(served)),
         last_event_at=site.local(received) if received else None,
         rooms=[room.id for room in site.rooms],
         urgency=site.urgency,

@@ -1,12 +1,10 @@
 """Planning a week in the background, and exporting or publishing its plans."""
 
 import asyncio
-from typing import Annotated, Literal, TypeVar
+from typing import Annotated, Literal
 
 from fastapi import APIRouter, Depends, Path, Query, Request, Response
-from pydantic import BaseModel, ValidationError
 
-from domain.errors import faults
 from domain.values import Id, Model
 from domain.waiting import OwnPlan, Publication, WeekJob, WeekJobs, WeekOrder
 from domain.week import WeekPlan, WeekStudy
@@ -14,10 +12,10 @@ from monitor.week.exports import EXPORTS
 from state.waiting_list import StoredList
 from state.weeks import SOURCES, STUDY, Weeks
 from streams.api.backend import TheBackend, TheSite
-from streams.api.bodies import json_of, list_body
-from streams.api.decisions import TheDesk
+from streams.api.bodies import Body, json_of, list_body, validated
+from streams.api.desk import TheDesk
 from streams.api.events import LARGEST_SEQUENCE
-from streams.api.problems import FieldFault, ProblemError, documented
+from streams.api.problems import ProblemError, documented
 from streams.api.uploads import TAKES_A_FILE, FileQuery, read_upload, refusing_bad_input
 from streams.files.waiting import for_waiting_list, own_placings
 from streams.live.clock import BEFORE_ANY_EVENT
@@ -25,7 +23,6 @@ from streams.weeks.publishing import Publisher
 from streams.weeks.runner import QueueFullError
 from streams.weeks.task import Sources, week_task
 
-Body = TypeVar("Body", bound=BaseModel)
 _MEDIA_TYPES = {
     "csv": "text/csv",
     "xlsx": "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet",
@@ -197,8 +194,4 @@ def _part(weeks: Weeks, job: WeekJob, key: str) -> bytes:
 
 
 async def _parsed(request: Request, model: type[Body]) -> Body:
-    try:
-        return model.model_validate(json_of(await request.body() or b"{}"))
-    except ValidationError as error:
-        found = [FieldFault(field=one.field, message=one.message) for one in faults(error, model)]
-        raise ProblemError.invalid("The request is not valid.", found) from None
+    return validated(model, json_of(await request.body() or b"{}"), "The request is not valid.")

@@ -9,7 +9,7 @@ from domain.waiting import ListChange, ListEntry, Listing
 from state.waiting_list import StoredList
 from streams.api.backend import TheBackend
 from streams.api.bodies import list_body
-from streams.api.decisions import TheDesk
+from streams.api.desk import TheDesk
 from streams.api.problems import ProblemError, documented
 from streams.api.uploads import (
     TAKES_A_FILE,

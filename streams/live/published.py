@@ -39,10 +39,11 @@ class PublishedPlan:
     async def reaching(self, version: int) -> Plan:
         return await self._when(lambda plan: plan.version >= version)
 
-    async def json_once(self, through: int, settled: bool) -> bytes:
-        plan = await self.once(through, settled)
+    def json(self) -> bytes:
+        """Of the current plan, which there must be."""
+        assert self.current
         if self._json is None:
-            self._json = plan.model_dump_json().encode()
+            self._json = self.current.model_dump_json().encode()
         return self._json
 
     async def _when(self, will_do: Callable[[Plan], bool]) -> Plan:

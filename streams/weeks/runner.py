@@ -12,6 +12,7 @@ from sqlalchemy.exc import SQLAlchemyError
 
 from domain.waiting import JobStatus
 from domain.week import Progress
+from state.database import cause_of
 from state.weeks import ABANDONED, LONGEST_SILENCE, Weeks
 from streams.solver.process import SolverDiedError, SolverProcess, solver_process
 from streams.weeks.task import Sources
@@ -142,6 +143,6 @@ async def _store(write: Callable[[], None]) -> None:
         try:
             return await asyncio.to_thread(write)
         except SQLAlchemyError as error:
-            log.error("A week's result could not be stored: %s", getattr(error, "orig", error))
+            log.error("A week's result could not be stored: %s", cause_of(error))
             await asyncio.sleep(REPORT_EVERY_S)
     return None
