@@ -1,4 +1,4 @@
-"""The board's reading of the HTTP API. Screens with one token share it, so ten cost as one."""
+"""The board's client of the HTTP API. Screens with one token share it, so ten cost as one."""
 
 import contextlib
 import datetime as dt
@@ -7,8 +7,9 @@ import math
 import threading
 import time
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
-from typing import Any, Literal, TypeVar
+from dataclasses import replace
+from typing import Any, TypeVar
+from urllib.parse import quote
 
 import httpx
 from pydantic import BaseModel, ValidationError
@@ -16,6 +17,7 @@ from pydantic import BaseModel, ValidationError
 from domain.access import Standing
 from domain.plan import Plan
 from monitor.board.launch import this_launch
+from monitor.board.reading import Reading, SiteInfo
 
 FRESH_S = 0.4
 STANDING_HOLDS_S = 2.0
@@ -41,22 +43,6 @@ class ServiceError(Exception):
         """None if the service did not answer."""
 
 
-class SiteInfo(BaseModel, frozen=True):
-    id: str
-    name: str
-    timezone: str
-    clock: Literal["wall", "events"]
-    now: dt.datetime
-    last_event_at: dt.datetime | None = None
-    rooms: tuple[str, ...] = ()
-    urgency: dict[str, int] = {}
-
-    @property
-    def has_time(self) -> bool:
-        """An event clock has none until its first event."""
-        return self.clock == "wall" or self.last_event_at is not None
-
-
 class Receipt(BaseModel, frozen=True):
     accepted: int
     sequence: int
@@ -72,32 +58,6 @@ class _SiteList(BaseModel):
 
 class _Readiness(BaseModel):
     checks: dict[str, str] = {}
-
-
-@dataclass(frozen=True)
-class Reading:
-    """The last that the service said about one site."""
-
-    sites: tuple[SiteInfo, ...] = ()
-    site: SiteInfo | None = None
-    """None if the service has not answered yet, or has no such site."""
-    plan: Plan | None = None
-    stalled: bool = False
-    """The service answers, but says that it cannot keep the plan up to date."""
-    failing_since: dt.datetime | None = None
-    """Set while the service does not answer."""
-    standing: Standing | None = None
-
-    @property
-    def person(self) -> str | None:
-        """Who is signed in."""
-        return self.standing.caller.name if self.standing and self.standing.caller else None
-
-    @property
-    def may_act(self) -> bool:
-        """Whether to show controls. It is the API that decides what comes of using them."""
-        site_id = self.site.id if self.site else ""
-        return self.standing is not None and self.standing.may_be(site_id, "coordinator")
 
 
 class Client:
@@ -132,10 +92,7 @@ class Client:
             try:
                 reading = self._fetch(site_id)
             except (httpx.HTTPError, ValidationError, ServiceError) as error:
-                if isinstance(error, httpx.HTTPStatusError) and error.response.status_code in (
-                    401,
-                    403,
-                ):
+                if _is_refusal(error):
                     self._sites, self._latest, reading = (), {}, Reading()
                 else:
                     reading = replace(reading, failing_since=reading.failing_since or asked_at)
@@ -229,6 +186,15 @@ class Client:
             plan = Plan.model_validate_json(answer.raise_for_status().content)
             _TAGGED_PLANS[site_id] = answer.headers.get("ETag", '""'), plan
         return plan
+
+
+def path_part(name: str) -> str:
+    """Dots are encoded too, or an id of "." or ".." would be read as a step along the path."""
+    return quote(name, safe="").replace(".", "%2E")
+
+
+def _is_refusal(error: Exception) -> bool:
+    return isinstance(error, httpx.HTTPStatusError) and error.response.status_code in (401, 403)
 
 
 def _parsed(content: bytes, answer: type[Answer]) -> Answer:

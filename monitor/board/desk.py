@@ -9,9 +9,9 @@ from zoneinfo import ZoneInfo
 import streamlit as st
 
 from monitor.board.actor import ask_who
-from monitor.board.client import Reading
 from monitor.board.options import Options
 from monitor.board.person import follow_standing, my_client
+from monitor.board.reading import Reading
 from monitor.board.render import render, stylesheet
 from monitor.board.trouble import trouble
 

@@ -7,7 +7,7 @@ from typing import Any, Concatenate, ParamSpec, TypeVar, cast
 from zoneinfo import ZoneInfo
 
 from domain.plan import Plan
-from monitor.board.client import SiteInfo
+from monitor.board.reading import SiteInfo
 
 KEPT = 16
 """Drawings of one view, across sites and settings."""

@@ -4,8 +4,8 @@ import datetime as dt
 from dataclasses import dataclass
 from typing import Literal
 
-from monitor.board.client import Reading
 from monitor.board.options import Options
+from monitor.board.reading import Reading
 from monitor.board.words import duration
 from monitor.quiet import quiet_for_min
 

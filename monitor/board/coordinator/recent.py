@@ -40,7 +40,7 @@ def recent_actions(log: Sequence[Logged]) -> list[Action]:
     void = set()
     for _, event in reversed(log):
         if isinstance(event, EventRetracted) and (event.source, event.id) not in void:
-            void.add((event.data.source or event.source, event.data.id))
+            void.add(event.target)
     taken = (entry for entry in log if entry[1].actor and not isinstance(entry[1], EventRetracted))
     actions = []
     for _, entries in groupby(taken, _occasion):

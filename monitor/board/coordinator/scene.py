@@ -15,9 +15,10 @@ from domain.errors import InputError
 from domain.events import parse_event
 from domain.plan import Plan, PlannedCase, UnplacedCase
 from monitor.board.actor import NOBODY, current_actor, stamped
-from monitor.board.client import ServiceError, SiteInfo
+from monitor.board.client import ServiceError
 from monitor.board.coordinator.calls import Records
 from monitor.board.person import my_client
+from monitor.board.reading import SiteInfo
 
 SHOWN_S = 8
 

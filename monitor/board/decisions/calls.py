@@ -1,12 +1,11 @@
 """The view's requests to the service."""
 
 from typing import Any, Literal
-from urllib.parse import quote
 
 from pydantic import BaseModel
 
 from domain.advice import EmergencyOption, WhatIf
-from monitor.board.client import Client, Receipt
+from monitor.board.client import Client, Receipt, path_part
 from monitor.board.person import my_client
 
 Draft = dict[str, Any]
@@ -19,9 +18,8 @@ class _Options(BaseModel):
 
 
 def options_for(client: Client, site_id: str, case_id: str) -> tuple[EmergencyOption, ...]:
-    # A client would read an id of "." or ".." as a step along the path.
-    case = quote(case_id, safe="").replace(".", "%2E")
-    return client.get(f"/v1/sites/{site_id}/emergencies/{case}/options", _Options).options
+    path = f"/v1/sites/{site_id}/emergencies/{path_part(case_id)}/options"
+    return client.get(path, _Options).options
 
 
 def what_if(site_id: str, draft: Draft) -> WhatIf:

@@ -7,12 +7,13 @@ import streamlit as st
 
 from domain.advice import EmergencyOption
 from domain.plan import Plan, PlannedCase
-from monitor.board.client import ServiceError, SiteInfo
+from monitor.board.client import ServiceError
 from monitor.board.decisions.answers import ANSWERS
 from monitor.board.decisions.calls import Draft, options_for
 from monitor.board.decisions.session import this_session
 from monitor.board.desk import say
 from monitor.board.person import my_client
+from monitor.board.reading import SiteInfo
 from monitor.board.render import render
 from monitor.board.words import whole_minutes
 

@@ -5,9 +5,9 @@ from functools import partial
 import streamlit as st
 
 from domain.plan import Plan, Proposal
-from monitor.board.client import SiteInfo
 from monitor.board.decisions.calls import Verdict, decide
 from monitor.board.decisions.session import this_session
+from monitor.board.reading import SiteInfo
 from monitor.board.render import render
 
 

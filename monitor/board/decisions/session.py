@@ -9,11 +9,12 @@ from dataclasses import dataclass, field
 import streamlit as st
 
 from monitor.board.actor import NOBODY, current_actor, stamped
-from monitor.board.client import ServiceError, SiteInfo
+from monitor.board.client import ServiceError
 from monitor.board.decisions.answers import ANSWERS
 from monitor.board.decisions.calls import Draft
 from monitor.board.desk import say
 from monitor.board.person import my_client
+from monitor.board.reading import SiteInfo
 
 NOTICE_LASTS_S = 12.0
 

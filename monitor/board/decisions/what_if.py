@@ -7,12 +7,13 @@ from zoneinfo import ZoneInfo
 import streamlit as st
 
 from domain.plan import Plan, PlannedCase, UnplacedCase
-from monitor.board.client import ServiceError, SiteInfo
+from monitor.board.client import ServiceError
 from monitor.board.decisions.answers import ANSWERS
 from monitor.board.decisions.calls import Draft, what_if
 from monitor.board.decisions.comparison import Comparison
 from monitor.board.decisions.session import this_session
 from monitor.board.desk import say
+from monitor.board.reading import SiteInfo
 from monitor.board.render import render
 
 _LONGEST_DELAY_MIN = 24 * 60

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from zoneinfo import ZoneInfo
 
 from domain.plan import Plan
-from monitor.board.client import Client, Query, SiteInfo
+from monitor.board.client import Client, Query
+from monitor.board.reading import SiteInfo
 from monitor.review.models import (
     AuditPage,
     DayList,

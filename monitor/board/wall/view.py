@@ -8,8 +8,8 @@ from zoneinfo import ZoneInfo
 from markupsafe import Markup
 
 from domain.plan import Plan
-from monitor.board.client import Reading
 from monitor.board.options import Options
+from monitor.board.reading import Reading
 from monitor.board.render import render
 from monitor.board.steady import once_per_plan, this_minute
 from monitor.board.trouble import trouble

@@ -1,7 +1,6 @@
 """The week routes of one site. Each call may raise `ServiceError`."""
 
 from dataclasses import dataclass
-from urllib.parse import quote
 
 import streamlit as st
 
@@ -16,7 +15,8 @@ from domain.waiting import (
     WeekOrder,
 )
 from domain.week import WeekStudy
-from monitor.board.client import Client, Query, SiteInfo
+from monitor.board.client import Client, Query, path_part
+from monitor.board.reading import SiteInfo
 
 _STUDIES, _STUDIES_KEPT = "week-studies", 2
 
@@ -35,8 +35,8 @@ class SiteWeeks:
         return self.client.write(method, self._path("waiting-list"), ListChange, file, query)
 
     def remove(self, case_id: str) -> None:
-        name = quote(case_id, safe="").replace(".", "%2E")
-        self.client.write("DELETE", self._path(f"waiting-list/{name}"), ListEntry, None)
+        path = self._path(f"waiting-list/{path_part(case_id)}")
+        self.client.write("DELETE", path, ListEntry, None)
 
     def own_plan(self, file: bytes, query: Query) -> OwnPlan:
         return self.client.post(self._path("weeks/own-plan"), OwnPlan, file, query)

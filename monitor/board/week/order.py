@@ -11,8 +11,9 @@ from domain.errors import faults
 from domain.limits import LIST_MB
 from domain.waiting import CHOSEN, WeekOrder
 from domain.week import LEVERS, MOST_DAYS, OBJECTIVES, Objective
-from monitor.board.client import ServiceError, SiteInfo
+from monitor.board.client import ServiceError
 from monitor.board.desk import say
+from monitor.board.reading import SiteInfo
 from monitor.board.uploads import reading_options
 from monitor.board.week.api import SiteWeeks
 from monitor.board.week.controls import FRONT, PLAN, go_to

@@ -5,10 +5,10 @@ import pytest
 from domain.errors import InputError
 from domain.events import parse_event
 from domain.plan import Told
-from monitor.board.client import SiteInfo
 from monitor.board.coordinator.cards import cards_of, tentative_moves
 from monitor.board.coordinator.recent import recent_actions
 from monitor.board.coordinator.scene import moment_of
+from monitor.board.reading import SiteInfo
 from tests.support.wall import at, plan_of, planned
 
 

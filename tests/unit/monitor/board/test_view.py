@@ -7,8 +7,8 @@ import pytest
 from domain.alert import Alert
 from domain.plan import Change, Proposal, RoomOutlook, UnplacedCase
 from domain.values import minutes
-from monitor.board.client import Reading, SiteInfo
 from monitor.board.options import Options
+from monitor.board.reading import Reading, SiteInfo
 from monitor.board.trouble import trouble
 from monitor.board.wall.view import wall_html
 from tests.support.wall import at, plan_of, planned
