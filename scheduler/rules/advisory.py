@@ -55,7 +55,7 @@ def check(audit: Audit) -> Iterator[Breach]:
             yield entry.breach("deferred", "is planned, though it was deferred")
         if (
             not audit.site.day.advisory
-            or state.pin
+            or (state.pin and state.pin.room == entry.planned.room)
             or not previous
             or previous.date != audit.day.date
         ):
