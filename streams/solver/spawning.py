@@ -30,4 +30,5 @@ def spawn(module: str) -> Child:
         # -P: a folder named like one of our packages in the working directory must not be imported.
         command = (sys.executable, "-P", "-m", module)
         # A group of its own is out of reach of the terminal's Ctrl-C.
-        return Child(subprocess.Popen(command, stdin=theirs, stdout=theirs, process_group=0), ours)
+        end = theirs.fileno()
+        return Child(subprocess.Popen(command, stdin=end, stdout=end, process_group=0), ours)
