@@ -1,14 +1,16 @@
 """One search for the best week by one goal: CP-SAT on one core, and rebuilding on the other."""
 
+import logging
 import math
 import threading
 import time
 from collections.abc import Callable
-from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
+from concurrent.futures import ThreadPoolExecutor, wait
 from functools import cached_property
 from random import Random
 from typing import NamedTuple
 
+from scheduler.model.schedule import ModelError
 from scheduler.week.exact import resolve
 from scheduler.week.filling import (
     bookings_first,
@@ -25,6 +27,8 @@ from scheduler.week.relaxation import Relaxation
 from scheduler.week.schedule import Placement, Solution, WeekSchedule
 from scheduler.week.stages import Solved, StageSolver
 from scheduler.week.sums import Pick
+
+_log = logging.getLogger(__name__)
 
 _POLL_S = 0.02
 _RELAXATION_SHARE = 0.4
@@ -85,14 +89,17 @@ class _Search:
             running = [pool.submit(self._solve), pool.submit(self._rebuild)]
             try:
                 while not (self._has_no_more_to_gain() or watch(self._best)):
-                    if wait(running, _POLL_S, FIRST_EXCEPTION).done:
+                    if wait(running[1:], _POLL_S).done:
                         break
             finally:
                 self._is_over = True
                 while wait(running, _POLL_S / 4).not_done:
                     self._solver.interrupt()
-        for worker in running:
-            worker.result()
+        try:
+            for worker in reversed(running):
+                worker.result()
+        except ModelError:
+            _log.exception("CP-SAT failed, so the week that was rebuilt without it stands")
         return Outcome(self._best, self._is_proven(), self._relaxed)
 
     def _is_proven(self) -> bool:

@@ -7,6 +7,7 @@ from random import Random
 import pytest
 
 from domain.week import OBJECTIVES, WeekRequest
+from scheduler.model.schedule import ModelError
 from scheduler.week import check_week, plan_week
 from scheduler.week.exact import resolve
 from scheduler.week.goal import Goal, leading_stages, measure_of, weighted_stage
@@ -79,6 +80,16 @@ def test_every_method_gives_a_valid_plan(method, budget_s):
     plan = planned(listed, DAYS, method=method, budget_s=budget_s)
     assert plan.cases
     assert check_week(listed, plan) == []
+
+
+def test_a_failure_of_cp_sat_leaves_the_rebuilt_week(monkeypatch, caplog):
+    def fail(*_):
+        raise ModelError("INFEASIBLE")
+
+    monkeypatch.setattr(Relaxation, "solve", fail)
+    plan = planned(waiting(site(1), case("A")), 1, budget_s=1)
+    assert (days_given(plan), plan.proven) == ({"A": 0}, False)
+    assert "CP-SAT failed" in caplog.text
 
 
 def test_first_come_first_served_ignores_priority_and_evolution_does_not():
