@@ -36,6 +36,7 @@ def _top(site: Site) -> Iterator[str]:
     yield "# A first site file, worked out from a list of cases. Correct whatever you know better."
     yield "# Settings that are commented out show their defaults. docs/site.md has them all."
     yield f"id = {_quoted(site.id)}"
+    yield '# Screens are headed with that id, unless you add a line such as name = "Main theatres".'
     yield '# An IANA name, such as "Europe/London". Times with no offset are in this zone.'
     yield f"timezone = {_quoted(site.timezone)}"
 
