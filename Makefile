@@ -43,6 +43,7 @@ $(BIN)/uv:
 	$(BIN)/python -m pip install --quiet uv
 
 $(INSTALLED): pyproject.toml requirements.lock $(wildcard scheduler/solve/kernel/*.[ch]) | $(BIN)/uv
+	@echo "Installing into .venv. The first time, this takes a minute or two."
 	$(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/python \
 		--requirement requirements.lock --reinstall-package theatreflow --editable .
 	@touch $@
