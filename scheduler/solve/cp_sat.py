@@ -9,8 +9,9 @@ from ortools.sat.python import cp_model
 from scheduler.model.job import Job
 from scheduler.model.option import Slot
 from scheduler.model.ranks import Rank
-from scheduler.model.schedule import ModelError, Schedule
+from scheduler.model.schedule import Schedule
 from scheduler.model.times import ALWAYS, Times
+from scheduler.solve.minimiser import QUICK, Minimiser
 from scheduler.solve.sub_model import SubModel
 from scheduler.solve.sub_objective import SubObjective
 from scheduler.solve.terms import Term
@@ -34,19 +35,7 @@ class Resolved:
     proven: bool
 
 
-class Resolver:
-    def __init__(self, seed: int, workers: int = 1) -> None:
-        self._seed = seed
-        self._workers = workers
-        self._solver: cp_model.CpSolver | None = None
-        self._interrupted = False
-
-    def interrupt(self) -> None:
-        """From another thread. CP-SAT misses a stop that comes just before it starts, so repeat."""
-        self._interrupted = True
-        if self._solver is not None:
-            self._solver.stop_search()
-
+class Resolver(Minimiser):
     def resolve(
         self, schedule: Schedule, area: Neighbourhood, seconds: float, *, whole: bool = False
     ) -> Resolved:
@@ -69,35 +58,15 @@ class Resolver:
         for number, stage in enumerate(_stages(ranks)):
             if number == 0:
                 model.add(stage.expr <= stage.value)
-            model.minimize(stage.expr)
-            solver = self._solver = self._new_solver(deadline - time.monotonic(), whole)
-            status = cp_model.UNKNOWN if self._interrupted else solver.solve(model)
-            if status in (cp_model.INFEASIBLE, cp_model.MODEL_INVALID):
-                raise ModelError(f"{solver.status_name(status)} {model.validate()}")
-            if status != cp_model.UNKNOWN:
+            solver = self.minimise(
+                model, stage, deadline - time.monotonic(), {} if whole else QUICK
+            )
+            if solver is not None:
                 placed = sub_model.slots(solver)
-            if status != cp_model.OPTIMAL:
+            if solver is None or solver.response_proto.status != cp_model.OPTIMAL:
                 return Resolved(lifted, placed, proven=False)
             model.add(stage.expr <= solver.value(stage.expr))
-            model.clear_hints()  # type: ignore[no-untyped-call]
-            model.proto.solution_hint.vars.extend(range(len(model.proto.variables)))
-            model.proto.solution_hint.values.extend(solver.response_proto.solution)
         return Resolved(lifted, placed, proven=objective.is_exact)
-
-    def _new_solver(self, seconds: float, whole: bool) -> cp_model.CpSolver:
-        solver = cp_model.CpSolver()
-        self._seed += 1
-        parameters = solver.parameters
-        parameters.max_time_in_seconds = max(seconds, 0.001)
-        parameters.num_workers = self._workers
-        parameters.random_seed = self._seed % (1 << 31)
-        parameters.catch_sigint_signal = False
-        if not whole:
-            parameters.linearization_level = 0
-            parameters.cp_model_probing_level = 0
-            parameters.symmetry_level = 0
-            parameters.max_presolve_iterations = 1
-        return solver
 
 
 def _stages(ranks: list[tuple[int, Term]]) -> list[Term]:

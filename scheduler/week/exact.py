@@ -7,6 +7,7 @@ from dataclasses import replace
 from scheduler.model.resources import Load
 from scheduler.model.schedule import ModelError
 from scheduler.model.times import before
+from scheduler.solve.minimiser import QUICK
 from scheduler.solve.sub_model import SubModel, Variables, limit_pool
 from scheduler.solve.terms import Builder, Term, total
 from scheduler.week.goal import Goal
@@ -17,12 +18,6 @@ from scheduler.week.sums import Bin, Pick, Sums, work_in
 
 Area = Mapping[int, Collection[str] | None]
 """Days, each with the rooms that cases may move to. None is any room."""
-_QUICK = {
-    "linearization_level": 0,
-    "cp_model_probing_level": 0,
-    "symmetry_level": 0,
-    "max_presolve_iterations": 1,
-}
 
 
 def resolve(
@@ -64,7 +59,7 @@ def resolve(
         if measure in goal.measures
     )
     sums = Sums(builder, week, goal, picks, _overtime(builder, week, days, picks), ramps)
-    solved = solver.solve(builder, sums.stages, deadline, **({} if thorough else _QUICK))
+    solved = solver.solve(builder, sums.stages, deadline, **({} if thorough else QUICK))
     if solved.solver is not None:
         slots = [slot for model in days.values() for slot in model.slots(solved.solver)]
         lifted = [Placement(problem.choice_of[slot.option], slot) for slot in slots]
