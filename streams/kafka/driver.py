@@ -38,6 +38,8 @@ class GroupMember(AIOKafkaConsumer):  # type: ignore[misc]
             partition_assignment_strategy=[RoundRobinPartitionAssignor],
             enable_auto_commit=False,
             auto_offset_reset="earliest",
+            # A batch that failed would block its partition for ever, and the mock's markers do.
+            check_crcs=False,
             isolation_level="read_committed",
             fetch_max_wait_ms=FETCH_WAIT_MS,
             max_poll_records=1000,

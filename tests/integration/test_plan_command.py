@@ -110,14 +110,14 @@ def test_a_reader_that_has_gone_away_ends_the_command_quietly(files):
 
 
 def test_ctrl_c_ends_a_long_search_quietly(tmp_path):
-    cases = [{"id": f"C{n}", "duration_min": 31 + 7 * n, "surgeon": f"S{n % 5}"} for n in range(25)]
+    cases = [{"id": f"C{n}", "duration_min": 31 + n, "surgeon": f"S{n % 9}"} for n in range(99)]
     arguments = ["plan", saved(tmp_path, "cases.json", cases), "--budget", "600"]
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
 
     with subprocess.Popen([*COMMAND, *arguments], **pipes) as process:
         try:
             libraries = psutil.Process(process.pid).memory_maps
-            eventually(lambda: any("cp_model" in one.path for one in libraries()), "the solver")
+            eventually(lambda: any("libanneal" in one.path for one in libraries()), "the search")
             process.send_signal(signal.SIGINT)
             _, errors = process.communicate(timeout=60)
         finally:

@@ -104,7 +104,9 @@ def test_sigterm_in_the_middle_of_a_replan_is_quiet(tmp_path):
         delays = [event("case.delayed", "07:10", "B1", minutes=1) for _ in range(30)]
         service.post(tangled_day() + delays)
         assert service.stop() == 0
-        assert len(service.output.splitlines()) == 1
+        # Another test's client may still be calling a port that has since become this one.
+        said = [line for line in service.output.splitlines() if "Invalid HTTP" not in line]
+        assert len(said) == 1
 
 
 def test_the_board_is_restarted_if_it_ends_and_dies_with_a_killed_service(tmp_path):

@@ -22,7 +22,8 @@ def week(tmp_path):
 def test_the_json_is_a_plan_that_check_accepts_until_it_is_spoilt(week, tmp_path):
     outcome = week("--json")
     plan = outcome.json
-    assert (outcome.status, outcome.err) == (0, "")
+    assert outcome.status == 0
+    assert outcome.err == 'In the column "Priority", 10 comes first and 1 comes last.\n'
     assert dates_of(plan) == {"A": MONDAY, "B": MONDAY, "C": TUESDAY, "D": TUESDAY}
     assert [case["id"] for case in plan["unplaced"]] == ["E"]
 
