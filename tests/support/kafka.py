@@ -25,6 +25,10 @@ class Cluster:
         self._config = {"bootstrap.servers": servers, **_QUIET}
         self._producer = confluent_kafka.Producer(self._config)
 
+    def close(self):
+        """Or its client would go on calling the port, which another test may have by then."""
+        del self._producer
+
     def produce(self, key, *values, patience_s=30, **options):
         """Sends events, or raw values, and gives those that the broker acknowledged."""
         acknowledged = []
@@ -117,10 +121,10 @@ def mock_cluster(partitions=4):
     host = ctypes.c_void_p(library.rd_kafka_new(0, config, None, ctypes.c_size_t(0)))
     mock = ctypes.c_void_p(library.rd_kafka_mock_cluster_new(host, 1))
     try:
-        cluster = MockCluster(library, mock)
-        if partitions:
-            cluster.create_topics(partitions)
-        yield cluster
+        with contextlib.closing(MockCluster(library, mock)) as cluster:
+            if partitions:
+                cluster.create_topics(partitions)
+            yield cluster
     finally:
         library.rd_kafka_mock_cluster_destroy(mock)
         library.rd_kafka_destroy(host)
