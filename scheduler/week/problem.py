@@ -30,6 +30,7 @@ class Choice:
 
     case: int
     day: int
+    week: int
     option: Option
     rooms: list[str]
     price: list[tuple[Measure, int]]
@@ -137,6 +138,7 @@ class WeekProblem:
     def _choices(self, number: int, day: int, job: Job) -> Iterator[Choice]:
         done, left = self._price(number, day), self._left_prices[number]
         is_listed = number < len(self.horizon.listed)
+        week = self.horizon.week_of(self.horizon.dates[day])
         ramps = [(Measure.COMPLETION, 0)] * is_listed
         if job.state.booked_start and self.horizon.cases[number].date:
             ramps.append((Measure.SLIP, self.days[day].clock.ceil(job.state.booked_start)))
@@ -145,7 +147,7 @@ class WeekProblem:
             if is_listed:
                 price[Measure.COMPLETION] += option.way.in_room.end
             if rooms := [room for room in option.rooms if option.starts(room)]:
-                yield Choice(number, day, option, rooms, [*price.items()], is_listed, ramps)
+                yield Choice(number, day, week, option, rooms, [*price.items()], is_listed, ramps)
 
     def _pools_that_span_days(self) -> list[SharedPool]:
         """Those of which one day's use, such as a bed stay, could meet a later day's."""

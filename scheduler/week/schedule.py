@@ -85,8 +85,8 @@ class WeekSchedule:
             least, led = limits.least_in_day[surgeon], self.led_in_day[day, surgeon]
             was_short = max(least - led, 0) if led else 0
             totals[Measure.SHORT_DAYS] += max(least - led - choice.surgery_min, 0) - was_short
-        if least := limits.least_in_week.get((day // 7, surgeon or ""), 0):
-            short = max(least - self.led_in_week[day // 7, surgeon], 0)
+        if least := limits.least_in_week.get((choice.week, surgeon or ""), 0):
+            short = max(least - self.led_in_week[choice.week, surgeon], 0)
             totals[Measure.SHORT_WEEKS] -= min(short, choice.surgery_min)
         if slot is None:
             rate = max(problem.rooms[day][room].unused_rate for room in choice.rooms)
@@ -116,7 +116,7 @@ class WeekSchedule:
         day, option = choice.day, choice.option
         self.spare_min[day] += sign * (self._added_overtime(day, slot) - option.length)
         self.led_in_day[day, option.way.surgeon] += sign * choice.surgery_min
-        self.led_in_week[day // 7, option.way.surgeon] += sign * choice.surgery_min
+        self.led_in_week[choice.week, option.way.surgeon] += sign * choice.surgery_min
         for budget, amount in option.way.spending.items():
             for other, theirs in problem.limits.shared_by_budget.get(budget, {}).items():
                 if other != day:

@@ -105,8 +105,8 @@ class Sums:
             surgeon = pick.choice.option.way.surgeon or ""
             if surgeon in limits.least_in_day:
                 in_day[pick.choice.day, surgeon].append(pick)
-            if (pick.choice.day // 7, surgeon) in limits.least_in_week:
-                in_week[pick.choice.day // 7, surgeon].append(pick)
+            if (pick.choice.week, surgeon) in limits.least_in_week:
+                in_week[pick.choice.week, surgeon].append(pick)
         for key, own in in_day.items():
             led = week.led_in_day[key]
             missing = max(limits.least_in_day[key[1]] - led, 0)

@@ -29,6 +29,6 @@ def spawn(module: str) -> Child:
     with theirs:
         # -P: a folder named like one of our packages in the working directory must not be imported.
         command = (sys.executable, "-P", "-m", module)
-        # A group of its own is out of reach of the terminal's Ctrl-C.
         end = theirs.fileno()
+        # A group of its own is out of reach of the terminal's Ctrl-C.
         return Child(subprocess.Popen(command, stdin=end, stdout=end, process_group=0), ours)
