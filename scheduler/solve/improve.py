@@ -20,6 +20,8 @@ _POLL_SECONDS = 0.004
 _WHOLE_MODEL_JOBS = 40
 _SUB_MODEL_SECONDS = 0.05
 _STALE_SECONDS_PER_JOB = 0.15
+_LEAST_PROOF_SECONDS = 1.0
+_OPENING_MOVES = 1000
 # Temperatures, in minutes at the site's dearest rate. Tight days need heat, and large ones time.
 _HOT = (6.0, 15.0, 40.0)
 _COOLING = 0.08
@@ -36,7 +38,8 @@ class Search:
         self._budget_s = budget_s
         self._stop = stop
         self._seed = seed
-        self._started = self._improved = time.monotonic()
+        self._started, self._started_cpu = time.monotonic(), time.process_time()
+        self._improved_after = 0.0
         self._over = False
         self._lock = threading.Lock()
         self._resolvers: list[Resolver] = []
@@ -44,6 +47,9 @@ class Search:
         self._annealer = Annealer(kernel, self.problem, self.slots) if kernel else None
 
     def run(self, workers: int) -> Schedule:
+        if self._annealer:
+            # Counted, not timed: on a busy machine the budget can pass before a thread has run.
+            self._offer(self._annealer.briefly(self.slots, _OPENING_MOVES))
         with ThreadPoolExecutor(workers) as pool:
             running = [pool.submit(self._lead)]
             running += [pool.submit(self._assist, number) for number in range(1, workers)]
@@ -81,11 +87,15 @@ class Search:
     def _seconds_left(self, share: float = 1.0) -> float:
         return self._started + self._budget_s * share - time.monotonic()
 
+    def _seconds_worked(self) -> float:
+        """Time spent waiting for the processor is no sign that nothing better can be found."""
+        return min(time.monotonic() - self._started, time.process_time() - self._started_cpu)
+
     def _patience(self) -> float:
-        return _STALE_SECONDS_PER_JOB * len(self.problem.jobs) + self._improved - self._started
+        return _STALE_SECONDS_PER_JOB * len(self.problem.jobs) + self._improved_after
 
     def _is_over(self) -> bool:
-        is_stale = time.monotonic() - self._improved > self._patience()
+        is_stale = self._seconds_worked() - self._improved_after > self._patience()
         return self._over or self.proven or is_stale or self._seconds_left() <= 0 or self._stop()
 
     def _offer(self, schedule: Schedule) -> None:
@@ -93,7 +103,7 @@ class Search:
         with self._lock:
             if score < self.score:
                 if from_rank(score, Rank.COST) < from_rank(self.score, Rank.COST):
-                    self._improved = time.monotonic()
+                    self._improved_after = self._seconds_worked()
                 self.score, self.slots = score, schedule.slots()
 
     def _anneal(self, share: float, number: int) -> None:
@@ -112,7 +122,7 @@ class Search:
     def _solve_whole(self) -> None:
         if len(self.problem.jobs) <= _WHOLE_MODEL_JOBS and not self._over:
             schedule = Schedule(self.problem, self.slots)
-            seconds = min(self._budget_s * 0.15, self._patience() / 2)
+            seconds = min(self._budget_s * 0.15, max(self._patience() / 2, _LEAST_PROOF_SECONDS))
             found = self._new_resolver(0).resolve(
                 schedule, Neighbourhood(self.problem.jobs), seconds, whole=True
             )

@@ -3,6 +3,7 @@
 import ctypes
 import functools
 import logging
+import math
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -50,6 +51,10 @@ class Annealer:
     def interrupt(self) -> None:
         self._stop.value = 1
 
+    def briefly(self, slots: Sequence[Slot], moves: int) -> Schedule:
+        """A cool run that comes out the same however fast the machine is."""
+        return self.run(slots, math.inf, hot=1.5, cold=0.2, seed=0, moves=moves)
+
     def run(
         self,
         slots: Sequence[Slot],
@@ -88,9 +93,7 @@ def briefly_annealed(schedule: Schedule, moves_per_job: int) -> Schedule:
     problem, slots = schedule.problem, schedule.slots()
     moves = moves_per_job * len(problem.jobs) + 1
     try:
-        return Annealer(kernel, problem, slots).run(
-            slots, 5, hot=1.5, cold=0.2, seed=0, moves=moves
-        )
+        return Annealer(kernel, problem, slots).briefly(slots, moves)
     except ModelError:
         _log.exception("A short search failed, so the repair stands")
         return schedule

@@ -142,3 +142,9 @@ def test_in_advisory_mode_a_pin_is_agreement_enough():
     pinned = {"surgeon": "S1", "surgeons": ["S1", "S2"], "pin": {"room": "OR2", "surgeon": "S2"}}
     planned = best(day(ADVISORY, WAITING | pinned)).case("B")
     assert (planned.room, planned.surgeon) == ("OR2", "S2")
+
+
+def test_a_search_whose_time_is_up_before_it_begins_still_finds_a_plain_move():
+    plan, _ = Planner().replan(overrun("14:30"), budget_s=1e-9)
+    (proposal,) = plan.proposals
+    assert [(move.case, move.room) for move in proposal.moves] == [("B", "OR2")]
