@@ -118,10 +118,10 @@ class StoredList:
         return ListEntry(case=case, status=status, date=date, note=note)
 
     def _standing(self, last: Episode, listed_at: int) -> tuple[Standing, str | None]:
-        if last.date is None:
-            return "waiting", None
         if last.cancelled:
             return self._after_cancellation(last, listed_at)
+        if last.date is None:
+            return "waiting", None
         if last.date >= self._today:
             return "booked", None
         if at_risk := self._at_risk(last.id, last.date):

@@ -9,6 +9,7 @@ from domain.values import Id, Model
 from domain.waiting import OwnPlan, Publication, WeekJob, WeekJobs, WeekOrder
 from domain.week import WeekPlan, WeekStudy
 from monitor.week.exports import EXPORTS
+from state.bookings import bookings
 from state.waiting_list import StoredList
 from state.weeks import SOURCES, STUDY, Weeks
 from streams.api.backend import TheBackend, TheSite
@@ -19,7 +20,7 @@ from streams.api.problems import ProblemError, documented
 from streams.api.uploads import TAKES_A_FILE, FileQuery, read_upload, refusing_bad_input
 from streams.files.waiting import for_waiting_list, own_placings
 from streams.live.clock import BEFORE_ANY_EVENT
-from streams.weeks.publishing import Publisher
+from streams.weeks.publishing import OutdatedPlanError, Publisher
 from streams.weeks.runner import QueueFullError
 from streams.weeks.task import Sources, week_task
 
@@ -150,7 +151,12 @@ def export_week_plan(
 
 @router.post(
     "/{week}/plans/{plan}/publish",
-    responses=_UNFINISHED | documented({504: "The plan is behind the log."}),
+    responses=documented(
+        {
+            409: "The job has no result, or its plan clashes with bookings made since.",
+            504: "The plan is behind the log.",
+        }
+    ),
     openapi_extra=_takes(Publishing.model_json_schema()),
 )
 async def publish_week_plan(
@@ -174,9 +180,14 @@ async def publish_week_plan(
         now = backend.clock.now(desk.latest(live).as_of)
         now = now if now > BEFORE_ANY_EVENT else chosen.as_of
         through = await asyncio.to_thread(store.last_sequence, site.id)
-        listed = await asyncio.to_thread(StoredList(store, site, site.local_date(now)).read)
-        publisher = Publisher(site, job.request.dates, sources, now, through, asked.actor)
-        events, outcome = await asyncio.to_thread(publisher.events, chosen, listed)
+        today, dates = site.local_date(now), job.request.dates
+        listed = await asyncio.to_thread(StoredList(store, site, today).read)
+        booked = await asyncio.to_thread(bookings, store.engine, site, today, dates[-1])
+        publisher = Publisher(site, dates, sources, now, through, asked.actor)
+        try:
+            events, outcome = await asyncio.to_thread(publisher.events, chosen, listed, booked)
+        except OutdatedPlanError as error:
+            raise ProblemError(409, str(error)) from None
         if asked.dry_run:
             return outcome
         if events:

@@ -3,10 +3,11 @@
 import datetime as dt
 import hashlib
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from domain.day import CaseState
 from domain.event_data import Note
 from domain.events import CaseBooked, CaseCancelled, Event
 from domain.plan import PlannedCase
@@ -14,9 +15,14 @@ from domain.site import Site
 from domain.waiting import SOURCE, Publication, Skipped
 from domain.week import WeekPlan
 from state.waiting_list import Listed
-from streams.weeks.task import Sources
+from streams.weeks.clashes import clash
+from streams.weeks.task import Sources, digest_of
 
 WITHDRAWN = "Back on the waiting list"
+
+
+class OutdatedPlanError(Exception):
+    pass
 
 
 @dataclass(frozen=True)
@@ -30,9 +36,12 @@ class Publisher:
     actor: str | None
 
     def events(
-        self, plan: WeekPlan, listed: Mapping[str, Listed]
+        self, plan: WeekPlan, listed: Mapping[str, Listed], booked: Sequence[CaseState]
     ) -> tuple[list[Event], Publication]:
-        """The plan takes the place of what earlier plans booked on its days."""
+        """The plan takes the place of what earlier plans booked on its days.
+
+        Raises `OutdatedPlanError` if it no longer fits beside what is now `booked`.
+        """
         events: list[Event] = []
         outcome: dict[str, list[object]] = defaultdict(list)
         for case in (case for case in plan.cases if case.id in self.sources.listed):
@@ -52,7 +61,21 @@ class Publisher:
                     envelope = self._envelope(one, WITHDRAWN)
                     events.append(CaseCancelled(**envelope, data=Note(reason=WITHDRAWN)))
                     outcome["withdrawn"].append(name)
-        return events, Publication.model_validate(outcome)
+        publication = Publication.model_validate(outcome)
+        self._require_fit(events, booked, publication.unchanged)
+        return events, publication
+
+    def _require_fit(
+        self, events: Sequence[Event], booked: Sequence[CaseState], unchanged: Sequence[str]
+    ) -> None:
+        replaced = {event.subject for event in events}
+        # Making way for an emergency is the live plan's work.
+        standing = [one for one in booked if one.id not in replaced and not one.case.is_emergency]
+        changed = {one.id for one in standing if self.sources.booked.get(one.id) != digest_of(one)}
+        cases = (event.data for event in events if isinstance(event, CaseBooked))
+        new = [CaseState.booked(self.site, case, self.now)[0] for case in cases]
+        if reason := clash(self.site, new, standing, changed.difference(unchanged)):
+            raise OutdatedPlanError(reason)
 
     def _obstacle(self, case: PlannedCase, one: Listed | None) -> str | None:
         if one is None:

@@ -1,6 +1,7 @@
 """What a week's job is given: the list, and all that is already taken in its days."""
 
 import datetime as dt
+import hashlib
 from collections.abc import Iterator, Sequence
 
 from domain.case import Case
@@ -23,8 +24,12 @@ class Sources(Model):
 
     listed: dict[str, str]
     """The cases that it was free to place, each with its digest on the list."""
-    booked: tuple[str, ...]
-    """The bookings that it planned around."""
+    booked: dict[str, str]
+    """The bookings that it planned around, on its days or before, each with its digest."""
+
+
+def digest_of(booking: CaseState) -> str:
+    return hashlib.sha256(booking.case.model_dump_json().encode()).hexdigest()[:16]
 
 
 def week_task(store: Store, day: Day, plan: Plan, order: WeekOrder) -> tuple[WeekTask, Sources]:
@@ -52,13 +57,14 @@ def week_task(store: Store, day: Day, plan: Plan, order: WeekOrder) -> tuple[Wee
     task = WeekTask(
         site=order.applied_to(site),
         cases=cases,
-        beds=(*beds, *_stays_as_booked(site, before)),
+        beds=(*beds, *stays_as_booked(site, before)),
         outages=day.outages,
         durations=day.durations,
         request=order.request,
         own=_with_bookings(order.own_cases(cases), kept),
     )
-    return task, Sources(listed=listed, booked=tuple(case.id for case in kept))
+    around = {state.id: digest_of(state) for state in booked if state.id not in listed}
+    return task, Sources(listed=listed, booked=around)
 
 
 def _require_ahead(day: Day, start: dt.date) -> None:
@@ -90,7 +96,7 @@ def _stays_to_come(plan: Plan) -> Iterator[BedStay]:
             )
 
 
-def _stays_as_booked(site: Site, booked: Sequence[CaseState]) -> Iterator[BedStay]:
+def stays_as_booked(site: Site, booked: Sequence[CaseState]) -> Iterator[BedStay]:
     for state in booked:
         case = state.case
         if case.destination != "home" and case.date:

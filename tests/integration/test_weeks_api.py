@@ -9,7 +9,7 @@ import pytest
 from tests.support.service import has_ended, running_service
 from tests.support.weeks import LIST, MONDAY, TUESDAY, WEDNESDAY, WeekApi, dates_of, site_toml
 
-SITES = ("list", "live", "again", "around", "jobs", "crash")
+SITES = ("list", "live", "again", "around", "since", "jobs", "crash")
 LONG_LIST = "id,duration,priority\n" + "".join(
     f"W{n},{31 + n * 17 % 90},{1 + n % 7}\n" for n in range(90)
 )
@@ -124,6 +124,31 @@ def test_bookings_beds_and_outages_are_planned_around(service):
     plan = api.result(job)
     assert dates_of(plan) == {"Y": TUESDAY, "B": TUESDAY}
     assert api.publish(job) == {"booked": ["B"]}
+
+
+def test_publishing_heeds_what_was_booked_or_cancelled_since_the_run(service):
+    api, now = WeekApi(service, "since"), "2027-02-26T15:00:00Z"
+    api.send("case.booked", now, "Y", booked_start=f"{TUESDAY}T11:00", room="OR1", duration_min=30)
+    api.put(f"id,duration,destination,due_date\nA,100,icu,{MONDAY}\nB,100,,\nC,20,,\n")
+    job = api.start()
+    (start,) = (case["in_room"] for case in api.result(job)["cases"] if case["id"] == "A")
+    api.send("case.cancelled", now, "C", reason="Patient declined")
+
+    def refusal(name, **booking):
+        api.send("case.booked", now, name, **{"duration_min": 30, **booking})
+        detail = api.call("POST", f"weeks/{job['id']}/plans/chosen/publish", 409).json()["detail"]
+        assert f"was made ({name}), and on {MONDAY}" in detail
+        assert api.statuses() == {"A": "waiting", "B": "waiting", "C": "cancelled"}
+
+    refusal("Z", booked_start=start, room="OR1")
+    refusal("Z", date=MONDAY, duration_min=200)
+    refusal("Z", date="2027-02-28", destination="icu", stay_days=3)
+    api.send("case.booked", now, "Z", date="2027-02-28", duration_min=30)
+    refusal("Y", booked_start=start, room="OR1")
+    api.send("case.booked", now, "Y", date=TUESDAY, duration_min=30)
+    outcome = api.publish(job)
+    assert sorted(outcome["booked"]) == ["A", "B"]
+    assert outcome["skipped"] == [{"case": "C", "reason": "It has been cancelled."}]
 
 
 def test_a_job_can_be_stopped_and_the_queue_is_bounded(service):
