@@ -19,6 +19,9 @@ class Settings(UpkeepSettings, AccessSettings, StorageSettings, PlanningSettings
 def load_settings(**flags: Any) -> Settings:
     """The flags that were given (not None), over the environment, over the defaults."""
     given = {name: value for name, value in flags.items() if value is not None}
+    if "data" in given:
+        # The two name one thing, so the folder's flag wins over the other's variable too.
+        given.setdefault("database", None)
     try:
         return Settings(**given)
     except ValidationError as error:

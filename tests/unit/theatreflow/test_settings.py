@@ -60,3 +60,11 @@ def test_a_bad_value_is_named_as_it_was_given(monkeypatch):
 
 def test_the_database_password_is_not_shown():
     assert "sesame" not in repr(load_settings(database="postgresql://theatres:sesame@/theatres"))
+
+
+def test_a_data_folder_given_as_a_flag_wins_over_a_database_in_the_environment(monkeypatch):
+    monkeypatch.setenv("THEATREFLOW_DATABASE", "postgresql:///live")
+    assert load_settings(data="copy").database is None
+    assert load_settings(data=None).database.get_secret_value() == "postgresql:///live"
+    both = load_settings(data="copy", database="sqlite:///other")
+    assert both.database.get_secret_value() == "sqlite:///other"
