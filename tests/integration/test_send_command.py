@@ -3,6 +3,7 @@ import socket
 
 import pytest
 
+from tests.support.access import certificate
 from tests.support.command import saved, theatreflow
 from tests.support.fhir import appointment
 from tests.support.service import running_service
@@ -103,6 +104,19 @@ def test_a_service_that_is_down_is_a_failure_with_advice(send):
 
     assert outcome.status == 1
     assert "Start the service with theatreflow serve" in outcome.err
+
+
+def test_each_mistake_about_tls_gets_its_own_advice(send, service, tmp_path):
+    def failure(url):
+        outcome = send(LIST.format(30, ""), "--url", url)
+        assert outcome.status == 1
+        return outcome.err
+
+    assert "with http://" in failure(service.url.replace("http:", "https:"))
+    flags, trust = certificate(tmp_path, "127.0.0.1")
+    with running_service(SITE.format("tls"), tmp_path, *flags, trust=trust) as secure:
+        assert "SSL_CERT_FILE" in failure(secure.url)
+        assert "with https://" in failure(secure.url.replace("https:", "http:"))
 
 
 def test_a_fhir_file_is_sent_once_and_a_faulty_one_names_its_field(send):

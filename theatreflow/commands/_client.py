@@ -150,10 +150,7 @@ class Client:
         try:
             response = self._http.request(method, path, **request)
         except httpx.HTTPError as error:
-            raise ServiceError(
-                f"No answer from {self._address} ({error or 'timed out'}). "
-                "Start the service with theatreflow serve, or give its address with --url."
-            ) from None
+            raise ServiceError(self._unanswered(error)) from None
         if response.status_code in _REFUSED_AS_BAD:
             raise InputError(f"The service refused the events: {_detail(response)}")
         if response.is_error:
@@ -164,6 +161,24 @@ class Client:
             return answer.model_validate_json(response.content)
         except ValidationError:
             raise ServiceError(f"{self._address} is not Theatreflow's API. Check --url.") from None
+
+    def _unanswered(self, error: httpx.HTTPError) -> str:
+        cause: BaseException | None = error
+        while cause and not isinstance(cause, ssl.SSLError):
+            cause = cause.__cause__ or cause.__context__
+        if isinstance(cause, ssl.SSLCertVerificationError):
+            return (
+                f"The certificate of {self._address} is not trusted "
+                f"({cause.verify_message.rstrip('.')}). Use the host name that it was made for, "
+                "and name a private authority's certificate in SSL_CERT_FILE."
+            )
+        advice = "Start the service with theatreflow serve, or give its address with --url."
+        was_cut_off = isinstance(error, httpx.RemoteProtocolError | httpx.ReadError)
+        if cause:
+            advice = "If the service has no TLS, begin --url with http://."
+        elif was_cut_off and self._http.base_url.scheme == "http":
+            advice = "If the service has TLS, begin --url with https://."
+        return f"No answer from {self._address} ({str(error) or 'timed out'}). {advice}"
 
 
 def _path(site: str, route: str) -> str:
