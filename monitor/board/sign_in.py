@@ -4,7 +4,7 @@ import asyncio
 import contextlib
 import re
 import secrets
-from urllib.parse import parse_qsl, urlencode
+from urllib.parse import parse_qsl, urlencode, urljoin, urlsplit
 
 from markupsafe import Markup
 from pydantic import BaseModel
@@ -51,6 +51,11 @@ def start_oidc(request: Request) -> Response:
         started = client_for(None).post("/sign-in/start", _Started, attempt)
     except ServiceError as error:
         return _page(request, then, str(error))
+    # The cookie goes back only to the host that set it, and a board may have several names.
+    callback = dict(parse_qsl(urlsplit(started.url).query))["redirect_uri"]
+    if urlsplit(callback).hostname != request.url.hostname and "moved" not in request.query_params:
+        again = f"/sign-in/oidc?{urlencode({'next': then, 'moved': 1})}"
+        return RedirectResponse(urljoin(callback, again), 303)
     response = RedirectResponse(started.url, 303)
     remember(response, request, _ATTEMPT, urlencode(attempt | {"next": then}), _ATTEMPT_S)
     return response

@@ -117,7 +117,8 @@ def test_a_person_signs_in_through_oidc_with_the_roles_that_their_claims_give(tm
             page.goto(f"{board}/sign-in/callback?code=1&state=1")
             expect(page.get_by_role("alert")).to_contain_text("began elsewhere")
 
-            page.goto(f"{board}/coordinator")
+            # By another of its names than the one that the provider sends people back to.
+            page.goto(f"{board.replace('127.0.0.1', 'localhost')}/coordinator")
             page.get_by_role("link", name="hospital account").click()
             page.get_by_role("button", name="PORTER").click()
             expect(page.get_by_role("alert")).to_contain_text("PORTER has no role")
