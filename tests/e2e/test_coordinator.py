@@ -1,6 +1,8 @@
 """The coordinator's view on a tablet, against the real service. Each test has a site to itself."""
 
 import contextlib
+import datetime as dt
+import shutil
 import signal
 from urllib.parse import urlencode
 
@@ -8,7 +10,11 @@ import httpx
 import pytest
 from playwright.sync_api import expect
 
+from domain.plan import Plan
+from monitor.board.client import Client
+from monitor.board.coordinator import calls
 from tests.support.browser import browser_page
+from tests.support.command import theatreflow
 from tests.support.feed import SITE, booking, case_in, clock_time, event
 from tests.support.service import eventually, running_service
 
@@ -218,3 +224,27 @@ def test_the_page_is_reached_from_the_wall_and_says_while_the_service_does_not_a
     finally:
         service.process.send_signal(signal.SIGCONT)
     expect(warning).to_have_count(0)
+
+
+def test_recent_actions_follow_the_log_when_the_database_is_restored(tmp_path, monkeypatch):
+    def book(*cases):
+        sent = [booking(case, "OR1", "09:00", 30) | {"actor": "N1"} for case in cases]
+        return service.plan(service.post(sent)["sequence"])
+
+    def listed(plan):
+        follower.catch_up(Plan.model_validate(plan), dt.datetime.fromisoformat(plan["as_of"]))
+        return [action.events[0].subject for action in follower.records.actions]
+
+    follower = calls.follower("general")
+    with running_service(SITE, tmp_path, "--clock", "events", "--budget", 0) as service:
+        monkeypatch.setattr(calls, "my_client", lambda: Client(service.http, None))
+        book("kept")
+        assert theatreflow("backup", tmp_path / "copy", "--data", tmp_path / "data").status == 0
+        assert listed(book("lost")) == ["lost", "kept"]
+
+        service.stop()
+        shutil.rmtree(tmp_path / "data")
+        assert theatreflow("restore", tmp_path / "copy", "--data", tmp_path / "data").status == 0
+        service.start()
+        # The log is past its old end before the board looks again.
+        assert listed(book("new", "newer")) == ["newer", "new", "kept"]

@@ -52,7 +52,7 @@ class _Follower:
         self._path = f"/v1/sites/{site_id}"
         self._lock = threading.Lock()
         self._log: deque[Logged] = deque(maxlen=LOOK_BACK)
-        self._through = 0
+        self._last_read: dict[str, Any] | None = None
         self._read_for: tuple[int, dt.datetime] | None = None
         self.records = Records(Resources(), [])
 
@@ -68,15 +68,23 @@ class _Follower:
                 self._read_for = moment
 
     def _follow(self, through: int) -> None:
-        self._through = max(self._through, through - LOOK_BACK)
-        while self._through < through:
-            page = my_client().get(f"{self._path}/events", _LogPage, {"after": self._through})
+        # A restore takes the log back, and then gives its sequences to other events.
+        if (last := self._last_read) and self._page(last["sequence"] - 1, limit=1) != [last]:
+            self._log.clear()
+            self._last_read = None
+        after = max(self._last_read["sequence"] if self._last_read else 0, through - LOOK_BACK)
+        while after < through and (events := self._page(after)):
             self._log += [
                 (raw["sequence"], parse_event(raw))
-                for raw in page.events
+                for raw in events
                 if "actor" in raw or raw["type"] == "event.retracted"
             ]
-            self._through = page.events[-1]["sequence"] if page.events else through
+            self._last_read = events[-1]
+            after = events[-1]["sequence"]
+
+    def _page(self, after: int, limit: int | None = None) -> list[dict[str, Any]]:
+        query = {"after": after, "limit": limit}
+        return my_client().get(f"{self._path}/events", _LogPage, query).events
 
 
 @functools.cache
