@@ -7,7 +7,7 @@ import math
 import threading
 import time
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -16,6 +16,7 @@ from domain.errors import Fault, InputError
 from domain.events import (
     CaseBooked,
     CaseDelayed,
+    ClockTicked,
     EmergencyArrived,
     Event,
     MilestoneEvent,
@@ -24,11 +25,12 @@ from domain.events import (
 from domain.site import Site
 from state.lookup import Lookup
 from state.rows import stated_date
-from streams.live.clock import Clock
+from streams.live.clock import BEFORE_ANY_EVENT, Clock
 
 _COUNTS_HOLD_S = 10
 """Other workers book cases too, so what is known of a date is read again this often."""
 _OF_THE_DAY = (MilestoneEvent, PatientReady, CaseDelayed)
+_LEADING = (CaseBooked, EmergencyArrived, ClockTicked)
 
 log = logging.getLogger(__name__)
 
@@ -98,7 +100,9 @@ class Admission:
         self._booked: dict[dt.date, set[str]] = {}
         self._counted_at = -math.inf
         self._warned_at = -math.inf
+        # The plan, which tells an event clock's time, may not have heard of the last batch yet.
         self._jumped_to: dt.datetime | None = None
+        self._booked_until = dt.date.min
 
     def admit(self, events: Sequence[Event], sender: Sender = UNVERIFIED) -> list[Event]:
         """The events as they are to be stored. Raises `LimitError` or `TooFastError`."""
@@ -109,15 +113,18 @@ class Admission:
             if time.monotonic() - self._counted_at > _COUNTS_HOLD_S:
                 self._booked, self._counted_at = {}, time.monotonic()
             bookings = self._bookings(admitted)
-            found = [
-                *self._ahead(events, now),
-                *self._astray(admitted, now, bookings),
-                *self._too_many(admitted, bookings),
-            ]
+            if self._clock is Clock.EVENTS:
+                found = [*self._leaping(admitted, now, bookings)]
+            else:
+                found = [*self._ahead(events, now), *self._astray(admitted, now, bookings)]
+            found += self._too_many(admitted, bookings)
             if found:
                 raise LimitError(sorted(found, key=lambda breach: breach.item))
             for date, cases in bookings.items():
                 self._booked_on(date).update(cases)
+            if self._clock is Clock.EVENTS:
+                self._jumped_to = max(self._leads(admitted), default=self._jumped_to)
+                self._booked_until = max([self._booked_until, *bookings])
             return admitted
 
     def _pace(self, sender: str | None, count: int) -> None:
@@ -145,8 +152,6 @@ class Admission:
         return event.model_copy(update={"time": self._site.local(now), "statedtime": event.time})
 
     def _ahead(self, events: Sequence[Event], now: dt.datetime) -> Iterator[Breach]:
-        if self._clock is Clock.EVENTS:
-            return
         for item, event in enumerate(events):
             if self._site.instant(event.time) - now > limits.AHEAD and not _is_emergency(event):
                 message = (
@@ -158,32 +163,64 @@ class Admission:
     def _astray(
         self, events: Sequence[Event], now: dt.datetime, bookings: dict[dt.date, set[str]]
     ) -> Iterator[Breach]:
-        """A start in another year would hold its room for ever, or take an event clock with it."""
-        site, reach = self._site, limits.ASTRAY
-        if self._clock is Clock.EVENTS:
-            reach = limits.ASTRAY_ON_EVENT_CLOCK
-            # The plan, which tells the time, may not have heard yet of a jump to a later date.
-            ticks = (site.instant(e.time) for e in events if e.type == "clock.ticked")
-            self._jumped_to = max(ticks, default=self._jumped_to)
-        stored = functools.cache(functools.partial(self._lookup.booked_on, site))
+        """A start in another year would hold its room for ever."""
+        site, today = self._site, self._site.local_date(now)
+        lists = self._lists_about(bookings)
         for item, event in enumerate(events):
             if not isinstance(event, _OF_THE_DAY):
                 continue
             moment = site.instant(event.time)
-            if any(abs(moment - known) <= reach for known in (now, self._jumped_to) if known):
+            if abs(moment - now) <= limits.ASTRAY or not self._booked_on(today):
                 continue
-            date, today = site.local_date(moment), site.local_date(now)
-            dates = (date + dt.timedelta(days=shift) for shift in (0, -1, 1, -2))
-            lists = (cases for near in dates for cases in (bookings.get(near, ()), stored(near)))
-            # A fast replay runs ahead of its plan, so there any booking shows that a date is meant.
-            if self._booked_on(today) and not any(
-                event.subject in cases or (cases and self._clock is Clock.EVENTS) for cases in lists
+            date = site.local_date(moment)
+            if not any(event.subject in cases for cases in lists(date)):
+                yield _off_the_day(item, date, today, "the case is not booked for then")
+
+    def _leaping(
+        self, events: Sequence[Event], now: dt.datetime, bookings: dict[dt.date, set[str]]
+    ) -> Iterator[Breach]:
+        """An event clock goes to a far date only if a booking or a tick shows that it is meant."""
+        site, reach = self._site, limits.ASTRAY_ON_EVENT_CLOCK
+        if now == BEFORE_ANY_EVENT:
+            now = self._jumped_to or next(self._leads(events), now)
+        jumped_to, today = self._jumped_to or now, site.local_date(now)
+        lists = self._lists_about(bookings)
+        led_to = functools.cache(lambda: set(map(site.local_date, self._leads(events))))
+        for item, event in enumerate(events):
+            moment = site.instant(event.time)
+            if abs(moment - now) <= reach or abs(moment - jumped_to) <= reach:
+                continue
+            date = site.local_date(moment)
+            if isinstance(event, _LEADING):
+                meant = stated_date(event) or date
+                is_stamp_wrong = abs(meant - today) <= reach < date - meant
+                if is_stamp_wrong and not _is_emergency(event):
+                    yield _off_the_day(item, date, today, f"the case is for {meant}")
+            elif (
+                (moment > now or isinstance(event, _OF_THE_DAY))
+                and (max([self._booked_until, *bookings]) >= today or self._booked_on(today))
+                and all(abs(date - led) > reach for led in led_to())
+                and not any(lists(date))
             ):
-                message = (
-                    f"is on {date}, but the site is working on {today} and the case is not booked "
-                    "for then. Check the sender's clock, or send the booking first"
-                )
-                yield Breach(item, Fault("time", message))
+                yield _off_the_day(item, date, today, "nothing is booked for then")
+
+    def _leads(self, events: Sequence[Event]) -> Iterator[dt.datetime]:
+        return (self._site.instant(event.time) for event in events if isinstance(event, _LEADING))
+
+    def _lists_about(
+        self, bookings: dict[dt.date, set[str]]
+    ) -> Callable[[dt.date], Iterator[Collection[str]]]:
+        """For a date, the cases that are booked for about then, in this batch or in the log."""
+        stored: dict[dt.date, set[str]] = {}
+
+        def lists(date: dt.date) -> Iterator[Collection[str]]:
+            for near in (date + dt.timedelta(days=shift) for shift in (0, -1, 1, -2)):
+                yield bookings.get(near, ())
+                if near not in stored:
+                    stored[near] = self._lookup.booked_on(self._site, near)
+                yield stored[near]
+
+        return lists
 
     def _too_many(
         self, events: Sequence[Event], bookings: dict[dt.date, set[str]]
@@ -215,6 +252,14 @@ class Admission:
         if date not in self._booked:
             self._booked[date] = self._lookup.booked_on(self._site, date)
         return self._booked[date]
+
+
+def _off_the_day(item: int, date: dt.date, today: dt.date, doubt: str) -> Breach:
+    message = (
+        f"is on {date}, but the site is working on {today} and {doubt}. "
+        "Check the sender's clock, or send that day's bookings first"
+    )
+    return Breach(item, Fault("time", message))
 
 
 def _is_emergency(event: Event) -> bool:

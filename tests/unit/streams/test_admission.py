@@ -64,6 +64,53 @@ def test_an_event_clock_jumps_years_ahead_by_a_booking_or_a_tick(store):
     assert [entry.event.statedtime for entry in store.read("general", 0, 9)] == [None] * 5
 
 
+def test_a_refused_tick_opens_no_far_date(store):
+    way = Entrance(store, Clock.EVENTS)
+    assert way.refused(booked("A")) == []
+    start = event("case.in_room", way.now + YEAR, "A")
+    astray = event("case.in_room", way.now + 5 * YEAR, "A")
+    assert way.refused(event("clock.ticked", way.now + YEAR), astray) == [1]
+    assert way.refused(start) == [0]
+
+
+@pytest.mark.parametrize("made", [at("07:00"), at("16:00", -1)])
+def test_a_far_start_is_refused_with_or_just_after_a_sites_first_bookings(store, made):
+    way = Entrance(store, Clock.EVENTS)
+    way.now = None
+    first = booked("A", made, date="2027-03-02")
+    start = event("case.in_room", at("08:00") + YEAR, "A")
+    assert way.refused(first, start) == [1]
+    assert way.refused(first) == []
+    assert way.refused(start) == [0]
+
+
+def test_only_a_tick_or_a_later_days_booking_takes_an_event_clock_far(store):
+    way = Entrance(store, Clock.EVENTS)
+    assert way.refused(booked("A")) == []
+    far = way.now + YEAR
+    wrong = (
+        booked("B", far, date="2027-03-02"),
+        event("case.cancelled", far, "A"),
+        event("room.ready", far, room="OR1"),
+    )
+    assert [way.refused(one) for one in wrong] == [[0]] * 3
+    assert way.refused(event("room.ready", at("08:00", 28), room="OR1")) == []
+    assert way.refused(event("room.ready", way.now - YEAR, room="OR1")) == []
+
+
+@pytest.mark.parametrize("size", [1, 4, 99])
+def test_a_log_with_months_between_its_days_replays_ahead_of_its_plan(store, size):
+    way, log = Entrance(store, Clock.EVENTS), []
+    way.now = None
+    for days in (0, 1, 90, 400):
+        log += [
+            booked(f"C{days}", at("07:00", days - 20), date=str(at("07:00", days).date())),
+            event("room.ready", at("07:00", days - 10), room="OR1"),
+            event("case.in_room", at("08:00", days), f"C{days}"),
+        ]
+    assert not any(way.refused(*log[n : n + size]) for n in range(0, len(log), size))
+
+
 def test_an_emergency_from_a_wrong_clock_arrives_now(store):
     way = Entrance(store, Clock.WALL)
     assert way.refused(emergency("E", way.now + YEAR)) == []
