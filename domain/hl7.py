@@ -62,6 +62,8 @@ class Hl7Settings(Model):
     """What MSH-6 or MSH-4 calls this site, besides its id."""
     surgeon_roles: Codes = ()
     """The AIP-4 of the operating surgeon."""
+    accept_test_messages: bool = False
+    """Whether a live day takes messages that MSH-11 marks as for training, debugging or tests."""
     rooms: dict[Id, Codes] = {}
     units: dict[BedUnit, Codes] = {}
     urgency: dict[Id, Codes] = {}

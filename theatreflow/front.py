@@ -67,7 +67,9 @@ class Front:
 
 def _mllp_listener(backend: Backend) -> Listener:
     receivers = [
-        Receiver(served.site, backend.store, served.intake, backend.metrics.sites[site_id])
+        Receiver(
+            served.site, backend.store, served.intake, backend.metrics.sites[site_id], backend.clock
+        )
         for site_id, served in backend.sites.items()
     ]
     return Listener(receivers, backend.metrics)

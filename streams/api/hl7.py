@@ -40,7 +40,9 @@ class Hl7Receipt(Receipt):
 
 async def _receiver(served: TheSite, backend: TheBackend) -> Receiver:
     site = served.site
-    return Receiver(site, backend.store, served.intake, backend.metrics.sites[site.id])
+    return Receiver(
+        site, backend.store, served.intake, backend.metrics.sites[site.id], backend.clock
+    )
 
 
 async def _messages(request: Request) -> list[Segments]:

@@ -4,24 +4,33 @@ import datetime as dt
 import re
 import secrets
 from collections.abc import Sequence
-from typing import Literal
+from typing import NamedTuple
 
 from domain.errors import Fault
 from domain.hl7 import POSITION
 from streams.hl7.wire import Header
 
-Code = Literal["AA", "AE", "AR"]
-"""Stored; wrong, so do not send it again as it is; not stored, so send it again."""
-
 _CONDITIONS = ("AL", "NE", "ER", "SU")
-_DATA_ERROR = ("102", "Data type error", "HL70357")
-_INTERNAL_ERROR = ("207", "Application internal error", "HL70357")
 
 
-def acknowledge(header: Header | None, code: Code, fault: Fault | None = None) -> bytes:
+class Verdict(NamedTuple):
+    original: str
+    enhanced: str
+    error: tuple[str, ...] = ()
+    """For ERR-3, which alone says whether to send again: each refusing code has two meanings."""
+
+
+STORED = Verdict("AA", "CA")
+MALFORMED = Verdict("AE", "CE", ("102", "Data type error"))
+NOT_PRODUCTION = Verdict("AR", "CR", ("202", "Unsupported processing id"))
+NOT_STORED = Verdict("AR", "CE", ("207", "Application internal error"))
+"""The standard keeps CR for a type, version or processing id that will never be taken."""
+
+
+def acknowledge(header: Header | None, verdict: Verdict, fault: Fault | None = None) -> bytes:
     """Empty where the sender wants no answer."""
     header = header or Header()
-    answer = _in_senders_mode(header, code)
+    answer = _in_senders_mode(header, verdict)
     if answer is None:
         return b""
     escapes = {
@@ -44,7 +53,7 @@ def acknowledge(header: Header | None, code: Code, fault: Fault | None = None) -
     if fault:
         cause, place = field(str(fault)), POSITION.fullmatch(fault.field)
         location = field(place[1], "1", place[2]) if place and place[1] else b""
-        condition = field(*(_INTERNAL_ERROR if code == "AR" else _DATA_ERROR))
+        condition = field(*verdict.error, "HL70357")
         segments[1].append(cause)
         segments.append([b"ERR", b"", location, condition, b"E", b"", b"", b"", cause])
     return b"".join(header.marks[0].encode().join(segment) + b"\r" for segment in segments)
@@ -59,14 +68,14 @@ def together(acks: Sequence[bytes]) -> bytes:
     return b"BHS%b\r%bBTS%b%d\r" % (marks, b"".join(wanted), marks[:1], len(wanted))
 
 
-def _in_senders_mode(header: Header, code: Code) -> str | None:
+def _in_senders_mode(header: Header, verdict: Verdict) -> str | None:
     """One answer at most: the commit and the application's verdict are the same step here."""
     accept, application = header.code(15), header.code(16)
     if header.code(9) == "ACK":
         return None
     if accept not in _CONDITIONS and application not in _CONDITIONS:
-        return code
-    wanting = ("AL", "SU" if code == "AA" else "ER")
+        return verdict.original
+    wanting = ("AL", "SU" if verdict == STORED else "ER")
     if accept in wanting:
-        return f"C{code[1]}"
-    return code if application in wanting else None
+        return verdict.enhanced
+    return verdict.original if application in wanting else None

@@ -13,7 +13,7 @@ from ipaddress import IPv4Network, IPv6Network, ip_address
 from domain.errors import Fault, InputError
 from domain.limits import BATCH, MLLP_FRAME_MB
 from monitor.metrics import Metrics
-from streams.hl7.ack import acknowledge, together
+from streams.hl7.ack import MALFORMED, acknowledge, together
 from streams.hl7.framing import END, START, Deframer, Piece
 from streams.hl7.message import plain
 from streams.hl7.reader import NO_HEADER
@@ -130,9 +130,9 @@ class Listener:
             return b""
         messages = await asyncio.to_thread(split_messages, piece.data) or [[b""]]
         if piece.kind == "oversized":
-            return acknowledge(Header.of(messages[0][0]), "AE", _OVERSIZED)
+            return acknowledge(Header.of(messages[0][0]), MALFORMED, _OVERSIZED)
         if len(messages) > BATCH:
-            return acknowledge(Header.of(messages[0][0]), "AE", _TOO_MANY)
+            return acknowledge(Header.of(messages[0][0]), MALFORMED, _TOO_MANY)
         acks = []
         for receiver, same_site in itertools.groupby(messages, self._receiver_of):
             if receiver:
@@ -140,7 +140,7 @@ class Listener:
                 continue
             for header in (Header.of(segments[0]) for segments in same_site):
                 self._metrics.mllp_discards.labels("no_site").inc()
-                acks.append(acknowledge(header, "AE", _NO_SITE if header else NO_HEADER))
+                acks.append(acknowledge(header, MALFORMED, _NO_SITE if header else NO_HEADER))
         return together(acks)
 
     def _receiver_of(self, segments: Segments) -> Receiver | None:

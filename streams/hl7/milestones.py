@@ -61,6 +61,15 @@ def read_reports(draft: Draft) -> dict[Step, Report]:
     return {step: found[step] for step in _EVENTS if step in found}
 
 
+def has_unknown(draft: Draft) -> bool:
+    """Whether an OBX gives a time under a name that is no milestone's."""
+    return any(
+        _step(draft, obx) is None and (is_time(obx.get(4)) or is_time(obx.get(5)))
+        for obx in draft.message.segments("OBX")
+        if plain(obx.get(3) or obx.get(3, 2)) not in _OFTEN_SCHEDULED
+    )
+
+
 def track(draft: Draft, story: Story, stated: Stated, step: Step, report: Report) -> None:
     kind, unit = _EVENTS[step]
     said = [

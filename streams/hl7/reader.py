@@ -17,6 +17,12 @@ from streams.hl7.times import moment
 from streams.hl7.wire import Header, Segments
 
 NO_HEADER = Fault("MSH", "a message must begin with MSH and its delimiters, such as MSH|^~\\&|")
+TEST_MESSAGE = Fault(
+    "MSH-11",
+    "marks a training or test message, which must not change a live day. "
+    "For a test service, set hl7.accept_test_messages in the site file",
+)
+_NOT_PRODUCTION = ("T", "D", "N", "V")
 _RESEND = "The message has been received before."
 _BOOKINGS = ("SIU^S12", "SIU^S13", "SIU^S14")
 _CANCELLATIONS = {"SIU^S15": "Cancelled", "SIU^S17": "Deleted", "SIU^S26": "Did not attend"}
@@ -48,25 +54,33 @@ class Reading(Model):
 
 
 def read_messages(
-    site: Site, messages: Iterable[Segments], lookup: Lookup | None = None
+    site: Site, messages: Iterable[Segments], lookup: Lookup | None = None, is_live: bool = False
 ) -> list[Reading]:
     """Each is read as if those before it had been stored. Nothing is written."""
     known = Known(site, lookup)
-    return [_read(site, known, segments) for segments in messages]
+    takes_tests = site.hl7.accept_test_messages or not is_live
+    return [_read(site, known, segments, takes_tests) for segments in messages]
 
 
-def _read(site: Site, known: Known, segments: Segments) -> Reading:
+def _read(site: Site, known: Known, segments: Segments, takes_tests: bool) -> Reading:
     header = Header.of(segments[0])
     if header is None:
         return Reading(type="", control_id="", outcome="malformed", fault=NO_HEADER)
     kind, control_id = _type(header, segments), header.components(10)[0]
+    draft = None
     try:
-        draft = _draft(site, known, header, segments, kind)
+        if draft := _draft(site, known, header, segments, kind):
+            _fill(draft, kind)
     except MessageError as error:
-        return Reading(type=kind, control_id=control_id, outcome="malformed", fault=error.fault)
+        notes, fault = draft.notes if draft else [], error.fault
+        return Reading(
+            type=kind, control_id=control_id, outcome="malformed", notes=notes, fault=fault
+        )
     if draft is None or not draft.of_interest:
         notes = draft.notes if draft else [f"{kind} is of no interest."]
         return Reading(type=kind, control_id=control_id, outcome="ignored", notes=notes)
+    if header.code(11) in _NOT_PRODUCTION and not takes_tests:
+        return Reading(type=kind, control_id=control_id, outcome="malformed", fault=TEST_MESSAGE)
     if any(known.holds(event) for event, _ in draft.events):
         draft.events, draft.notes = [], [_RESEND]
     for event, _ in draft.events:
@@ -98,12 +112,14 @@ def _draft(site: Site, known: Known, header: Header, segments: Segments, kind: s
     sent = message.first(*(("EVN-6", "EVN-2") if kind in _BEDS else ()), "MSH-7")
     if sent is None:
         raise MessageError("MSH-7", "is required")
-    draft = Draft(site, message, known, moment(site, sent.text, sent.place))
+    return Draft(site, message, known, moment(site, sent.text, sent.place))
+
+
+def _fill(draft: Draft, kind: str) -> None:
     if kind in _BEDS:
         _BEDS[kind](draft)
     else:
         _schedule(draft, kind)
-    return draft
 
 
 def _schedule(draft: Draft, kind: str) -> None:
@@ -125,6 +141,9 @@ def _update(draft: Draft, story: Story, trigger: str, status: str) -> None:
     if not bookings.book(draft, story, stated, trigger, status):
         positions = draft.site.hl7.fields.duration
         cause = f"the case has no booking yet, and there is no length in {', '.join(positions)}"
+        if not reports and milestones.has_unknown(draft):
+            cause = f"no milestone has a name that is known or under hl7.milestones. Also, {cause}"
+            raise MessageError("OBX-3", cause)
         if not reports:
             raise MessageError("SCH-9" if "SCH-9" in positions else "", cause)
         draft.notes.append(f"Only milestones are taken, as {cause}.")

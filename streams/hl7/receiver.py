@@ -13,13 +13,14 @@ from domain.site import Site
 from monitor.metrics import SiteMetrics
 from state.lookup import Lookup
 from state.store import Appended, Store
-from streams.hl7.ack import acknowledge
-from streams.hl7.reader import Reading, read_messages
+from streams.hl7.ack import MALFORMED, NOT_PRODUCTION, NOT_STORED, STORED, Verdict, acknowledge
+from streams.hl7.reader import TEST_MESSAGE, Reading, read_messages
 from streams.hl7.wire import Header, Segments
 from streams.intake import Intake
 from streams.limits import LimitError, Sender, TooFastError
+from streams.live.clock import Clock
 
-_NOT_STORED = Fault("", "the message could not be stored. Send it again")
+_SEND_AGAIN = Fault("", "the message could not be stored. Send it again")
 
 log = logging.getLogger(__name__)
 
@@ -36,10 +37,12 @@ class Receiver:
     store: Store
     intake: Intake
     metrics: SiteMetrics
+    clock: Clock
 
     async def preview(self, messages: Sequence[Segments]) -> list[Reading]:
         lookup = Lookup(self.store.engine, self.site.id)
-        return await asyncio.to_thread(read_messages, self.site, messages, lookup)
+        is_live = self.clock is Clock.WALL
+        return await asyncio.to_thread(read_messages, self.site, messages, lookup, is_live)
 
     async def receive(
         self, messages: Sequence[Segments], sender: Sender, skip_bad: bool
@@ -80,7 +83,7 @@ class Receiver:
     async def answer(self, messages: Sequence[Segments], sender: Sender) -> list[bytes]:
         """An acknowledgement for each, whatever happens. AA follows the commit."""
         headers = [Header.of(segments[0]) for segments in messages]
-        fault = _NOT_STORED
+        fault = _SEND_AGAIN
         try:
             readings, _ = await self.receive(messages, sender, skip_bad=True)
         except TooFastError as error:
@@ -91,7 +94,13 @@ class Receiver:
             log_unforeseen(error)
         else:
             return [
-                acknowledge(header, "AE" if reading.fault else "AA", reading.fault)
+                acknowledge(header, _verdict(reading.fault), reading.fault)
                 for header, reading in zip(headers, readings, strict=True)
             ]
-        return [acknowledge(header, "AR", fault) for header in headers]
+        return [acknowledge(header, NOT_STORED, fault) for header in headers]
+
+
+def _verdict(fault: Fault | None) -> Verdict:
+    if fault is None:
+        return STORED
+    return NOT_PRODUCTION if fault == TEST_MESSAGE else MALFORMED

@@ -145,10 +145,15 @@ def test_a_database_failure_asks_for_the_message_again(service):
         refuse = "BEGIN SELECT RAISE(ABORT, 'refused'); END"
         database.execute(f"CREATE TRIGGER refuse BEFORE INSERT ON events {refuse}")
         refused = exchange(service, framed(booking("J1")))
+        enhanced = exchange(
+            service, framed(siu("S12", "07:00", "J1", facility="general", tail="|||AL|NE"))
+        )
         response = service.http.post(ROUTE, content=booking("J1"))
         database.execute("DROP TRIGGER refuse")
     assert (verdicts(refused), response.status_code) == ([("AR", "J1")], 503)
-    assert grown("hl7_messages_total", type="SIU^S12", outcome="failed") == 2
+    assert verdicts(enhanced) == [("CE", "1")]
+    assert b"|207^" in refused and b"|207^" in enhanced
+    assert grown("hl7_messages_total", type="SIU^S12", outcome="failed") == 3
     assert verdicts(exchange(service, framed(booking("J1")))) == [("AA", "J1")]
     assert logged(service, "J1") == ["case.booked"]
 
@@ -227,6 +232,29 @@ def test_nothing_that_identifies_a_patient_gets_past_the_door(service, tmp_path)
     everything = b"".join(said).upper()
     assert b'"SUBJECT":"P1"' in everything
     assert (secret.encode() in everything, born.encode() in everything) == (False, False)
+
+
+def test_a_live_day_takes_no_test_message_unless_its_site_asks_for_them(service, tmp_path):
+    def marked(mode, site, **header):
+        text = siu(
+            "S12", "202003020700", f"T-{mode}", start="202003020800", facility=site, **header
+        )
+        return text.replace("|P|2.5", f"|{mode}|2.5")
+
+    trial = SITE.replace("general", "trial") + "hl7.accept_test_messages = true"
+    with running_service([SITE, trial], tmp_path, "--mllp-port", 0, "--budget", 0) as live:
+        with mllp_client(live) as client:
+            answers = [
+                client.send_message(marked(mode, "general")) for mode in ("T", "D^T", "P^T", "")
+            ]
+            answers.append(client.send_message(marked("T", "general", tail="|||AL|NE")))
+            answers.append(client.send_message(marked("T", "trial")))
+        codes = [code for answer in answers for code, _ in verdicts(answer)]
+        assert codes == ["AR", "AR", "AA", "AA", "CR", "AA"]
+        assert b"|MSH^1^11|202^" in answers[0]
+        assert [event["subject"] for event in live.events("general")] == ["T-P", "T-"]
+    with mllp_client(service) as replaying:
+        assert verdicts(replaying.send_message(marked("T", "general"))) == [("AA", "1")]
 
 
 def test_a_port_in_use_is_named(tmp_path, service):

@@ -3,7 +3,7 @@
 import pytest
 
 from domain.events import parse_event
-from tests.support.hl7 import Feed, adt, bed_status, message, obx, segment, siu
+from tests.support.hl7 import Feed, adt, bed_status, message, obx, read, segment, siu
 
 BOOKING = siu("S12", "07:00", "C1", "AIP|1||S1|1.1")
 ENTERED = obx("intraop", "08:04")
@@ -150,3 +150,11 @@ def test_a_bed_status_and_a_move_that_agree_count_once(feed):
 
 def test_moves_elsewhere_in_the_hospital_are_left_alone(feed):
     assert feed.send(adt("A02", "07:10", "NICU^1^1", "5W^1^1"), adt("A03", "07:20", "5W^2^1")) == []
+
+
+def test_an_update_of_unknown_milestones_alone_is_refused_for_their_names():
+    (reading,) = read(message("SIU^S14", "08:05", "SCH||C9", obx("pt_enters", "08:04")))
+    assert reading.fault.field == "OBX-3"
+    assert "OBX pt_enters is left out, as it is not under hl7.milestones." in reading.notes
+    (reading,) = read(message("SIU^S14", "08:05", "SCH||C9", obx("CASE_START_TIME", "08:04")))
+    assert reading.fault.field == "SCH-9"

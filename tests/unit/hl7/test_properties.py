@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from domain.errors import Fault
-from streams.hl7.ack import acknowledge
+from streams.hl7.ack import MALFORMED, NOT_PRODUCTION, NOT_STORED, STORED, acknowledge
 from streams.hl7.framing import END, START, Deframer
 from streams.hl7.wire import Header, split_messages
 from tests.support.hl7 import Feed, adt, bed_status, events_of, message, obx, read, siu, verdicts
@@ -57,7 +57,7 @@ def test_a_damaged_message_is_read_or_refused_and_can_be_answered(edits):
     for segments, reading in zip(split_messages(data), read(data), strict=True):
         assert (reading.outcome == "accepted") == bool(reading.events)
         assert (reading.outcome == "malformed") == bool(reading.fault)
-        ack = acknowledge(Header.of(segments[0]), "AE", reading.fault or Fault("", "x"))
+        ack = acknowledge(Header.of(segments[0]), MALFORMED, reading.fault or Fault("", "x"))
         assert [line[:3] for line in ack.split(b"\r")] == [b"MSH", b"MSA", b"ERR", b""]
 
 
@@ -85,24 +85,26 @@ def test_a_feed_that_repeats_corrects_and_resends_ends_as_its_last_message_says(
 @pytest.mark.parametrize(
     "modes, answers",
     [
-        ("|", ["AA", "AE", "AR"]),
-        ("AL|NE", ["CA", "CE", "CR"]),
-        ("AL|AL", ["CA", "CE", "CR"]),
-        ("NE|AL", ["AA", "AE", "AR"]),
-        ("ER|AL", ["AA", "CE", "CR"]),
+        ("|", ["AA", "AE", "AR", "AR"]),
+        ("AL|NE", ["CA", "CE", "CR", "CE"]),
+        ("AL|AL", ["CA", "CE", "CR", "CE"]),
+        ("NE|AL", ["AA", "AE", "AR", "AR"]),
+        ("ER|AL", ["AA", "CE", "CR", "CE"]),
         ("SU|NE", ["CA"]),
         ("NE|NE", []),
     ],
 )
 def test_the_acknowledgement_is_in_the_mode_that_was_asked_for(modes, answers):
     header = Header.of(message("SIU^S12", "07:00", tail=f"|||{modes}").strip().encode())
-    acks = b"".join(acknowledge(header, code) for code in ("AA", "AE", "AR"))
+    acks = b"".join(
+        acknowledge(header, one) for one in (STORED, MALFORMED, NOT_PRODUCTION, NOT_STORED)
+    )
     assert verdicts(acks) == [(code, "1") for code in answers]
 
 
 def test_a_refusal_is_addressed_to_the_sender_in_its_own_delimiters():
     header = Header.of(b"MSH#$*!@#APP#MAIN#TF#general#2027##SIU$S12#77#T#2.3")
-    ack = hl7.parse(acknowledge(header, "AE", Fault("SCH-11.4", "is not # or $")))
+    ack = hl7.parse(acknowledge(header, MALFORMED, Fault("SCH-11.4", "is not # or $")))
     assert [ack[f"MSH.F{n}"] for n in (4, 5, 6, 11, 12)] == ["general", "APP", "MAIN", "T", "2.3"]
     assert [ack[f"MSA.F{n}"] for n in (1, 2, 3)] == ["AE", "77", "SCH-11.4: is not # or $"]
     assert str(ack.segment("ERR")[2]) == "SCH$1$11"
