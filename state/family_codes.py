@@ -4,10 +4,10 @@ import datetime as dt
 import secrets
 from collections.abc import Collection
 
-from sqlalchemy import Engine, select
-from sqlalchemy.dialects import postgresql, sqlite
+from sqlalchemy import select
 from sqlmodel import col
 
+from state.store import Store
 from state.tables import FamilyCodeRow
 
 LETTERS = "FHKLRUWXY"
@@ -17,15 +17,14 @@ _DAY = dt.timedelta(days=1)
 
 
 def family_codes(
-    engine: Engine, site_id: str, date: dt.date, cases: Collection[str], overnight: Collection[str]
+    store: Store, site_id: str, date: dt.date, cases: Collection[str], overnight: Collection[str]
 ) -> dict[str, str]:
     """Each case's code on that date, stored when first asked for. `overnight` ones keep theirs."""
-    dialect = sqlite if engine.dialect.name == "sqlite" else postgresql
-    insert = dialect.insert(FamilyCodeRow).on_conflict_do_nothing()
-    codes = _stored(engine, site_id, date)
+    insert = store.insert(FamilyCodeRow).on_conflict_do_nothing()
+    codes = _stored(store, site_id, date)
     # Another worker may give the case a code first, or give this code to another case.
     while missing := sorted(set(cases) - codes.keys()):
-        yesterday, today = _stored(engine, site_id, date - _DAY), set(codes.values())
+        yesterday, today = _stored(store, site_id, date - _DAY), set(codes.values())
         # Yesterday's are avoided too, or a family that is still waiting could follow a stranger.
         taken = today | set(yesterday.values())
         rows = []
@@ -34,17 +33,17 @@ def family_codes(
             code = kept if kept and kept not in today else _draw(taken)
             taken.add(code)
             rows.append({"site": site_id, "date": date, "case_id": case, "code": code})
-        with engine.begin() as connection:
+        with store.writing() as connection:
             connection.execute(insert, rows)
-        codes = _stored(engine, site_id, date)
+        codes = _stored(store, site_id, date)
     return {case: codes[case] for case in cases}
 
 
-def _stored(engine: Engine, site_id: str, date: dt.date) -> dict[str, str]:
+def _stored(store: Store, site_id: str, date: dt.date) -> dict[str, str]:
     query = select(col(FamilyCodeRow.case_id), col(FamilyCodeRow.code)).where(
         col(FamilyCodeRow.site) == site_id, col(FamilyCodeRow.date) == date
     )
-    with engine.connect() as connection:
+    with store.engine.connect() as connection:
         return {row.case_id: row.code for row in connection.execute(query)}
 
 

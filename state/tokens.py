@@ -7,11 +7,12 @@ import secrets
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from sqlalchemy import ColumnElement, Engine, Row, delete, insert, or_, select, update
+from sqlalchemy import ColumnElement, Row, delete, insert, or_, select, update
 from sqlmodel import col
 
 from domain.access import TOKEN_PREFIX, Caller
 from domain.errors import InputError
+from state.store import Store
 from state.tables import TokenRow
 
 _RANDOM_BYTES = 32
@@ -38,8 +39,8 @@ def digest_of(secret: str) -> str:
 
 
 class Tokens:
-    def __init__(self, engine: Engine) -> None:
-        self._engine = engine
+    def __init__(self, store: Store) -> None:
+        self._store = store
 
     def create(self, caller: Caller, lasts: dt.timedelta | None = None) -> str:
         """The new token, which cannot be had again."""
@@ -52,7 +53,7 @@ class Tokens:
     def sign_in(self, caller: Caller, lasts: dt.timedelta) -> str:
         """A token for one sitting. A person may have several, and those that have ended go."""
         secret = self._add(caller, lasts, is_sign_in=True)
-        with self._engine.begin() as connection:
+        with self._store.writing() as connection:
             connection.execute(
                 delete(TokenRow).where(col(TokenRow.is_sign_in), col(TokenRow.expires) < _now())
             )
@@ -77,7 +78,7 @@ class Tokens:
         return self._select(col(TokenRow.digest) == digest).get(digest)
 
     def any_made(self) -> bool:
-        with self._engine.connect() as connection:
+        with self._store.engine.connect() as connection:
             return connection.scalar(select(col(TokenRow.digest)).limit(1)) is not None
 
     def _add(self, caller: Caller, lasts: dt.timedelta | None, is_sign_in: bool) -> str:
@@ -90,18 +91,18 @@ class Tokens:
             created=now,
             expires=None if lasts is None else now + lasts,
         )
-        with self._engine.begin() as connection:
+        with self._store.writing() as connection:
             connection.execute(row)
         return secret
 
     def _revoke(self, *conditions: ColumnElement[bool]) -> int:
         change = update(TokenRow).where(_active(), *conditions).values(revoked=_now())
-        with self._engine.begin() as connection:
+        with self._store.writing() as connection:
             return connection.execute(change).rowcount
 
     def _select(self, *conditions: ColumnElement[bool]) -> dict[str, Token]:
         query = select(TokenRow).where(*conditions).order_by(col(TokenRow.created))
-        with self._engine.connect() as connection:
+        with self._store.engine.connect() as connection:
             return {row.digest: _token(row) for row in connection.execute(query)}
 
 

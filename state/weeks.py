@@ -5,13 +5,14 @@ import zlib
 from collections.abc import Mapping
 from typing import Any
 
-from sqlalchemy import ColumnElement, Engine, Row, delete, func, insert, select, update
+from sqlalchemy import ColumnElement, Row, delete, func, insert, select, update
 from sqlalchemy.exc import IntegrityError
 from sqlmodel import col
 
 from domain.site import Site
 from domain.waiting import JobStatus, WeekJob
 from domain.week import Progress, WeekRequest
+from state.store import Store
 from state.tables import WeekPartRow, WeekRow
 
 JOBS_KEPT = 20
@@ -29,8 +30,8 @@ def packed(text: str) -> bytes:
 class Weeks:
     """One site's jobs. One that has ended never changes its status again."""
 
-    def __init__(self, engine: Engine, site: Site) -> None:
-        self._engine, self._site = engine, site
+    def __init__(self, store: Store, site: Site) -> None:
+        self._store, self._site = store, site
         self._of_site = col(WeekRow.site) == site.id
 
     def add(self, request: WeekRequest, cases: int, sources: str) -> int:
@@ -39,7 +40,7 @@ class Weeks:
         row |= {"site": self._site.id, "created": _now(), "alive": _now(), "stopping": False}
         while True:
             try:
-                with self._engine.begin() as connection:
+                with self._store.writing() as connection:
                     number = (connection.scalar(latest) or 0) + 1
                     connection.execute(insert(WeekRow), {**row, "id": number})
                     part = self._parts(number, {SOURCES: packed(sources)})
@@ -53,7 +54,7 @@ class Weeks:
     def jobs(self, number: int | None = None) -> list[WeekJob]:
         """That one, or all, newest first."""
         query = select(WeekRow).where(self._of_site if number is None else self._job(number))
-        with self._engine.connect() as connection:
+        with self._store.engine.connect() as connection:
             rows = connection.execute(query.order_by(col(WeekRow.id).desc())).all()
         silent = [r for r in rows if r.status in ("queued", "running") and r.alive < _lately()]
         for row in silent:
@@ -64,7 +65,7 @@ class Weeks:
     def part(self, number: int, key: str) -> bytes | None:
         """As JSON."""
         query = select(col(WeekPartRow.body)).filter_by(site=self._site.id, week=number, key=key)
-        with self._engine.connect() as connection:
+        with self._store.engine.connect() as connection:
             body = connection.scalar(query)
         return zlib.decompress(body) if body else None
 
@@ -83,7 +84,7 @@ class Weeks:
     def finish(self, number: int, parts: Mapping[str, bytes]) -> None:
         """The parts are `packed`."""
         done = update(WeekRow).where(self._job(number), _UNFINISHED).values(status="done")
-        with self._engine.begin() as connection:
+        with self._store.writing() as connection:
             if connection.execute(done).rowcount:
                 connection.execute(insert(WeekPartRow), self._parts(number, parts))
 
@@ -97,7 +98,7 @@ class Weeks:
         self, number: int, condition: ColumnElement[bool], **values: object
     ) -> Row[Any] | None:
         change = update(WeekRow).where(self._job(number), condition).values(values)
-        with self._engine.begin() as connection:
+        with self._store.writing() as connection:
             return connection.execute(change.returning(col(WeekRow.stopping))).first()
 
     def _drop_before(self, number: int) -> None:
@@ -107,7 +108,7 @@ class Weeks:
             ~_UNFINISHED | (col(WeekRow.alive) < _lately()),
         )
         parts = col(WeekPartRow.week).in_(select(col(WeekRow.id)).where(*old))
-        with self._engine.begin() as connection:
+        with self._store.writing() as connection:
             connection.execute(delete(WeekPartRow).filter_by(site=self._site.id).where(parts))
             connection.execute(delete(WeekRow).where(*old))
 

@@ -30,7 +30,7 @@ class Front:
     def __init__(self, settings: Settings, store: Store, stack: contextlib.ExitStack) -> None:
         self._settings = settings
         self._tls, self._provider = server_tls(settings), _provider(settings)
-        self._keyring = Keyring(Tokens(store.engine), always_required=self._provider is not None)
+        self._keyring = Keyring(Tokens(store), always_required=self._provider is not None)
         check_exposure(settings, self._keyring.token_required)
         self.api_socket = stack.enter_context(claim_port(settings.host, settings.port, "--port"))
         self._api_url = address_of(settings, self.api_socket.getsockname()[1])

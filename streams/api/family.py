@@ -78,9 +78,7 @@ async def _entries(served: ServedSite, backend: Backend) -> list[FamilyCode]:
         return []
     stages, date = _stages(plan), site.local_date(plan.as_of)
     overnight = stages.keys() - _new_today(site, plan)
-    codes = await asyncio.to_thread(
-        family_codes, backend.store.engine, site.id, date, stages, overnight
-    )
+    codes = await asyncio.to_thread(family_codes, backend.store, site.id, date, stages, overnight)
     return [FamilyCode(case=case, code=codes[case], status=stages[case]) for case in sorted(stages)]
 
 

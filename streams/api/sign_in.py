@@ -81,14 +81,14 @@ def finish_sign_in(finish: SignInFinish, provider: TheProvider, backend: TheBack
     if not caller.roles:
         detail = f"{caller.name} has no role at any site here. Ask whoever runs the service."
         raise ProblemError(403, detail)
-    return SignedIn(token=Tokens(backend.store.engine).sign_in(caller, SITTING))
+    return SignedIn(token=Tokens(backend.store).sign_in(caller, SITTING))
 
 
 @router.post("/sign-out")
 def sign_out(request: Request, standing: TheStanding, backend: TheBackend) -> Standing:
     """Revokes the token that was sent, if it came from a sign-in."""
     if standing.caller:
-        Tokens(backend.store.engine).sign_out(bearer_token(request))
+        Tokens(backend.store).sign_out(bearer_token(request))
     return standing.model_copy(update={"caller": None})
 
 

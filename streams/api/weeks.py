@@ -51,7 +51,7 @@ class Publishing(Model):
 
 
 def _weeks(served: TheSite, backend: TheBackend) -> Weeks:
-    return Weeks(backend.store.engine, served.site)
+    return Weeks(backend.store, served.site)
 
 
 TheWeeks = Annotated[Weeks, Depends(_weeks)]

@@ -104,7 +104,7 @@ def test_a_failing_probe_tells_its_cause_to_nobody_without_a_token(service, call
 
 def test_ended_sign_ins_are_cleared_and_revoked_tokens_are_kept(database_url):
     with closing(Store.open(database_url)) as store:
-        tokens, person = Tokens(store.engine), Caller(name="CN1", roles={"general": "viewer"})
+        tokens, person = Tokens(store), Caller(name="CN1", roles={"general": "viewer"})
         tokens.sign_out(tokens.create(person))
         tokens.sign_in(person, dt.timedelta())
         tokens.sign_out(tokens.sign_in(person, dt.timedelta(hours=1)))
@@ -137,12 +137,16 @@ def test_events_record_the_verified_caller_whatever_they_claim(service, call, to
         ("a publisher", None),
         ("a coordinator", "a coordinator"),
     ]
+    service.plan(service.events()[-1]["sequence"])
+    trail = call(tokens["viewer"], "GET", "/v1/sites/general/days/2027-03-02/events").json()
+    signed = [(one["caller"], one["actor"]) for one in trail["events"]]
+    assert signed[-2:] == [("a publisher", None), ("a coordinator", "a coordinator")]
 
 
 def test_an_expired_token_is_refused(folder, call):
     with closing(Store.in_folder(folder / "data")) as store:
         caller = Caller(name="lapsed", roles={"general": "viewer"})
-        token = Tokens(store.engine).create(caller, dt.timedelta(seconds=-1))
+        token = Tokens(store).create(caller, dt.timedelta(seconds=-1))
     assert call(token, "GET", "/v1/sites").status_code == 401
 
 
@@ -215,4 +219,4 @@ def test_a_service_is_open_to_this_machine_until_its_first_token_and_never_again
         eventually(lambda: status(**bearer(token)) == 401, "the revocation")
         assert status() == 401
     with closing(Store.in_folder(tmp_path / "data")) as store:
-        assert Tokens(store.engine).any_made()
+        assert Tokens(store).any_made()

@@ -2,8 +2,8 @@ import datetime as dt
 import re
 from concurrent.futures import ThreadPoolExecutor
 
-from state.database import open_database
 from state.family_codes import family_codes
+from state.store import Store
 from tests.support.feed import SITE, booking, event
 from tests.support.service import running_service
 
@@ -12,15 +12,15 @@ CASES = [f"C{number}" for number in range(300)]
 
 
 def database(folder, name):
-    return open_database(f"sqlite:///{folder}/{name}.db")
+    return Store.open(f"sqlite:///{folder}/{name}.db")
 
 
 def test_workers_that_ask_together_agree_on_one_code_for_each_case(database_url):
-    def ask(engine):
-        return family_codes(engine, "general", TODAY, CASES, ())
+    def ask(store):
+        return family_codes(store, "general", TODAY, CASES, ())
 
     with ThreadPoolExecutor(4) as workers:
-        first, *others = workers.map(ask, [open_database(database_url) for _ in range(4)])
+        first, *others = workers.map(ask, [Store.open(database_url) for _ in range(4)])
     assert others == [first] * 3
     assert len(set(first.values())) == len(CASES)
     assert all(re.fullmatch(r"[A-Z]-\d{3}", code) for code in first.values())
@@ -32,16 +32,16 @@ def test_another_database_gives_the_same_cases_other_codes(tmp_path):
 
 
 def test_only_an_overnight_case_has_any_of_yesterdays_codes(database_url):
-    engine = open_database(database_url)
-    before = family_codes(engine, "general", TODAY, CASES, ())
-    after = family_codes(engine, "general", TOMORROW, CASES, ["C7"])
+    store = Store.open(database_url)
+    before = family_codes(store, "general", TODAY, CASES, ())
+    after = family_codes(store, "general", TOMORROW, CASES, ["C7"])
     assert after["C7"] == before["C7"]
     assert set(after.values()) & set(before.values()) == {before["C7"]}
 
 
 def test_codes_do_not_run_out(database_url):
     cases = [str(number) for number in range(9000)]
-    codes = family_codes(open_database(database_url), "general", TODAY, cases, ())
+    codes = family_codes(Store.open(database_url), "general", TODAY, cases, ())
     assert len(set(codes.values())) == 9000
 
 

@@ -150,7 +150,7 @@ def test_other_tables_lose_only_what_is_old_and_done_with(database_url, store):
     record(store, four_weeks())
     record(store, four_weeks(), make_site(id="other"))
     for date in (DATE, NOW.date()):
-        family_codes(store.engine, SITE.id, date, ["C1"], ())
+        family_codes(store, SITE.id, date, ["C1"], ())
     letters = DeadLetters(store)
     letters.add(*(DeadLetter(name, at("08:00"), "", None, "", None) for name in ("open", "done")))
     letters.close("done", "dropped")

@@ -1,11 +1,16 @@
 import datetime as dt
 
 import pytest
+from sqlalchemy import event as sql_event
+from sqlalchemy.exc import OperationalError
 
+from domain.access import Caller
 from domain.case import Case
 from domain.week import WeekRequest
 from state import weeks as stored_weeks
+from state.family_codes import family_codes
 from state.store import Store
+from state.tokens import Tokens
 from state.waiting_list import StoredList
 from state.weeks import ABANDONED, JOBS_KEPT, SOURCES, STUDY, Weeks, packed
 from tests.support.events import DATE, at, booked, event, make_site, retraction
@@ -21,7 +26,7 @@ def store(database_url):
 
 
 def test_a_silent_job_has_failed_for_good_and_old_jobs_are_dropped(store, monkeypatch):
-    weeks = Weeks(store.engine, SITE)
+    weeks = Weeks(store, SITE)
     number = weeks.add(REQUEST, 1, "{}")
     assert weeks.report(number, "running", None)
     monkeypatch.setattr(stored_weeks, "LONGEST_SILENCE", dt.timedelta(seconds=-5))
@@ -54,3 +59,22 @@ def test_where_a_case_stands_follows_the_log_and_its_retractions(store):
     assert statuses(1) == {"A": "started", "B": "returned", "C": "waiting"}
     assert on(3).read()["B"].entry.case.release_date == DATE
     assert statuses(30) == {"B": "returned", "C": "waiting"}
+
+
+@pytest.mark.parametrize(
+    "write",
+    [
+        lambda store: Weeks(store, SITE).add(REQUEST, 1, "{}"),
+        lambda store: Weeks(store, SITE).stop(1),
+        lambda store: Tokens(store).create(Caller(name="emr", roles={"general": "publisher"})),
+        lambda store: Tokens(store).revoke("emr"),
+        lambda store: family_codes(store, SITE.id, DATE, ["C1"], ()),
+    ],
+)
+def test_the_store_knows_of_a_refused_write_to_any_table(tmp_path, write):
+    store = Store.in_folder(tmp_path)
+    sql_event.listen(store.engine, "checkout", lambda raw, *_: raw.execute("PRAGMA query_only = 1"))
+    with pytest.raises(OperationalError, match="readonly"):
+        write(store)
+    assert store.refuses_writes
+    store.close()

@@ -101,7 +101,7 @@ def _database(flags: dict[str, Any], may_be_new: bool = False) -> Iterator[tuple
 def _tokens(store: "Store") -> "Tokens":
     from state.tokens import Tokens
 
-    return Tokens(store.engine)
+    return Tokens(store)
 
 
 def _described(one: "Token") -> dict[str, object]:
