@@ -202,6 +202,11 @@ class Day(Model):
         )
 
 
+def assumed_duration_min(site: Site, case: Case) -> int:
+    """For an emergency that came with no length."""
+    return max(site.day.emergency_duration_min, case.prep_min + case.wake_min + 1)
+
+
 def _date_of_times(site: Site, case: Case) -> dt.date | None:
     for when in (case.booked_start, case.earliest):
         if isinstance(when, dt.datetime):
@@ -219,7 +224,7 @@ def _with_defaults(site: Site, case: Case) -> tuple[Case, list[Alert]]:
             alerts.append(Alert(kind="unknown_urgency", message=message, case=case.id))
         case = case.model_copy(update={"urgency": urgency})
     if case.duration_min is None and not case.surgery_min:
-        duration = max(site.day.emergency_duration_min, case.prep_min + case.wake_min + 1)
+        duration = assumed_duration_min(site, case)
         message = f"{case.id} came with no duration, so {duration} min is assumed."
         alerts.append(Alert(kind="assumed_duration", message=message, case=case.id))
         case = case.model_copy(update={"duration_min": duration})

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 from domain.alert import Alert
 from domain.case import Case
-from domain.day import BedStay, Day, Margin, Outage
+from domain.day import BedStay, Day, Margin, Outage, assumed_duration_min
 from domain.durations import Durations
 from domain.errors import InputError
 from domain.resources import Room, Surgeon
@@ -109,8 +109,7 @@ class Horizon:
             self.alerts.append(Alert(kind="urgent_on_list", message=message, case=case.id))
             changes |= {"urgency": ELECTIVE, "priority": _TOP_PRIORITY}
             if case.duration_min is None and not case.surgery_min:
-                least = case.prep_min + case.wake_min + 1
-                changes["duration_min"] = max(self.site.day.emergency_duration_min, least)
+                changes["duration_min"] = assumed_duration_min(self.site, case)
         if case.date is None and isinstance(case.booked_start, dt.datetime):
             changes["date"] = self.site.local_date(self.site.instant(case.booked_start))
         if self.is_overdue(case):
