@@ -104,6 +104,18 @@ def order_shown(texts: Iterable[str]) -> bool | None:
     return orders.pop() if len(orders) == 1 else None
 
 
+def has_date(text: str) -> bool:
+    """Whether it begins with one, in either order."""
+    return bool(_dates([text], True) or _dates([text], False))
+
+
+def dates_within(text: str) -> list[str]:
+    """The dates among other words, such as a title's. Digits alone are not taken for one."""
+    forms = (re.compile(rf"(?<![\w/.-]){form.pattern}") for form in (_EITHER_WAY, *_ONE_WAY))
+    found = (match[0] for form in forms for match in form.finditer(text.lower()))
+    return [one for one in found if not one.isdecimal() and has_date(one)]
+
+
 def decide_order(texts: Iterable[str], asked: dt.date | None) -> tuple[bool, str | None]:
     """Whether the day comes first, and what to tell the user where that was not proven."""
     votes: Counter[bool] = Counter()

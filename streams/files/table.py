@@ -12,7 +12,7 @@ from domain.errors import InputError
 from domain.values import DAY_MIN
 from streams.files.cells import are_days, is_blank, items, plain
 from streams.files.columns import Column, Layout, is_identity, lay_out
-from streams.files.dates import UnclearOrderError, decide_order, order_shown
+from streams.files.dates import UnclearOrderError, decide_order, has_date, order_shown
 from streams.files.furniture import Furniture, is_footer, is_sum, is_total
 from streams.files.grid import Grid
 from streams.files.headings import ACTUAL_KEYS, DATE_KEYS, PLACE_KEYS, TIME_KEYS, WAITING_KEYS
@@ -20,6 +20,7 @@ from streams.files.options import ReadOptions
 from streams.files.records import BadRowError, CaseFile, Record, skip_or_refuse, without_repeats
 from streams.files.rows import RowReader
 from streams.files.spelling import respell
+from streams.files.title import title_date
 
 _NIGHT_ENDS = dt.time(5)
 _MOST_ROWS_NAMED = 5
@@ -45,6 +46,9 @@ def read_table(grid: Grid, options: ReadOptions) -> CaseFile:
     respell([row.texts for row in rows], options.spellings)
     columns = _with_units_seen(columns, rows, notes)
     reader = RowReader(columns, _day_first(rows, options, grid, notes), options)
+    is_undated = not (options.waiting_list or options.places_only or _has_dates(rows))
+    if is_undated and (date := title_date(grid, options, notes)):
+        rows = [row._replace(texts={**row.texts, "date": str(date)}) for row in rows]
 
     bad: list[BadRowError] = []
     # Read lazily, so that all faults come in the order of their rows.
@@ -144,6 +148,11 @@ def _day_first(rows: list[_Row], options: ReadOptions, grid: Grid, notes: list[s
     return day_first
 
 
+def _has_dates(rows: list[_Row]) -> bool:
+    times = (row.texts[key] for row in rows for key in TIME_KEYS if key in row.texts)
+    return any("date" in row.texts for row in rows) or any(has_date(plain(t)) for t in times)
+
+
 def _dates_in(row: _Row) -> Iterator[str]:
     yield from (row.texts[key] for key in (*TIME_KEYS, *DATE_KEYS) if key in row.texts)
     yield from (re.split("[:=]", cost)[0] for cost in items(row.texts.get("day_costs", "")))
@@ -191,7 +200,7 @@ def _records(
             continue
         try:
             # A row with one cell is a heading, a footer or a note, and could say anything.
-            quote = row.may_quote and len(row.texts) > 1
+            quote = row.may_quote and len(row.texts.keys() & reader.columns.keys()) > 1
             yield row.place, reader.read(row.place, row.texts, quote)
         except BadRowError as error:
             bad.append(error)

@@ -221,3 +221,40 @@ def test_the_time_in_and_the_actual_minutes_give_the_time_out():
     (record,) = read("id,duration,Wheels In,Actual Minutes\nA,60,23:30,75").records
 
     assert record.milestones(dt.date(2027, 3, 2))["out_of_room"] == dt.datetime(2027, 3, 3, 0, 45)
+
+
+UNDATED = "Case No,Theatre,Start,Duration\n1,T1,8:00,90\n"
+
+
+@pytest.mark.parametrize(
+    "title, options, day",
+    [
+        ("Theatre 1 list - Monday 22nd March 2027", {}, 22),
+        ("Theatre 1 - 22 March 2027", {}, 22),
+        ('"List for March 22, 2027"', {}, 22),
+        ("Main theatres\nDate:,2027-03-22 00:00:00\nPrinted 19/03/2027", {}, 22),
+        ("List 3/22/2027 (printed 3/19/2027)", {}, 22),
+        ("List 02/03/2027", {"day_first": True}, 2),
+        ("List 02.03.2027", {}, 2),
+        ("List 02/03/2027", {}, None),
+        ("List 22/03/2027", {"date": dt.date(2027, 3, 23)}, None),
+        ("List 22/03/2027", {"waiting_list": True}, None),
+        ("Report generated 2027-03-19 17:02", {}, None),
+        ("Week commencing 22 March 2027", {}, None),
+        ("Lists 22/03/2027 - 26/03/2027", {}, None),
+        ("Lists 22-26 March 2027", {}, None),
+        ("Lists 22 March to 26 March 2027", {}, None),
+        ("List no. 20270322", {}, None),
+    ],
+)
+def test_undated_cases_take_the_one_date_that_the_title_gives_the_list(title, options, day):
+    contents = read(f"{title}\n{UNDATED}", **options)
+    assert [case.date for case in contents.cases] == [day and dt.date(2027, 3, day)]
+    assert not day or "as the title says" in contents.assumptions[-1]
+
+
+def test_a_title_gives_way_to_the_cases_own_dates_and_says_so_of_the_date_asked_for():
+    dated = UNDATED.replace("8:00", "23/03/2027 8:00")
+    assert read(f"List 22/03/2027\n{dated}").cases == read(dated).cases
+    (note,) = read(f"List 22/03/2027\n{UNDATED}", date=dt.date(2027, 3, 23)).assumptions
+    assert note == "The title says 2027-03-22, but the cases were taken to be for 2027-03-23."
