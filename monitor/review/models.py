@@ -136,6 +136,9 @@ class AuditedEvent(Model):
     """When it was stored, on the wall clock."""
     subject: str | None
     actor: str | None
+    """Who acted, by the sender's word."""
+    caller: str | None
+    """The name of the token that sent it, which the service verified."""
     data: dict[str, JsonValue]
     retracted: bool
     retracts: int | None = None

@@ -88,6 +88,7 @@ class Record:
             received=received and self.site.local(received),
             subject=event.subject,
             actor=event.actor,
+            caller=event.caller,
             data=dump_event(event)["data"],
             retracted=fact.key in self._void,
             retracts=sequences.get(target) if target else None,
