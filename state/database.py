@@ -3,18 +3,13 @@
 import sqlite3
 import threading
 import time
-from pathlib import Path
 
-from alembic import command
-from alembic.config import Config
-from alembic.runtime.migration import MigrationContext
-from alembic.script import ScriptDirectory
 from sqlalchemy import URL, Connection, Engine, create_engine, event, func, make_url, select
 from sqlalchemy.exc import ArgumentError, DataError, DBAPIError, SQLAlchemyError
 
 from domain.errors import InputError
+from state.schema import upgrade
 
-_MIGRATIONS = Path(__file__).with_name("migrations")
 _LOCK_WAIT_S = 30
 _KEPT_WAL_BYTES = 16 * 2**20
 _MIGRATION_LOCK_ID = 0x7468_6561_7472
@@ -116,19 +111,3 @@ def _switch_to_wal(connection: Connection) -> None:
             if cause_of(error) != "database is locked" or time.monotonic() > deadline:
                 raise
         time.sleep(0.05)
-
-
-def schema_revision(connection: Connection) -> str | None:
-    return MigrationContext.configure(connection).get_current_revision()
-
-
-def upgrade(connection: Connection, revision: str = "head") -> None:
-    config = Config(attributes={"connection": connection})
-    config.set_main_option("script_location", str(_MIGRATIONS).replace("%", "%%"))
-    known = {script.revision for script in ScriptDirectory.from_config(config).walk_revisions()}
-    current = schema_revision(connection) or revision
-    if current not in {*known, "head"}:
-        raise InputError(
-            f"it was written by a newer release (schema {current}), and has been left untouched."
-        )
-    command.upgrade(config, revision)

@@ -1,11 +1,9 @@
 """The durable store: each site's event log, published plans and latest snapshot."""
 
 import datetime as dt
-import json
 import secrets
 import threading
 import time
-from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass
@@ -13,9 +11,21 @@ from itertools import islice
 from pathlib import Path
 from typing import NamedTuple, Self
 
-from sqlalchemy import URL, Connection, Engine, bindparam, func, insert, select, update
+from sqlalchemy import (
+    URL,
+    Connection,
+    Engine,
+    Executable,
+    Text,
+    bindparam,
+    cast,
+    func,
+    insert,
+    select,
+    update,
+)
 from sqlalchemy.dialects import postgresql, sqlite
-from sqlalchemy.exc import OperationalError
+from sqlalchemy.exc import IntegrityError, OperationalError
 from sqlmodel import SQLModel, col
 
 from domain.errors import InputError
@@ -23,11 +33,11 @@ from domain.events import Event
 from domain.plan import Plan
 from domain.site import Site
 from state.database import open_database
+from state.duplicates import already_stored
 from state.history import History
 from state.log import LogEntry, Resolution
-from state.rows import as_stored, entry_of, event_columns, in_parts, last_plan, plan_columns
+from state.rows import as_stored, entry_of, event_columns, last_plan, plan_columns
 from state.tables import EventRow, PlanRow, SiteRow, SnapshotRow
-from state.upkeep.tombstones import pruned_among
 
 _MOST_JUST_WRITTEN = 10_000
 DATABASE_FILE = "theatreflow.db"
@@ -35,25 +45,13 @@ NEWS_CHANNEL = "theatreflow"
 _DOUBT_S = 5.0
 
 # Building a statement takes longer than running it, so those that each event needs are built once.
-_OF_SITE = col(SiteRow.id) == bindparam("site")
 _PROGRESS = select(col(SiteRow.id), col(SiteRow.last_sequence), col(SiteRow.last_version))
-_SITE_PROGRESS = _PROGRESS.where(_OF_SITE)
-_ADVANCE = (
-    update(SiteRow)
-    .where(_OF_SITE)
-    .values(last_sequence=bindparam("sequence"), last_version=bindparam("version"))
-)
-_ADVANCE_AND_TELL = _ADVANCE.returning(func.pg_notify(NEWS_CHANNEL, bindparam("news")))
+_SITE_PROGRESS = _PROGRESS.where(col(SiteRow.id) == bindparam("site"))
 _EVENTS_AFTER = (
     select(EventRow)
     .where(col(EventRow.site) == bindparam("site"), col(EventRow.sequence) > bindparam("after"))
     .order_by(col(EventRow.sequence))
     .limit(bindparam("limit"))
-)
-_STORED_IDS = select(col(EventRow.id)).where(
-    col(EventRow.site) == bindparam("site"),
-    col(EventRow.source) == bindparam("source"),
-    col(EventRow.id).in_(bindparam("ids", expanding=True)),
 )
 _ADD_EVENTS, _ADD_PLAN = insert(EventRow), insert(PlanRow)
 
@@ -108,14 +106,7 @@ class Store:
         self._doubted_until = 0.0
         self._just_written: dict[object, Event] = {}
         """By body. Parsing them again for the fold would take a fifth of a flood's time."""
-        self._lock_row = (
-            self.insert(SiteRow)
-            .values(id=bindparam("site"), last_sequence=0, last_version=0)
-            .on_conflict_do_update(
-                index_elements=["id"], set_={"last_sequence": col(SiteRow.last_sequence)}
-            )
-            .returning(*_PROGRESS.selected_columns)
-        )
+        self._advancing = self._advancing_statement()
 
     @classmethod
     def open(cls, url: str | URL, patient: bool = False) -> Self:
@@ -144,25 +135,17 @@ class Store:
 
     def append(self, site_id: str, events: Sequence[Event]) -> Appended:
         """Store the events that are new. They are durable when this returns."""
-        columns = [event_columns(event) for event in events]
+        written = [(event, event_columns(event)) for event in events]
         if len(self._just_written) > _MOST_JUST_WRITTEN:  # Another worker is reading them.
             self._just_written.clear()
-        with self.writing() as connection:
-            _, last, version = self._lock_site(connection, site_id)
-            seen = _already_stored(connection, site_id, events)
-            shared = {"site": site_id, "received": as_stored(dt.datetime.now(dt.UTC))}
-            rows, new = [], []
-            for event, own in zip(events, columns, strict=True):
-                new.append((event.source, event.id) not in seen)
-                if new[-1]:
-                    seen.add((event.source, event.id))
-                    last += 1
-                    rows.append({**shared, **own, "sequence": last})
-                    self._just_written[own["body"]] = event
-            if rows:
-                connection.execute(_ADD_EVENTS, rows)
-                self._advance(connection, Progress(site_id, last, version))
-        return Appended(len(rows), len(events) - len(rows), last, tuple(new))
+        try:
+            with self.writing() as connection:
+                return self._append(connection, site_id, written)
+        except IntegrityError:
+            # Another worker stored one of them meanwhile. This time, look while holding the lock.
+            with self.writing() as connection:
+                self._advance(connection, site_id)
+                return self._append(connection, site_id, written)
 
     def read(self, site_id: str, after: int, limit: int) -> list[LogEntry]:
         """The entries that follow that sequence, in log order."""
@@ -175,10 +158,12 @@ class Store:
         return History(self._engine, site)
 
     def last_sequence(self, site_id: str) -> int:
-        return self._progress_of(site_id).sequence
+        with self._engine.connect() as connection:
+            return _progress_of(connection, site_id).sequence
 
     def last_version(self, site_id: str) -> int:
-        return self._progress_of(site_id).version
+        with self._engine.connect() as connection:
+            return _progress_of(connection, site_id).version
 
     def progress(self) -> list[Progress]:
         with self._engine.connect() as connection:
@@ -223,13 +208,11 @@ class Store:
         document = plan.model_dump_json().encode()
         row = plan_columns(plan, document)
         with self.writing() as connection:
-            _, sequence, latest = self._lock_site(connection, plan.site)
-            if plan.version != latest + 1:
+            if (due := self._advance(connection, plan.site, plans=1).version) != plan.version:
                 raise VersionConflictError(
-                    f"Plan {plan.version} of {plan.site} does not follow the stored plan {latest}."
+                    f"Plan {plan.version} of {plan.site} does not follow the stored plan {due - 1}."
                 )
             connection.execute(_ADD_PLAN, row)
-            self._advance(connection, Progress(plan.site, sequence, plan.version))
         return document
 
     def latest_plan(self, site_id: str) -> Plan | None:
@@ -267,34 +250,49 @@ class Store:
         """One that can be told what to do on a conflict."""
         return postgresql.insert(table) if self.is_shared else sqlite.insert(table)
 
-    def _progress_of(self, site_id: str) -> Progress:
-        with self._engine.connect() as connection:
-            row = connection.execute(_SITE_PROGRESS, {"site": site_id}).first()
-        return Progress(*row) if row else Progress(site_id, 0, 0)
+    def _append(
+        self, connection: Connection, site_id: str, events: list[tuple[Event, dict[str, object]]]
+    ) -> Appended:
+        seen = already_stored(connection, site_id, ((one.source, one.id) for one, _ in events))
+        rows, new = [], []
+        for event, row in events:
+            new.append((event.source, event.id) not in seen)
+            if new[-1]:
+                seen.add((event.source, event.id))
+                rows.append(row)
+                self._just_written[row["body"]] = event
+        if not rows:
+            return Appended(0, len(events), _progress_of(connection, site_id).sequence, tuple(new))
+        last = self._advance(connection, site_id, events=len(rows)).sequence
+        received = as_stored(dt.datetime.now(dt.UTC))
+        for sequence, row in enumerate(rows, last - len(rows) + 1):
+            row.update(site=site_id, sequence=sequence, received=received)
+        connection.execute(_ADD_EVENTS, rows)
+        return Appended(len(rows), len(events) - len(rows), last, tuple(new))
 
-    def _lock_site(self, connection: Connection, site_id: str) -> Progress:
-        """Its counters, held against other writers until the commit."""
-        return Progress(*connection.execute(self._lock_row, {"site": site_id}).one())
+    def _advance(
+        self, connection: Connection, site_id: str, events: int = 0, plans: int = 0
+    ) -> Progress:
+        """The site's counters after adding those, held against other writers until the commit."""
+        added = {"site": site_id, "events": events, "plans": plans}
+        return Progress(*connection.execute(self._advancing, added).one()[:3])
 
-    def _advance(self, connection: Connection, progress: Progress) -> None:
-        if self.is_shared:
-            news = json.dumps([self.name, *progress])
-            connection.execute(_ADVANCE_AND_TELL, progress._asdict() | {"news": news})
-        else:
-            connection.execute(_ADVANCE, progress._asdict())
+    def _advancing_statement(self) -> Executable:
+        first = self.insert(SiteRow).values(
+            id=bindparam("site"), last_sequence=bindparam("events"), last_version=bindparam("plans")
+        )
+        sums = {
+            "last_sequence": col(SiteRow.last_sequence) + first.excluded.last_sequence,
+            "last_version": col(SiteRow.last_version) + first.excluded.last_version,
+        }
+        counters = _PROGRESS.selected_columns
+        advancing = first.on_conflict_do_update(index_elements=["id"], set_=sums)
+        if not self.is_shared:
+            return advancing.returning(*counters)
+        news = cast(func.json_build_array(cast(self.name, Text), *counters), Text)
+        return advancing.returning(*counters, func.pg_notify(NEWS_CHANNEL, news))
 
 
-def _already_stored(
-    connection: Connection, site_id: str, events: Sequence[Event]
-) -> set[tuple[str, str]]:
-    # One source at a time: SQLite scans the site's whole log for a list of (source, id) pairs.
-    ids_by_source = defaultdict(list)
-    for event in events:
-        ids_by_source[event.source].append(event.id)
-    stored: set[tuple[str, str]] = set()
-    for source, ids in ids_by_source.items():
-        for part in in_parts(ids):
-            some = {"site": site_id, "source": source, "ids": part}
-            stored.update((source, found) for found in connection.scalars(_STORED_IDS, some))
-    # Second, so that an event which is being pruned is found in one place or the other.
-    return stored | pruned_among(connection, site_id, ((e.source, e.id) for e in events))
+def _progress_of(connection: Connection, site_id: str) -> Progress:
+    row = connection.execute(_SITE_PROGRESS, {"site": site_id}).first()
+    return Progress(*row) if row else Progress(site_id, 0, 0)

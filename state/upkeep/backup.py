@@ -12,7 +12,8 @@ from pathlib import Path
 from sqlalchemy import URL, Connection, Engine, MetaData, Table, func, select, text
 
 from domain.errors import InputError
-from state.database import connect_database, schema_revision, upgrade
+from state.database import connect_database
+from state.schema import schema_revision, upgrade
 
 Rows = dict[str, int]
 """How many there are in each table."""

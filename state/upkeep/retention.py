@@ -8,6 +8,7 @@ from sqlalchemy import ColumnElement, Select, delete, func, select, tuple_
 from sqlmodel import SQLModel, col
 
 from domain.site import Site
+from state.duplicates import remember_pruned
 from state.log import LogEntry
 from state.rows import VALUES_PER_QUERY, entry_of, in_parts
 from state.store import Store
@@ -15,7 +16,6 @@ from state.tables import DeadLetterRow, EventRow, FamilyCodeRow, OutboxRow, Plan
 from state.upkeep.horizon import Horizon
 from state.upkeep.old_events import OldEvents, date_of, listed_cases
 from state.upkeep.tables import HorizonRow
-from state.upkeep.tombstones import remember_pruned
 
 Step = tuple[str, int]
 """A table, and how many rows one transaction took from it."""

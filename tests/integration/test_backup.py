@@ -11,7 +11,8 @@ import psycopg
 import pytest
 from sqlmodel import SQLModel
 
-from state.database import connect_database, upgrade
+from state.database import connect_database
+from state.schema import upgrade
 from state.store import DATABASE_FILE, Store
 from state.upkeep import backup as backups
 from tests.support.command import theatreflow

@@ -3,11 +3,13 @@ import sqlite3
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
+from pathlib import Path
 
 import psycopg
 import pytest
 from alembic.autogenerate import compare_metadata
 from alembic.runtime.migration import MigrationContext
+from alembic.script import ScriptDirectory
 from sqlalchemy.exc import SQLAlchemyError
 from sqlmodel import SQLModel
 
@@ -15,7 +17,9 @@ from domain.errors import InputError
 from domain.plan import Plan
 from state import database
 from state.database import open_database
+from state.duplicates import already_stored
 from state.log import Resolution
+from state.schema import REVISIONS
 from state.store import DATABASE_FILE, Appended, Store, VersionConflictError
 from tests.support.events import at, booked, event
 
@@ -39,6 +43,11 @@ def test_the_migrations_build_exactly_the_models(database_url):
     with engine.connect() as connection:
         assert compare_metadata(MigrationContext.configure(connection), SQLModel.metadata) == []
     engine.dispose()
+
+
+def test_the_revisions_are_those_that_alembic_finds():
+    scripts = ScriptDirectory(str(Path(database.__file__).with_name("migrations")))
+    assert [script.revision for script in scripts.walk_revisions()][::-1] == REVISIONS
 
 
 def test_sqlite_syncs_every_commit_to_a_write_ahead_log(tmp_path):
@@ -106,6 +115,20 @@ def test_racing_workers_store_each_event_once_with_no_gap_ever_visible(database_
 
     with ThreadPoolExecutor(4) as pool:
         assert sum(pool.map(work, range(4))) == 15 + 4 * 15
+
+
+def test_an_event_that_another_worker_stores_first_counts_as_a_duplicate(postgres, monkeypatch):
+    url = postgres.new_database()
+    with closing(Store.open(url)) as ours, closing(Store.open(url)) as theirs:
+
+        def look_then_lose_the_race(*asked):
+            monkeypatch.undo()
+            found = already_stored(*asked)
+            theirs.append("general", [tick("a")])
+            return found
+
+        monkeypatch.setattr("state.store.already_stored", look_then_lose_the_race)
+        assert ours.append("general", [tick("a"), tick("b")]) == Appended(1, 1, 2, (False, True))
 
 
 def test_the_first_resolution_stands(store):
