@@ -1,6 +1,7 @@
 """The base model and the field types that every other model is built from."""
 
 import datetime as dt
+import functools
 import re
 from typing import Annotated, Literal
 
@@ -140,6 +141,7 @@ Status = Literal["scheduled", "in_progress", "done"]
 ELECTIVE = "elective"
 
 
+@functools.lru_cache(4096)  # A re-plan asks for the same few, many hundreds of times.
 def minutes(count: float) -> dt.timedelta:
     return dt.timedelta(minutes=count)
 

@@ -2,7 +2,6 @@
 
 import asyncio
 import contextlib
-import gc
 import logging
 import os
 import signal
@@ -59,9 +58,6 @@ def run_service(
     configure_logging(settings)
     # At the default of 5 ms, a request waits that long for a repair at each of its system calls.
     sys.setswitchinterval(0.0005)
-    # Walking all that was imported would stall a re-plan at every full collection.
-    gc.freeze()
-    gc.set_threshold(30_000)  # A re-plan makes about that many objects, and drops them itself.
     deadline = threading.Timer(STOP_DEADLINE_S, _give_up_stopping)
     with contextlib.ExitStack() as stack:
         stack.callback(deadline.cancel)

@@ -4,10 +4,12 @@ import contextlib
 import datetime as dt
 import functools
 import math
+import ssl
 import threading
 import time
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from http.cookiejar import CookieJar, DefaultCookiePolicy
 from typing import Any, TypeVar
 from urllib.parse import quote
 
@@ -16,7 +18,7 @@ from pydantic import BaseModel, ValidationError
 
 from domain.access import Standing
 from domain.plan import Plan
-from monitor.board.launch import this_launch
+from monitor.board.launch import Launch, this_launch
 from monitor.board.reading import Reading, SiteInfo
 
 FRESH_S = 0.4
@@ -204,9 +206,20 @@ def _parsed(content: bytes, answer: type[Answer]) -> Answer:
         raise ServiceError("The service's answer could not be read. See its log.") from None
 
 
+def connect(launch: Launch) -> httpx.Client:
+    """Connections to the API, with no token of their own."""
+    trust = ssl.create_default_context(cafile=launch.api_cert)
+    if launch.api_cert:
+        trust.check_hostname = False
+        trust.verify_flags |= ssl.VERIFY_X509_PARTIAL_CHAIN
+    # A proxy in front of the API must not tie one person's cookie to the next one's request.
+    no_cookies = CookieJar(DefaultCookiePolicy(allowed_domains=[]))
+    return httpx.Client(base_url=launch.api_url, verify=trust, cookies=no_cookies, trust_env=False)
+
+
 @functools.cache
 def _connections() -> httpx.Client:
-    return this_launch().api()
+    return connect(this_launch())
 
 
 @functools.lru_cache(MOST_PEOPLE)

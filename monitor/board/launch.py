@@ -2,12 +2,9 @@
 
 import functools
 import os
-import ssl
 import sys
-from http.cookiejar import CookieJar, DefaultCookiePolicy
 from pathlib import Path
 
-import httpx
 from pydantic import BaseModel
 
 from domain.limits import LIST_MB
@@ -64,18 +61,6 @@ class Launch(BaseModel, frozen=True):
             options["server.sslCertFile"] = str(self.tls_cert)
             options["server.sslKeyFile"] = str(self.tls_key)
         return options
-
-    def api(self) -> httpx.Client:
-        """Connections to the API, with no token of their own."""
-        trust = ssl.create_default_context(cafile=self.api_cert)
-        if self.api_cert:
-            trust.check_hostname = False
-            trust.verify_flags |= ssl.VERIFY_X509_PARTIAL_CHAIN
-        # A proxy in front of the API must not tie one person's cookie to the next one's request.
-        no_cookies = CookieJar(DefaultCookiePolicy(allowed_domains=[]))
-        return httpx.Client(
-            base_url=self.api_url, verify=trust, cookies=no_cookies, trust_env=False
-        )
 
 
 @functools.cache

@@ -45,17 +45,19 @@ class Backend:
         return served.site.instant(self.clock.now(plan.as_of if plan else None))
 
 
-async def _backend(request: Request) -> Backend:
+async def backend_of(request: Request) -> Backend:
+    """Other dependencies call it themselves: each one that FastAPI resolves slows a request."""
     backend: Backend = request.app.state.backend
     return backend
 
 
-TheBackend = Annotated[Backend, Depends(_backend)]
+TheBackend = Annotated[Backend, Depends(backend_of)]
 
 
 async def _site(
-    backend: TheBackend, site: Annotated[str, Path(description="The `id` in the site file.")]
+    request: Request, site: Annotated[str, Path(description="The `id` in the site file.")]
 ) -> ServedSite:
+    backend = await backend_of(request)
     if site not in backend.sites:
         hint = did_you_mean(site[:100], backend.sites) or " GET /v1/sites lists them."
         raise ProblemError(404, f"There is no such site.{hint}")

@@ -62,15 +62,16 @@ def bearer_token(request: Request) -> str:
     return secret.strip() if scheme.lower() == "bearer" else ""
 
 
-async def _standing(request: Request) -> Standing:
+async def standing_of(request: Request) -> Standing:
     standing: Standing = request.state.standing
     return standing
 
 
-TheStanding = Annotated[Standing, Depends(_standing)]
+TheStanding = Annotated[Standing, Depends(standing_of)]
 
 
-async def _sender(request: Request, standing: TheStanding) -> Sender:
+async def _sender(request: Request) -> Sender:
+    standing = await standing_of(request)
     return Sender(
         name=standing.caller.name if standing.caller else None,
         is_person=standing.may_be(request.path_params["site"], "coordinator"),

@@ -1,4 +1,7 @@
-"""An OpenID Connect provider: the authorisation code flow with PKCE, and its claims as roles."""
+"""An OpenID Connect provider: the authorisation code flow with PKCE, and its claims as roles.
+
+Its libraries are loaded at the first sign-in, or they would slow every start.
+"""
 
 import base64
 import hashlib
@@ -7,12 +10,6 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 from urllib.parse import quote
-
-import httpx
-from joserfc import jwt
-from joserfc.errors import JoseError
-from joserfc.jwk import KeySet
-from joserfc.jws import JWSRegistry
 
 from domain.access import Caller, Role
 from domain.limits import ID_CHARACTERS
@@ -45,6 +42,8 @@ class Provider:
     roles_claim: str
 
     def sign_in_url(self, state: str, verifier: str) -> str:
+        import httpx
+
         query = {
             "response_type": "code",
             "scope": "openid profile email",
@@ -77,6 +76,11 @@ class Provider:
         return self.verified(answer["id_token"], _json("GET", endpoints["jwks_uri"]), verifier)
 
     def verified(self, id_token: str, keys: Any, verifier: str) -> dict[str, Any]:
+        from joserfc import jwt
+        from joserfc.errors import JoseError
+        from joserfc.jwk import KeySet
+        from joserfc.jws import JWSRegistry
+
         expected = jwt.JWTClaimsRegistry(
             leeway=_LEEWAY_S,
             iss={"essential": True, "value": self.issuer},
@@ -116,6 +120,8 @@ class Provider:
 
 
 def _json(method: str, url: str, **request: Any) -> dict[str, Any]:
+    import httpx
+
     try:
         # A proxy set for the outside world cannot reach this machine's loopback.
         proxied = not is_loopback(httpx.URL(url).host)

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from fastapi import Request
 
 from domain.access import Role
-from streams.api.backend import TheBackend
-from streams.api.guard import TheStanding
+from streams.api.backend import backend_of
+from streams.api.guard import standing_of
 from streams.api.problems import ProblemError
 
 COORDINATORS: tuple[Role, ...] = ("coordinator",)
@@ -30,7 +30,8 @@ class Rule:
     at_any_site: bool = False
     """For a route that itself leaves out the sites that are not the caller's."""
 
-    async def enforce(self, request: Request, standing: TheStanding, backend: TheBackend) -> None:
+    async def enforce(self, request: Request) -> None:
+        standing, backend = await standing_of(request), await backend_of(request)
         if not standing.token_required or request.scope["path"] in self.public:
             return
         roles = self.read if request.method == "GET" else self.write

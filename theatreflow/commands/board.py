@@ -18,7 +18,7 @@ def board(
     **flags: Any,
 ) -> None:
     """Run the board alone, for a service that was started with --no-board."""
-    from monitor.board.client import Client
+    from monitor.board.client import Client, connect
     from monitor.board.launch import Launch
     from monitor.origins import is_loopback
     from theatreflow.board_process import BoardProcess
@@ -29,7 +29,7 @@ def board(
     server_tls(settings)
     if not is_loopback(settings.host):
         # If the service is not up yet, the board's own door makes this check at each request.
-        standing = Client(Launch(api_url=str(api_url)).api(), None).standing()
+        standing = Client(connect(Launch(api_url=str(api_url))), None).standing()
         if standing and not standing.token_required:
             raise InputError(
                 f"--host {settings.host} is not a loopback address, and the service has no "

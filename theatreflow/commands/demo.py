@@ -20,6 +20,7 @@ from theatreflow.commands._options import (
     parse_date,
     reads_files,
 )
+from theatreflow.commands._serving import load_and_run
 
 SLOWEST, FASTEST = 1, 3600
 SEARCH_SHARE = 0.4
@@ -58,7 +59,6 @@ def demo(
     from simulator.showcase import repeated_days, showcase_days, showcase_site
     from theatreflow.commands._day_list import read_day_list
     from theatreflow.demo_feed import DemoFeed
-    from theatreflow.service import run_service
     from theatreflow.settings import settings_apart
 
     if cases:
@@ -88,4 +88,4 @@ def demo(
             budget=min(LONGEST_SEARCH_S, SEARCH_SHARE * 60 / speed),
         )
         echo(f"Starting a simulated hospital at {speed:g} times real speed...")
-        run_service(settings, [site], feed)
+        load_and_run(settings, [site], feed)

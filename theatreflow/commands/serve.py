@@ -6,8 +6,8 @@ from typing import Any
 from typer import echo
 
 from domain.errors import InputError
-from streams.solver.spawning import SOLVER, start_early
 from theatreflow.commands._flags import takes_settings
+from theatreflow.commands._serving import load_and_run
 from theatreflow.settings import load_settings
 
 
@@ -28,12 +28,7 @@ def serve(**flags: Any) -> None:
         if read.id in paths:
             raise InputError(f'{paths[read.id]} and {path} both have the id "{read.id}".')
         paths[read.id] = path
-
-    if settings.budget:
-        start_early(SOLVER)
-    from theatreflow.service import run_service
-
-    run_service(settings, sites, _announce)
+    load_and_run(settings, sites, _announce)
 
 
 async def _announce(api_url: str, board_url: str | None) -> None:
