@@ -75,6 +75,17 @@ def test_screens_sign_in_by_token_over_tls_and_each_sees_only_its_own(tmp_path):
         entered = eventually(lambda: [e for e in service.events() if e["type"] == "case.in_room"])
         assert (entered[0]["actor"], entered[0]["caller"]) == ("CN1", "CN1")
         assert desk not in page.evaluate("document.cookie")
+        # These two are asked for outside the page's own thread.
+        page.get_by_role("link", name="Decisions").click()
+        page.get_by_role("combobox", name="Case").click()
+        page.get_by_role("option", name="GEN-2").click()
+        page.get_by_label("Minutes later").fill("30")
+        page.keyboard.press("Enter")
+        expect(page.get_by_role("button", name="Discard")).to_be_visible()
+        page.get_by_role("link", name="Review").click()
+        with page.expect_download() as download:
+            page.get_by_role("button", name="Cases as CSV").click()
+        assert "GEN-1" in download.value.path().read_text()
         page.get_by_role("link", name="CN1").click()
         page.get_by_role("button", name="Sign out").click()
 

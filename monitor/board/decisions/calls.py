@@ -22,8 +22,8 @@ def options_for(client: Client, site_id: str, case_id: str) -> tuple[EmergencyOp
     return client.get(path, _Options).options
 
 
-def what_if(site_id: str, draft: Draft) -> WhatIf:
-    return my_client().post(f"/v1/sites/{site_id}/what-if", WhatIf, draft)
+def what_if(client: Client, site_id: str, draft: Draft) -> WhatIf:
+    return client.post(f"/v1/sites/{site_id}/what-if", WhatIf, draft)
 
 
 def decide(site_id: str, proposal_id: str, verdict: Verdict, actor: str) -> None:

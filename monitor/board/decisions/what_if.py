@@ -13,6 +13,7 @@ from monitor.board.decisions.calls import Draft, what_if
 from monitor.board.decisions.comparison import Comparison
 from monitor.board.decisions.session import this_session
 from monitor.board.desk import say
+from monitor.board.person import my_client
 from monitor.board.reading import SiteInfo
 from monitor.board.render import render
 
@@ -39,8 +40,10 @@ def show_what_if(site: SiteInfo, plan: Plan) -> None:
 
 
 def _show_answer(site: SiteInfo, plan: Plan, draft: Draft) -> None:
+    client = my_client()
+
     def compare() -> Comparison:
-        return Comparison.of(plan, what_if(site.id, draft), site.now)
+        return Comparison.of(plan, what_if(client, site.id, draft), site.now)
 
     try:
         comparison = ANSWERS.to(f"what if {draft}", plan, compare)
