@@ -18,7 +18,9 @@ def beds_html(
 ) -> str:
     """Every unit in brief, or the one asked for in full."""
     if not plan.beds or not plan.through:
-        return render("no_plan.html", headline="No bed is in use or needed yet", options=options)
+        headline = "No bed is in use or needed yet"
+        hint = "A unit appears once the site file gives its beds, or a patient needs one of them."
+        return render("no_plan.html", headline=headline, hint=hint, options=options)
     asked = [beds for beds in plan.beds if beds.unit == unit]
     window = hours_ahead(plan, now)
     return render(

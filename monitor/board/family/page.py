@@ -76,7 +76,9 @@ def _look_up(options: Options) -> None:
         say(str(error), "critical")
         return
     if not codes:
-        st.html(render("no_plan.html", headline="No cases are booked today", options=options))
+        headline = "No cases are booked today"
+        hint = "They appear here once a coordinator or a hospital system has booked them."
+        st.html(render("no_plan.html", headline=headline, hint=hint, options=options))
         return
     found = [one for one in codes if any(_plain(wanted) in _plain(x) for x in (one.case, one.code))]
     st.html(render("family/codes.html", codes=found, wanted=wanted, options=options))

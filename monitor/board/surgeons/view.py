@@ -20,7 +20,9 @@ def surgeons_html(
     plan = as_told(plan)
     days = surgeon_days(plan)
     if not days:
-        return render("no_plan.html", headline="No case today names a surgeon", options=options)
+        headline = "No case today names a surgeon"
+        hint = "A surgeon appears once a case is booked or planned for them."
+        return render("no_plan.html", headline=headline, hint=hint, options=options)
     return render(
         "surgeons/own.html" if surgeon else "surgeons/all.html",
         days=[day for day in days if not surgeon or day.surgeon == surgeon],

@@ -1,7 +1,10 @@
 from domain.plan import BedOutlook, RoomOutlook, Span, Stay, Told, UnplacedCase
 from monitor.board.beds.occupancy import Level, UnitDay
+from monitor.board.beds.view import beds_html
+from monitor.board.options import Options
 from monitor.board.steady import once_per_plan
 from monitor.board.surgeons.days import surgeon_days
+from monitor.board.surgeons.view import surgeons_html
 from monitor.board.wall.told import as_told
 from tests.support.wall import at, plan_of, planned
 
@@ -67,3 +70,9 @@ def test_a_view_is_drawn_again_only_for_another_plan_or_other_settings():
     plan = plan_of()
     assert draw(plan, 1) is draw(plan, 1)
     assert draw(plan, 1) not in (draw(plan, 2), draw(plan_of(), 1))
+
+
+def test_a_view_with_nothing_to_show_of_a_booked_day_says_what_would_fill_it():
+    shown = plan_of(planned("A", "08:00", surgeon=None)), "UTC", at("07:00"), Options(), None
+    assert "once the site file gives its beds" in beds_html(*shown)
+    assert "once a case is booked or planned for them" in surgeons_html(*shown)
