@@ -12,6 +12,7 @@ from domain.values import BED_UNITS, DAY_MIN, BedUnit, minutes
 
 def bed_outlooks(day: Day, cases: Sequence[PlannedCase]) -> Iterator[BedOutlook]:
     arrivals = _arrivals(day, cases)
+    entries = {case.id: case.in_room for case in cases if case.status == "scheduled"}
     for unit in BED_UNITS:
         held = [stay for stay in day.beds if stay.unit == unit]
         capacity = day.site.beds.capacity(unit)
@@ -21,15 +22,20 @@ def bed_outlooks(day: Day, cases: Sequence[PlannedCase]) -> Iterator[BedOutlook]
                 capacity=capacity,
                 occupied=len(held),
                 cases=tuple(stay.case for stay in held if stay.case is not None),
-                stays=_stays(day, held),
+                stays=_stays(day, held, entries if unit == "holding" else {}),
                 arrivals=tuple(sorted(arrivals[unit], key=lambda stay: (stay.start, stay.case))),
             )
 
 
-def _stays(day: Day, held: list[BedStay]) -> tuple[Stay, ...]:
+def _stays(day: Day, held: list[BedStay], leaving: dict[str, dt.datetime]) -> tuple[Stay, ...]:
+    """`leaving` has the patients who stay until the plan sends for them."""
+
+    def end(stay: BedStay) -> dt.datetime | None:
+        return leaving.get(stay.case, stay.until) if stay.case else stay.until
+
     alike = defaultdict(list)
-    for stay in sorted(held, key=lambda stay: (stay.until is None, stay.until or stay.since)):
-        alike[stay.case, stay.until].append(stay.since)
+    for stay in sorted(held, key=lambda stay: (end(stay) is None, end(stay) or stay.since)):
+        alike[stay.case, end(stay)].append(stay.since)
     local = day.site.local
     return tuple(
         Stay(case=case, beds=len(since), start=local(min(since)), end=until and local(until))

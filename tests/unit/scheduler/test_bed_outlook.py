@@ -36,3 +36,12 @@ def test_other_patients_are_counted_together_and_an_inpatient_does_not_arrive_tw
     ward = units(plan)["ward"]
     assert [(stay.case, stay.beds) for stay in ward.stays] == [("A", 1), (None, 500)]
     assert (ward.occupied, ward.arrivals) == (501, ())
+
+
+def test_a_patient_in_holding_leaves_it_when_their_room_takes_them():
+    running = case("A", 120, "OR1", in_room="08:00", surgery_start="08:00")
+    waiting, stays = case("B", 60, "OR1", holding_min=15), [bed("holding", "08:30", case="B")]
+    plan = best(day(site(1), running, waiting, now="08:15", beds=stays))
+    (entry,) = (one.in_room for one in plan.cases if one.id == "B")
+    assert entry >= at("10:00")
+    assert spans(units(plan)["holding"].stays) == [("B", at("00:00"), entry)]
