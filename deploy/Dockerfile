@@ -2,7 +2,7 @@
 FROM python:3.11.14-slim-bookworm AS base
 
 FROM base AS build
-# The compiler is for the annealer, which the install builds, and fails without.
+# The compiler is for the annealer, which the install builds.
 RUN apt-get update && apt-get install --yes --no-install-recommends gcc libc6-dev
 RUN pip install --no-cache-dir uv
 WORKDIR /source
