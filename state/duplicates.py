@@ -8,7 +8,7 @@ import json
 from collections import defaultdict
 from collections.abc import Iterable
 
-from sqlalchemy import Connection, bindparam, insert, null, select, union_all
+from sqlalchemy import Connection, Executable, bindparam, insert, null, select, union_all
 from sqlmodel import col
 
 from state.facts import Key
@@ -18,7 +18,7 @@ from state.upkeep.tables import PrunedEventRow
 
 _ID, _DIGEST = col(EventRow.id), col(PrunedEventRow.digest)
 # One statement, so that an event which is being pruned is found in one table or the other.
-_KNOWN = union_all(
+_KNOWN: Executable = union_all(
     select(_ID, null()).where(
         col(EventRow.site) == bindparam("site"),
         col(EventRow.source) == bindparam("source"),
