@@ -16,7 +16,7 @@ from monitor.catalogue import Catalogue
 
 Outcome = Literal["accepted", "duplicate", "malformed", "refused", "failed"]
 RestartCause = Literal["died", "hung"]
-MLLP_DISCARDS = ("junk", "cut_short", "oversized", "no_site", "not_allowed")
+MLLP_DISCARDS = ("junk", "cut_short", "oversized", "no_site", "not_allowed", "tls")
 UNKNOWN_TYPE = "unknown"
 HL7_TYPES = (
     *(f"SIU^S{trigger}" for trigger in (12, 13, 14, 15, 17, 26)),

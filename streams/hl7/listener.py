@@ -71,18 +71,23 @@ class Listener:
             def connected(reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
                 address = (writer.get_extra_info("peername") or [""])[0]
                 if is_allowed(address, allowed):
-                    conversations.create_task(self._attend(reader, writer, Sender(address=address)))
+                    sender = Sender(address=address)
+                    conversations.create_task(self._attend(reader, writer, sender, tls))
                 else:
                     self._metrics.mllp_discards.labels("not_allowed").inc()
                     log.warning("MLLP: %s is not in --mllp-allow, and was turned away.", address)
                     writer.transport.abort()
 
-            server = await asyncio.start_server(connected, sock=listener, ssl=tls)
+            server = await asyncio.start_server(connected, sock=listener)
             with contextlib.closing(server):
                 await asyncio.Event().wait()
 
     async def _attend(
-        self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter, sender: Sender
+        self,
+        reader: asyncio.StreamReader,
+        writer: asyncio.StreamWriter,
+        sender: Sender,
+        tls: ssl.SSLContext | None,
     ) -> None:
         if len(self._connections) >= MOST_CONNECTIONS:
             # A sender that leaks connections must not lock out the others.
@@ -93,6 +98,8 @@ class Listener:
         frames = Deframer()
         try:
             with self._metrics.mllp_connections.track_inprogress(), contextlib.suppress(OSError):
+                if tls:  # Nothing may be awaited sooner, or the reader would take the greeting.
+                    await self._shake_hands(writer, tls, sender)
                 await self._converse(reader, writer, frames, sender)
         except Exception as error:
             log_unforeseen(error)  # It costs one connection, and not the service.
@@ -101,6 +108,18 @@ class Listener:
                 self._metrics.mllp_discards.labels("cut_short").inc()
             self._connections.pop(writer, None)
             writer.close()
+
+    async def _shake_hands(
+        self, writer: asyncio.StreamWriter, tls: ssl.SSLContext, sender: Sender
+    ) -> None:
+        """Left to asyncio's server, a failure would leave no trace."""
+        try:
+            await writer.start_tls(tls, ssl_handshake_timeout=self._patience_s)
+        except ssl.SSLError as error:
+            self._metrics.mllp_discards.labels("tls").inc()
+            message = "MLLP: %s did not complete TLS (%s). It must use TLS and trust --tls-cert."
+            log.warning(message, sender.address, error.reason)
+            raise
 
     async def _converse(
         self,

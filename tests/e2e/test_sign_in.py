@@ -1,5 +1,7 @@
+import contextlib
 import re
 import socket
+import ssl
 import subprocess
 import sys
 
@@ -41,6 +43,18 @@ def opens_websocket(url, host=None, origin=None):
         return False
 
 
+def exchange(address, frame, trust, source="127.0.0.1"):
+    """The answer over MLLP, which is empty if the connection is cut."""
+    with (
+        contextlib.suppress(OSError),
+        socket.create_connection(address, 60, (source, 0)) as plain,
+        trust.wrap_socket(plain, server_hostname=address[0]) if trust else plain as wire,
+    ):
+        wire.sendall(frame)
+        return wire.recv(4096)
+    return b""
+
+
 def test_screens_sign_in_by_token_over_tls_and_each_sees_only_its_own(tmp_path):
     desk = make_token(tmp_path, "CN1", "coordinator", "general")
     wall = make_token(tmp_path, "Wall 2", "viewer", "busy")
@@ -59,14 +73,12 @@ def test_screens_sign_in_by_token_over_tls_and_each_sees_only_its_own(tmp_path):
 
         mllp = ("127.0.0.1", int(re.search(r"mllps://\S+:(\d+)", service.output)[1]))
         frame = f"\x0b{siu('S12', '07:00', 'GEN-2', facility='general')}\x1c\r".encode()
-        for source, answers in (("127.0.0.1", [("AA", "1")]), ("127.0.0.2", [])):
-            wire = socket.create_connection(mllp, 60, (source, 0))
-            with trust.wrap_socket(wire, server_hostname="127.0.0.1") as secure:
-                try:
-                    secure.sendall(frame)
-                    assert verdicts(secure.recv(4096)) == answers
-                except OSError:
-                    assert not answers
+        assert verdicts(exchange(mllp, frame, trust)) == [("AA", "1")]
+        assert exchange(mllp, frame, trust, source="127.0.0.2") == b""
+        assert verdicts(exchange(mllp, frame, trust=None)) == []
+        eventually(lambda: "did not complete TLS (WRONG_VERSION_NUMBER)" in service.output)
+        assert exchange(mllp, frame, ssl.create_default_context()) == b""
+        eventually(lambda: "did not complete TLS (TLSV1_ALERT_UNKNOWN_CA)" in service.output)
 
         sign_in(page, f"{board}/coordinator?actor=somebody", "tf_mistyped")
         expect(page.get_by_role("alert")).to_contain_text("unknown, expired or revoked")
