@@ -2,11 +2,12 @@
 
 import pytest
 from playwright.sync_api import expect
+from streamlit.proto.ForwardMsg_pb2 import ForwardMsg
 
 from tests.support.advice import crowded_emergency, overrun, settled, site_text
 from tests.support.browser import browser_page
 from tests.support.feed import case_in, clock_time, event
-from tests.support.service import running_service
+from tests.support.service import eventually, running_service
 
 HOSTILE_ID = "../<b>E</b> *1*"
 HOSTILE_TEXT = "<img src=x> ![x](x.png)"
@@ -75,27 +76,39 @@ def test_a_what_if_outlasts_refreshes_and_does_nothing_until_it_is_applied(servi
 
 def test_a_proposal_is_accepted_but_not_while_events_have_overtaken_it(service, page):
     site, early_end = "accepting", event("case.out_of_room", "09:00", "A")
-    is_frozen = False
+    is_frozen = is_refreshing = False
 
     def relay(socket):
         """While frozen, the screen's refreshes are lost, as on a poor network, until the tap."""
         server = socket.connect_to_server()
 
         def forward(message):
-            nonlocal is_frozen
+            nonlocal is_frozen, is_refreshing
             is_frozen = is_frozen and b"accept-" not in message
             if not is_frozen:
+                is_refreshing = True
                 server.send(message)
 
+        def answer(message):
+            nonlocal is_refreshing
+            said = ForwardMsg.FromString(message)
+            if said.HasField("script_finished"):
+                is_refreshing = said.script_finished == ForwardMsg.FINISHED_EARLY_FOR_RERUN
+            elif said.HasField("new_session"):
+                is_refreshing = True
+            socket.send(message)
+
         socket.on_message(forward)
+        server.on_message(answer)
 
     page.route_web_socket("**/stream", relay)
     visit(page, service, site, overrun())
     expect(page.locator(".proposal")).to_contain_text("Move from OR1 to OR2: A is running")
     expect(page.locator(".proposal")).to_contain_text("It saves 40 minutes of overtime")
     expect(button(page, "Accept")).to_be_enabled()
+    page.add_style_tag(content=".lost { display: none }")  # On a slow machine it would bar the tap.
     is_frozen = True
-    page.wait_for_timeout(1000)  # For a refresh that is already under way.
+    eventually(lambda: page.wait_for_timeout(500) or not is_refreshing)
     settled(service, site, [early_end])
     button(page, "Accept").click()
     expect(page.locator(".notice.critical")).to_contain_text("events have overtaken it")
