@@ -39,7 +39,8 @@ def load_json(text: str, name: str) -> Any:
     try:
         return json.loads(text)
     except json.JSONDecodeError as error:
-        place = f"{name}, line {error.lineno}, column {error.colno}"
+        at = _at_the_comma(error)
+        place = f"{name}, line {at.lineno}, column {at.colno}"
         raise InputError(f"{place}: not valid JSON: {_cause(error)}.") from None
     except (ValueError, RecursionError):
         raise InputError(f"{name}: not valid JSON: a value is too long or too deep.") from None
@@ -140,11 +141,19 @@ def _unwrapped(value: Any, label: str, alone: str = "item 1") -> Items:
     return [(alone, value)]
 
 
+def _at_the_comma(error: json.JSONDecodeError) -> json.JSONDecodeError:
+    """For a trailing comma, Python before 3.13 points at the bracket that follows."""
+    before = error.doc[: error.pos].rstrip()
+    if before.endswith(",") and error.doc.startswith(("]", "}"), error.pos):
+        return json.JSONDecodeError(error.msg, error.doc, len(before) - 1)
+    return error
+
+
 def _cause(error: Exception) -> str:
     if not isinstance(error, json.JSONDecodeError):
         return "a value is too long or too deep"
-    before, rest = error.doc[: error.pos].rstrip(), error.doc[error.pos :]
-    if before.endswith(",") and rest.startswith(("]", "}")):
+    rest = error.doc[_at_the_comma(error).pos :]
+    if rest.startswith(",") and rest[1:].lstrip().startswith(("]", "}")):
         return "a comma comes after the last item"
     if rest.startswith(("//", "/*", "#", "```")):
         return "comments and code fences are not allowed"

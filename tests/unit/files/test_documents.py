@@ -52,7 +52,7 @@ def test_broken_json_is_named_by_line_and_cause():
     text = '[\n{"id": "A", "duration_min": 30},\n]'
 
     assert refusal(text) == (
-        "cases.json, line 3, column 1: not valid JSON: a comma comes after the last item."
+        "cases.json, line 2, column 32: not valid JSON: a comma comes after the last item."
     )
 
 
