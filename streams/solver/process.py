@@ -4,8 +4,11 @@ import asyncio
 import contextlib
 import pickle
 import subprocess
+from asyncio import FIRST_COMPLETED
 from collections.abc import AsyncIterator, Coroutine
 from typing import Any
+
+import psutil
 
 from scheduler import SearchResult, SearchTask
 from streams.solver.spawning import SOLVER, spawn
@@ -14,6 +17,8 @@ from streams.solver.wire import HEADER, SIGNAL, frame
 START_LIMIT_S = 60.0
 HANG_GRACE_S = 5.0
 """How long a search may run past its budget, or past being told to stop."""
+STARVED_LIMIT_S = 60.0
+"""How much longer a process has if it is still working, but is kept waiting for the processor."""
 
 
 class SolverDiedError(Exception):
@@ -37,7 +42,8 @@ class SolverProcess:
 
     async def idle_until(self, wanted: asyncio.Event) -> None:
         # An idle process says nothing, so the read returns only at its end.
-        await _first(wanted.wait(), self._answers.read(1))
+        async with _tasks(wanted.wait(), self._answers.read(1)) as either:
+            await asyncio.wait(either, return_when=FIRST_COMPLETED)
         if self.has_ended:
             raise SolverDiedError
 
@@ -46,26 +52,21 @@ class SolverProcess:
     ) -> SearchResult:
         """Stops early once `overtaken` is set, though not before it has run for `slice_s`."""
 
-        async def stop_when_overtaken(deadline: asyncio.Timeout) -> None:
+        async def stop_when_overtaken() -> None:
             await asyncio.sleep(slice_s)
             await overtaken.wait()
             self._requests.write(frame(SIGNAL))
-            if (due := deadline.when()) and not deadline.expired():
-                deadline.reschedule(min(due, asyncio.get_running_loop().time() + HANG_GRACE_S))
 
         self._requests.write(frame(pickle.dumps((task, budget_s))))
-        async with asyncio.timeout(budget_s + HANG_GRACE_S) as deadline:
-            stopper = asyncio.create_task(stop_when_overtaken(deadline))
-            try:
-                result: SearchResult = pickle.loads(await self.receive())
-            finally:
-                stopper.cancel()
+        async with _tasks(self.receive(), stop_when_overtaken()) as (answer, stopper):
+            await asyncio.wait([answer, stopper], timeout=budget_s, return_when=FIRST_COMPLETED)
+            result: SearchResult = pickle.loads(await self._unless_hung(answer, HANG_GRACE_S))
         return result
 
     async def call(self, request: object, limit_s: float) -> Any:
         self._requests.write(frame(pickle.dumps(request)))
-        async with asyncio.timeout(limit_s):
-            return pickle.loads(await self.receive())
+        async with _tasks(self.receive()) as (answer,):
+            return pickle.loads(await self._unless_hung(answer, limit_s))
 
     async def receive(self) -> bytes:
         try:
@@ -73,6 +74,23 @@ class SolverProcess:
             return await self._answers.readexactly(*HEADER.unpack(header))
         except (asyncio.IncompleteReadError, ConnectionError):
             raise SolverDiedError from None
+
+    async def _unless_hung(self, answer: asyncio.Task[bytes], limit_s: float) -> bytes:
+        """Replacing a process that is only short of the processor would make it shorter still."""
+        began = worked = self._cpu_s()
+        async with asyncio.timeout(limit_s + STARVED_LIMIT_S):
+            while not (await asyncio.wait([answer], timeout=limit_s))[0]:
+                before, worked = worked, self._cpu_s()
+                if worked == before or worked - began >= limit_s:
+                    raise TimeoutError
+        return answer.result()
+
+    def _cpu_s(self) -> float:
+        try:
+            times = psutil.Process(self._child.pid).cpu_times()
+        except psutil.NoSuchProcess:
+            raise SolverDiedError from None
+        return times.user + times.system
 
 
 @contextlib.asynccontextmanager
@@ -91,10 +109,12 @@ async def solver_process(module: str = SOLVER) -> AsyncIterator[SolverProcess]:
         yield process
 
 
-async def _first(*waits: Coroutine[Any, Any, object]) -> None:
+@contextlib.asynccontextmanager
+async def _tasks(*waits: Coroutine[Any, Any, Any]) -> AsyncIterator[list[asyncio.Task[Any]]]:
+    """None outlives the block."""
     tasks = [asyncio.create_task(wait) for wait in waits]
     try:
-        await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
+        yield tasks
     finally:
         for task in tasks:
             task.cancel()
