@@ -5,13 +5,16 @@ To tune, use other seeds: `python -m benchmarks.lived_days FIRST_SEED DAYS [BUDG
 
 import datetime as dt
 import sys
+from collections import Counter
+from statistics import fmean
 
 from benchmarks._table import header, row
 from domain.comparison import MEASURES, Comparison, figure
+from domain.site import Site
 from simulator.compare import TrialDay, compare
 from simulator.generate import generate_list, generate_site
 from simulator.policies import Settings
-from simulator.truth import draw_truth
+from simulator.truth import Truth, draw_truth
 
 ROOMS = 8
 BUDGET_S = 0.2
@@ -22,13 +25,27 @@ DATE = dt.date(2027, 3, 2)
 POLICIES = ("theatreflow", "coordinator", "slip", "hindsight")
 
 
-def lived(seeds: range, budget_s: float) -> Comparison:
+def trial_days(seeds: range) -> tuple[Site, list[TrialDay]]:
     site = generate_site(ROOMS)
     day = site.day.model_copy(update={"freeze_min": 0})
     costs = site.costs.model_copy(update={"order_change": 0})
     site = site.model_copy(update={"day": day, "costs": costs})
     days = [TrialDay(draw_truth(site, DATE, generate_list(site, DATE, n), n), n) for n in seeds]
+    return site, days
 
+
+def least_overtime_min(site: Site, truth: Truth) -> int:
+    """If no case is sent home: the true work beyond the hours of the rooms that may do it."""
+    withdrawn = {cancellation.case for cancellation in truth.cancellations}
+    work_min = Counter()
+    for case in (*truth.bookings, *(arrival.case for arrival in truth.emergencies)):
+        if case.id not in withdrawn:
+            work_min[case.rooms] += truth.as_lived(case).duration_min + site.day.cleanup_min
+    open_min = site.day.close - site.day.open
+    return sum(max(0, work - open_min * len(rooms)) for rooms, work in work_min.items())
+
+
+def lived(site: Site, days: list[TrialDay], budget_s: float) -> Comparison:
     def progress(done: int, total: int) -> None:
         print(f"{done} of {total} runs", end="\r" if done < total else "\n", file=sys.stderr)
 
@@ -68,7 +85,8 @@ def targets(comparison: Comparison):
 
 
 def main(seeds: range = REPORTING_SEEDS, budget_s: float = BUDGET_S) -> None:
-    comparison = lived(seeds, budget_s)
+    site, days = trial_days(seeds)
+    comparison = lived(site, days, budget_s)
     print(f"{comparison.title}, seeds {seeds[0]} to {seeds[-1]}, {budget_s} s per re-plan.")
     header("Mean per day", *POLICIES, "theatreflow less coordinator (95% interval)")
     for key, label in MEASURES.items():
@@ -88,6 +106,8 @@ def main(seeds: range = REPORTING_SEEDS, budget_s: float = BUDGET_S) -> None:
         ours, theirs = map(sum, zip(*alike, strict=True))
         change = ours / theirs - 1
         print(f"\nOn the {len(alike)} days with equal cancellations, cost is {change:+.1%}.")
+    least = fmean(least_overtime_min(site, day.truth) for day in days)
+    print(f"\nNo policy that does every case can have less than {least:.0f} min of overtime a day.")
     header("Target", "Measured", "Met")
     for target, measured, met in targets(comparison):
         row(target, measured, "yes" if met else "no")
