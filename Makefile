@@ -5,15 +5,15 @@ INSTALLED := .venv/installed
 # Tests start hundreds of processes, and each would compile the whole source again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test bench lint lock install browser prometheus clean
+.PHONY: demo test bench lint lock install browser postgres prometheus clean
 
 demo: $(INSTALLED)
 	@$(BIN)/theatreflow demo $(ARGS)
 
-test: $(INSTALLED) browser prometheus
+test: $(INSTALLED) browser postgres prometheus
 	$(BIN)/pytest --numprocesses $(WORKERS) --dist loadfile $(ARGS)
 
-bench: $(INSTALLED) browser
+bench: $(INSTALLED) browser postgres
 	$(BIN)/python -m benchmarks $(ARGS)
 
 lint: $(INSTALLED)
@@ -30,6 +30,9 @@ lock: $(BIN)/uv
 
 browser: $(INSTALLED)
 	@sh .ci/install-browser $(BIN)
+
+postgres: $(INSTALLED)
+	@sh .ci/install-postgres .venv
 
 prometheus: $(INSTALLED)
 	@sh .ci/install-prometheus $(BIN)
