@@ -96,6 +96,8 @@ class Change(Model):
     reason: str
     kind: Literal["added", "room", "order", "surgeon", "time", "unplaced", "returned"] = "time"
     at: Instant | None = None
+    in_room: Instant | None = None
+    """For a slip, the new time that it gives."""
 
 
 class Proposal(Model):

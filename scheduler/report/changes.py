@@ -1,8 +1,9 @@
 """What changed since staff were last told, each change with its cause."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 
 from domain.plan import Change
+from domain.values import minutes_between
 from scheduler.model.job import Job
 from scheduler.model.option import Slot
 from scheduler.model.schedule import Schedule
@@ -38,13 +39,20 @@ def changes_in(
             found.append(Change(case=job.id, kind="unplaced", reason=f"At risk: {why.reason}"))
     found = [change.model_copy(update={"at": at}) for change in found]
     superseded = {change.case for change in found}
-    older = [
-        change
-        for change in (previous.recent_changes if previous and same_day else ())
-        if change.kind != "time" or change.case not in superseded
-    ]
+    earlier = previous.recent_changes if previous and same_day else ()
+    superseded.update(_outdated_slips(earlier, telling))
+    older = [one for one in earlier if one.kind != "time" or one.case not in superseded]
     moves_first = sorted(found, key=lambda change: change.kind == "time")
     return tuple(one for one in found if one.kind != "time"), tuple(moves_first + older)[:_RECENT]
+
+
+def _outdated_slips(changes: Iterable[Change], telling: Telling) -> Iterator[str]:
+    """A case also moves unannounced, little by little or behind another, and the wall shows it."""
+    shown = {job.id: told.in_room for job, told in telling.told.items()}
+    for change in changes:
+        said, due = change.in_room, shown.get(change.case)
+        if said and due and abs(minutes_between(said, due)) >= _NOTABLE_SLIP_MIN:
+            yield change.case
 
 
 def _moves(schedule: Schedule, slot: Slot, telling: Telling, causes: Causes) -> Iterator[Change]:
@@ -97,4 +105,4 @@ def _slip(schedule: Schedule, slot: Slot, causes: Causes) -> Change | None:
         return None
     shift = f"{abs(slip)} min {'later' if slip > 0 else 'earlier'}"
     reason = f"Now {clock.text(slot.start)} in {slot.room}, {shift}: {causes.of(slot)}."
-    return Change(case=job.id, kind="time", reason=reason)
+    return Change(case=job.id, kind="time", reason=reason, in_room=clock.moment(slot.start))

@@ -50,6 +50,16 @@ def test_a_slip_is_no_change_but_the_board_is_told_why():
     ]
 
 
+def test_a_slip_leaves_the_board_once_its_time_no_longer_holds():
+    plan = best(day(site(1), RUNNING, WAITING, now="08:05"))
+    listed = []
+    for end in ("11:10", "11:19", "11:20"):
+        plan = best(day(site(1), RUNNING | {"expected_end": end}, WAITING, now="08:30"), plan)
+        listed.append([one.in_room for one in plan.recent_changes])
+    assert places(plan)["B"] == "OR1 11:40"
+    assert listed == [[at("11:30")], [at("11:30")], []]
+
+
 def test_a_new_booking_replaces_what_was_told():
     first = best(day(site(2), WAITING))
     plan = best(day(site(2), case("B", 60, "OR2", "09:00")), first)
