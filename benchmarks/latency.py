@@ -14,7 +14,7 @@ import re
 import tempfile
 import time
 from collections import defaultdict, deque
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -28,6 +28,7 @@ from scheduler import check
 from simulator.generate import generate_list, generate_site
 from simulator.hospital import Hospital
 from simulator.truth import draw_truth
+from simulator.waiting_list import generate_waiting_list
 from state.log import LogEntry, resolve
 from state.theatre import TheatreState
 from tests.support.service import Service, running_service
@@ -41,6 +42,7 @@ IDLE_SHARE = 0.6
 PAUSE_S = (0.04, 0.12)
 """Before each event. It spans several ticks of the solver's CPU clock."""
 HEALTH_PROBES = 50
+WEEK_CASES, WEEK_SURGEONS, WEEK_DAYS = 300, 20, 10
 IDLE, SEARCHING, EMERGENCY, HEALTH = (
     "Event, solver idle",
     "Event, search running",
@@ -143,22 +145,23 @@ class Feed:
 def main(sizes: Sequence[int] = tuple(TARGETS_MS), seconds: float = SECONDS_PER_SIZE) -> None:
     memory = []
     header("Rooms", "Cases", "Request", "Samples", "p50, ms", "p95, ms", "Most, ms", "Target, ms")
-    for rooms in sizes:
-        feed, peaks_mb = _run(generate_site(rooms), seconds / len(STRETCH_ENDS_MIN))
+    for rooms, with_week in (*((rooms, False) for rooms in sizes), (sizes[0], True)):
+        feed, peaks_mb = _run(generate_site(rooms), seconds / len(STRETCH_ENDS_MIN), with_week)
+        name = f"{rooms}, beside a week job" if with_week else rooms
         cases = feed.check_plans()
         for request in (IDLE, SEARCHING, EMERGENCY, HEALTH):
             if samples := feed.seconds[request]:
                 spread = np.percentile(samples, (50, 95, 100), method="inverted_cdf") * 1000
                 target = "" if request == HEALTH else TARGETS_MS.get(rooms, "")
-                row(rooms, cases, request, len(samples), *(f"{ms:.1f}" for ms in spread), target)
+                row(name, cases, request, len(samples), *(f"{ms:.1f}" for ms in spread), target)
         assert feed.seconds[SEARCHING], "no event met a running search"
-        memory.append((rooms, *(f"{mb:.0f}" for mb in (*peaks_mb, sum(peaks_mb)))))
+        memory.append((name, *(f"{mb:.0f}" for mb in (*peaks_mb, sum(peaks_mb)))))
     header("Rooms", "Service's peak, MB", "Solver's peak, MB", "Both, MB")
     for cells in memory:
         row(*cells)
 
 
-def _run(site: Site, stretch_s: float) -> tuple[Feed, tuple[float, float]]:
+def _run(site: Site, stretch_s: float, with_week: bool) -> tuple[Feed, tuple[float, float]]:
     with (
         tempfile.TemporaryDirectory() as folder,
         contextlib.redirect_stdout(io.StringIO()),  # The service's log is printed at its end.
@@ -167,13 +170,27 @@ def _run(site: Site, stretch_s: float) -> tuple[Feed, tuple[float, float]]:
         feed = Feed(service, site)
         feed.skip_to(site.at(DATE, BOOKED_AT_MIN))
         feed.skip_to(site.at(DATE, site.day.open + 30))
-        for end_min in STRETCH_ENDS_MIN:
-            feed.time_events(site.at(DATE, end_min - 30), stretch_s * IDLE_SHARE, let_settle=True)
-            end = site.at(DATE, end_min)
-            feed.time_events(end, stretch_s * (1 - IDLE_SHARE), let_settle=False)
-            feed.time_health()
-            feed.skip_to(end)
+        with _planning_a_week(service, site) if with_week else contextlib.nullcontext():
+            for end_min in STRETCH_ENDS_MIN:
+                middle, end = site.at(DATE, end_min - 30), site.at(DATE, end_min)
+                feed.time_events(middle, stretch_s * IDLE_SHARE, let_settle=True)
+                feed.time_events(end, stretch_s * (1 - IDLE_SHARE), let_settle=False)
+                feed.time_health()
+                feed.skip_to(end)
         return feed, (_peak_mb(service.process.pid), _peak_mb(service.solver().pid))
+
+
+@contextlib.contextmanager
+def _planning_a_week(service: Service, site: Site) -> Iterator[None]:
+    start, http, root = DATE + dt.timedelta(days=1), service.http, f"/v1/sites/{site.id}"
+    cases = generate_waiting_list(site, start, WEEK_DAYS, WEEK_CASES, WEEK_SURGEONS, SEED)
+    listed = [case.model_dump(mode="json", exclude_defaults=True) for case in cases]
+    http.put(f"{root}/waiting-list", json=listed).raise_for_status()
+    asked = {"start": start.isoformat(), "days": WEEK_DAYS, "budget_s": 300}
+    job = http.post(f"{root}/weeks", json=asked).raise_for_status().json()["id"]
+    yield
+    status = http.get(f"{root}/weeks/{job}").json()["status"]
+    assert status == "running", f"the week job was {status} before the last event"
 
 
 def _peak_mb(pid: int) -> float:
