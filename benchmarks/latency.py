@@ -32,6 +32,7 @@ from simulator.waiting_list import generate_waiting_list
 from state.log import LogEntry, resolve
 from state.theatre import TheatreState
 from tests.support.service import Service, running_service
+from tests.support.weeks import WeekApi
 
 SEED = 1000
 TARGETS_MS = {8: 100, 32: 250, 80: 1000}
@@ -182,14 +183,13 @@ def _run(site: Site, stretch_s: float, with_week: bool) -> tuple[Feed, tuple[flo
 
 @contextlib.contextmanager
 def _planning_a_week(service: Service, site: Site) -> Iterator[None]:
-    start, http, root = DATE + dt.timedelta(days=1), service.http, f"/v1/sites/{site.id}"
+    weeks, start = WeekApi(service, site.id), DATE + dt.timedelta(days=1)
     cases = generate_waiting_list(site, start, WEEK_DAYS, WEEK_CASES, WEEK_SURGEONS, SEED)
     listed = [case.model_dump(mode="json", exclude_defaults=True) for case in cases]
-    http.put(f"{root}/waiting-list", json=listed).raise_for_status()
-    asked = {"start": start.isoformat(), "days": WEEK_DAYS, "budget_s": 300}
-    job = http.post(f"{root}/weeks", json=asked).raise_for_status().json()["id"]
+    weeks.call("PUT", "waiting-list", json=listed)
+    job = weeks.start(start=start.isoformat(), days=WEEK_DAYS, budget_s=300)
     yield
-    status = http.get(f"{root}/weeks/{job}").json()["status"]
+    status = weeks.call("GET", f"weeks/{job['id']}").json()["status"]
     assert status == "running", f"the week job was {status} before the last event"
 
 
