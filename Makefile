@@ -29,7 +29,7 @@ install: $(INSTALLED)
 
 lock: $(BIN)/uv
 	$(BIN)/uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate \
-		--group dev pyproject.toml --output-file requirements.lock
+		--group dev --group docs pyproject.toml --output-file requirements.lock
 
 browser: $(INSTALLED)
 	@sh .ci/install-browser $(BIN)
