@@ -75,4 +75,4 @@ def read_list(
         True
     """
     reading = ReadOptions(columns=columns or {}, day_first=day_first, sheet=sheet)
-    return read_day_list(Path(path), site, reading, date, note)
+    return read_day_list(Path(path), site, reading, date, note, warn=note)

@@ -15,8 +15,9 @@ from domain.events import Event, dump_event, parse_event
 from domain.receipt import Receipt
 from monitor.client import Client, ServiceError, SiteInfo, error_detail, path_part
 from monitor.origin_checks import is_loopback
-from streams.feeds.fhir.files import send_fhir
-from streams.feeds.fhir.outcome import Json
+from streams.feeds.fhir.outcome import MEDIA_TYPE as FHIR_MEDIA_TYPE
+from streams.feeds.fhir.outcome import RECEIPT_HEADERS, Json
+from streams.feeds.files.options import ReadOptions
 from streams.feeds.hl7.decoding import MEDIA_TYPE
 from streams.feeds.hl7.reader import Reading
 
@@ -25,6 +26,7 @@ BATCH_SIZE = 200
 _PAGE_SIZE = 1000
 _REFUSED_AS_BAD = (400, 413, 422)
 _HL7 = {"Content-Type": MEDIA_TYPE}
+_FORWARDED_OPTIONS = ("date", "day_first", "sheet", "encoding", "hospital", "skip_bad_rows")
 
 
 class _Readings(BaseModel):
@@ -33,6 +35,14 @@ class _Readings(BaseModel):
 
 class Hl7Receipt(Receipt, _Readings):
     pass
+
+
+class ListPreview(BaseModel):
+    undated: int
+    ignored_columns: tuple[str, ...]
+    assumptions: tuple[str, ...]
+    row_errors: tuple[str, ...]
+    events: list[dict[str, object]]
 
 
 class _Page(BaseModel):
@@ -116,6 +126,17 @@ class CommandClient(Client):
         body = [dump_event(event) for event in events]
         return self.post(_path(site, "events"), Receipt, body)
 
+    def preview_list(self, site: str, data: bytes, name: str, reading: ReadOptions) -> ListPreview:
+        """Have the service read a list, and return the events that would book it."""
+        query = {key: getattr(reading, key) for key in _FORWARDED_OPTIONS}
+        columns = [f"{key}={heading}" for key, heading in reading.columns.items()]
+        query |= {"name": name, "flags": True, "column": columns}
+        path = _path(site, "lists/preview")
+        response = self.request("POST", path, query, allowed=_REFUSED_AS_BAD, content=data)
+        if response.is_error:
+            raise InputError(error_detail(response))
+        return self.parse(response, ListPreview)
+
     def post_hl7(self, site: str, messages: bytes, skip_bad: bool) -> Hl7Receipt:
         path, query = _path(site, "hl7"), {"skip_bad": skip_bad}
         response = self.request("POST", path, query, headers=_HL7, content=messages)
@@ -127,11 +148,17 @@ class CommandClient(Client):
 
     def post_fhir(self, site: str, document: Json, name: str) -> tuple[Receipt, list[str]]:
         """Send a FHIR document, and return the receipt and the service's warnings."""
-        try:
-            receipt, warnings = send_fhir(self._http, site, document, name)
-        except httpx.HTTPError as error:
-            raise ServiceError(f"{self._address} did not take {name} ({error}).") from None
-        return Receipt(**receipt), warnings
+        path, headers = _path(site, "fhir"), {"Content-Type": FHIR_MEDIA_TYPE}
+        answer = self.request("POST", path, headers=headers, allowed=_REFUSED_AS_BAD, json=document)
+        faults = "\n".join(_diagnostics(answer.json(), "error"))
+        if answer.is_error:
+            raise InputError(f"{name} was refused, and nothing was stored.\n{faults}")
+        if faults:
+            raise InputError(
+                f"Some entries of {name} were refused. The others are stored.\n{faults}"
+            )
+        counts = {key: int(answer.headers[header]) for key, header in RECEIPT_HEADERS.items()}
+        return Receipt(**counts), list(_diagnostics(answer.json(), "warning"))
 
     def _refusal(self, response: httpx.Response) -> Exception:
         status, detail = response.status_code, error_detail(response)
@@ -163,3 +190,10 @@ class CommandClient(Client):
 
 def _path(site: str, route: str) -> str:
     return f"/v1/sites/{path_part(site)}/{route}"
+
+
+def _diagnostics(answer: Json, severity: str) -> Iterator[str]:
+    outcomes = [answer, *(entry["response"]["outcome"] for entry in answer.get("entry", ()))]
+    for outcome in outcomes:
+        issues = outcome.get("issue", ())
+        yield from (issue["diagnostics"] for issue in issues if issue["severity"] == severity)

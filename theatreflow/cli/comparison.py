@@ -1,25 +1,23 @@
-"""Runs and prints a policy comparison, for `simulate` and `replay --what-if`."""
+"""Runs a policy comparison, for `simulate` and `replay --what-if`."""
 
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Self
 
 from typer import Option
 
-from domain.comparison import MEASURES, RECORDED, Comparison, Interval, format_figure
+from domain.comparison import RECORDED, Comparison
 from domain.durations import Durations
 from domain.errors import InputError, did_you_mean
 from domain.site import Site
-from theatreflow.cli.output.terminal import aligned, echo, fail, heading, section
+from theatreflow.cli.output.comparison import show_progress
+from theatreflow.cli.output.terminal import echo_err, fail
 
 if TYPE_CHECKING:
     from simulator.compare import TrialDay
 
 DEFAULT_POLICIES = "theatreflow,coordinator,slip,hindsight"
-_PROGRESS_LINES = 10
-_POLICIES_ACROSS = 4
 
 Policies = Annotated[
     str | None,
@@ -81,7 +79,7 @@ class ComparisonRun:
 
         settings = Settings(self.budget_s, durations=self.durations)
         try:
-            with _progress() as progress:
+            with show_progress() as progress:
                 return compare(site, days, self.policies, self.baseline, settings, progress)
         except (DayFailedError, BrokenExecutor) as error:
             fail(str(error))
@@ -95,66 +93,10 @@ class ComparisonRun:
             self.chart.write_text(comparison_chart(comparison), encoding="utf-8")
         except OSError as error:
             raise InputError(f"--chart: cannot write {self.chart}: {error.strerror}.") from None
-        echo(f"The chart is in {self.chart}.", aside=True)
-
-
-def show_comparison(comparison: Comparison) -> None:
-    heading(comparison.title)
-    means = {
-        policy.name: [format_figure(policy.means[key].mean) for key in MEASURES]
-        for policy in comparison.policies
-    }
-    section("Mean per day", _table(means))
-    differences = {
-        policy.name: [_difference(policy.differences[key]) for key in MEASURES]
-        for policy in comparison.policies
-        if policy.name != comparison.baseline
-    }
-    title = f"Difference from {comparison.baseline}"
-    if len(comparison.days) > 1:
-        title += ", paired by day, ± its 95% confidence interval (* excludes zero)"
-    section(title, _table(differences))
-    echo("\nCancelling saves overtime, so compare by the cost with cancellations.")
-
-
-def _table(columns: dict[str, list[str]]) -> Iterator[str]:
-    """Yield the table's lines, a few policies at a time so that it fits a terminal."""
-    names = list(columns)
-    for first in range(0, len(names), _POLICIES_ACROSS):
-        shown = names[first : first + _POLICIES_ACROSS]
-        rows = zip(MEASURES.values(), *(columns[name] for name in shown), strict=True)
-        yield from [""] if first else []
-        yield from aligned([("", *shown), *rows], right=range(1, len(shown) + 1))
-
-
-def _difference(interval: Interval) -> str:
-    mean = format_figure(interval.mean, signed=True)
-    if interval.high is None:
-        return mean
-    mark = "*" if interval.excludes_zero else " "
-    return f"{mean} ± {format_figure(interval.high - interval.mean)}{mark}"
+        echo_err(f"The chart is in {self.chart}.")
 
 
 def _require_known(flag: str, name: str, known: Sequence[str]) -> None:
     if name not in known:
         hint = did_you_mean(name, known) or f" There are: {', '.join(known)}."
         raise InputError(f'{flag}: "{name}" is not a policy.{hint}')
-
-
-@contextmanager
-def _progress() -> Iterator[Callable[[int, int], None]]:
-    """Yield a progress callback that draws a bar on a terminal, and a few lines elsewhere."""
-    from rich.console import Console
-    from rich.progress import Progress
-
-    def in_lines(done: int, total: int) -> None:
-        if done * _PROGRESS_LINES // total > (done - 1) * _PROGRESS_LINES // total:
-            echo(f"Simulated {done} of {total} runs", aside=True)
-
-    console = Console(stderr=True)
-    if not console.is_interactive:
-        yield in_lines
-        return
-    with Progress(console=console, transient=True) as bar:
-        task = bar.add_task("Simulating", total=None)
-        yield lambda done, total: bar.update(task, completed=done, total=total)

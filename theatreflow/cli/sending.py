@@ -5,13 +5,12 @@ from collections.abc import Sequence
 from dataclasses import replace
 from zoneinfo import ZoneInfo
 
-from pydantic import BaseModel
-
 from domain.errors import InputError
 from domain.events import Event, parse_event
 from domain.limits import LIST_MB, MB
 from domain.receipt import Receipt
-from monitor.client import ServiceError, SiteInfo, path_part
+from monitor.client import ServiceError, SiteInfo
+from streams.feeds.files.day_list import Note
 from streams.feeds.files.events import booked_records
 from streams.feeds.files.lists.bookings import TargetSite, list_events
 from streams.feeds.files.lists.existing_bookings import ExistingBookings
@@ -21,42 +20,11 @@ from streams.feeds.files.records import CaseFile
 from streams.live.clock import BEFORE_ANY_EVENT
 from theatreflow.cli.client import BATCH_SIZE, CommandClient
 from theatreflow.cli.input.files import report_reading
-from theatreflow.cli.output.terminal import echo
-
-_FORWARDED_OPTIONS = ("date", "day_first", "sheet", "encoding", "hospital", "skip_bad_rows")
-
-
-class _Preview(BaseModel):
-    undated: int
-    ignored_columns: tuple[str, ...]
-    assumptions: tuple[str, ...]
-    row_errors: tuple[str, ...]
-    events: list[dict[str, object]]
-
-
-class ListClient(CommandClient):
-    """A client that can also have the service read a list."""
-
-    def preview(self, site: str, data: bytes, name: str, reading: ReadOptions) -> _Preview:
-        query = {
-            "name": name,
-            "flags": True,
-            "column": [f"{key}={heading}" for key, heading in reading.columns.items()],
-            **{
-                key: getattr(reading, key)
-                for key in _FORWARDED_OPTIONS
-                if getattr(reading, key) is not None
-            },
-        }
-        path = f"/v1/sites/{path_part(site)}/lists/preview"
-        try:
-            return self.post(path, _Preview, data, query)
-        except InputError as error:
-            raise InputError(str(error).removeprefix("The service refused the events: ")) from None
+from theatreflow.cli.output.terminal import echo_err
 
 
 def bookings(
-    data: bytes, name: str, reading: ReadOptions, client: ListClient, site: SiteInfo, *, aside: bool
+    data: bytes, name: str, reading: ReadOptions, client: CommandClient, site: SiteInfo, note: Note
 ) -> list[Event]:
     """Return the events that book a list, and print what was assumed.
 
@@ -67,7 +35,7 @@ def bookings(
     now = site.now if site.now > BEFORE_ANY_EVENT else None
     today = now.astimezone(zone).date() if now else None
     if len(data) <= LIST_MB * MB:
-        found = client.preview(site.id, data, name, reading)
+        found = client.preview_list(site.id, data, name, reading)
         contents = CaseFile((), found.ignored_columns, found.assumptions, found.row_errors)
         events, is_undated = list(map(parse_event, found.events)), found.undated > 0
     else:
@@ -78,7 +46,7 @@ def bookings(
         events, notes = list_events(name, contents, reading.date, to)
         contents = replace(contents, assumptions=(*notes, *contents.assumptions))
         is_undated = any(record.date() is None for record in contents.records)
-    report_reading(contents, aside=aside)
+    report_reading(contents, note)
     if today and events:
         dates = {record.date() for record in booked_records(events)}
         _explain_dates({None} if is_undated and not reading.date else dates, today)
@@ -87,10 +55,10 @@ def bookings(
 
 def _explain_dates(dates: set[dt.date | None], today: dt.date) -> None:
     if None in dates:
-        echo(f"Cases with no date are for today, {today} (see --date).", aside=True)
+        echo_err(f"Cases with no date are for today, {today} (see --date).")
     elif today not in dates:
         first = min(date for date in dates if date)
-        echo(f"The board shows today, {today}, and this list starts on {first}.", aside=True)
+        echo_err(f"The board shows today, {today}, and this list starts on {first}.")
 
 
 def post_in_batches(client: CommandClient, site: SiteInfo, events: Sequence[Event]) -> Receipt:

@@ -1,7 +1,7 @@
 """Reading one day's list from a file: its date, its cases, and a site if none is given."""
 
 import datetime as dt
-from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
@@ -40,13 +40,17 @@ class DayList(NamedTuple):
 
 
 def read_day_list(
-    path: Path, site: Site | None, reading: ReadOptions, asked: dt.date | None, note: Note
+    path: Path,
+    site: Site | None,
+    reading: ReadOptions,
+    asked: dt.date | None,
+    note: Note,
+    warn: Note,
 ) -> DayList:
-    """Read one day's cases and sessions, and note whatever had to be assumed."""
+    """Read one day's cases and sessions. Note what was assumed, and warn of skipped rows."""
     reading = replace(reading, date=asked, site=site, booked_only=True)
     contents = read_cases(path, reading)
-    for line in reading_notes(contents):
-        note(line)
+    report_reading(contents, note, warn)
     if waiting := is_waiting_list(path, reading, contents):
         note(
             "This looks like a waiting list, not one day's work. "
@@ -61,12 +65,14 @@ def read_day_list(
     return DayList(site, date, [record.case for record in records_on(days, date, note)], sessions)
 
 
-def reading_notes(contents: CaseFile | EventFile) -> Iterator[str]:
-    """Yield what was assumed, ignored and skipped while a file was read."""
-    yield from contents.assumptions
+def report_reading(contents: CaseFile | EventFile, note: Note, warn: Note) -> None:
+    """Note what was assumed and ignored while a file was read, and warn of each skipped row."""
+    for assumption in contents.assumptions:
+        note(assumption)
     if isinstance(contents, CaseFile) and contents.ignored_columns:
-        yield f"Columns ignored: {', '.join(contents.ignored_columns)}."
-    yield from (f"Skipped {fault}" for fault in contents.skipped)
+        note(f"Columns ignored: {', '.join(contents.ignored_columns)}.")
+    for fault in contents.skipped:
+        warn(f"Skipped {fault}")
 
 
 def assumed_site(

@@ -10,7 +10,14 @@ from domain.errors import InputError
 from streams.feeds.files.options import ReadOptions
 from theatreflow.cli.input.durations import DurationsFile, chosen_durations
 from theatreflow.cli.input.options import AsJson, reads_files
-from theatreflow.cli.output.terminal import FAILED, aligned, counted, echo, print_json
+from theatreflow.cli.output.terminal import (
+    FAILED,
+    aligned,
+    counted,
+    echo,
+    note_printer,
+    print_json,
+)
 
 
 @reads_files
@@ -31,8 +38,8 @@ def check(
     from streams.feeds.files.sites.site_file import read_site
     from theatreflow.cli.plan_check import breaches_of
 
-    site = read_site(site_file)
-    durations = chosen_durations(durations_file, site.id, aside=as_json)
+    site, note = read_site(site_file), note_printer(as_json)
+    durations = chosen_durations(durations_file, site.id, note)
     breaches = []
     if plan_file is None:
         if cases_file:
@@ -41,10 +48,10 @@ def check(
     else:
         plan = read_plan(plan_file)
         if plan.site != site.id:
-            echo(f'The plan was made for the site "{plan.site}", not "{site.id}".', aside=as_json)
+            note(f'The plan was made for the site "{plan.site}", not "{site.id}".')
         if cases_file is None:
-            echo("With no --cases, what only the bookings say is not checked.", aside=as_json)
-        breaches = breaches_of(plan, site, cases_file, reading, durations, aside=as_json)
+            note("With no --cases, what only the bookings say is not checked.")
+        breaches = breaches_of(plan, site, cases_file, reading, durations, note)
         verdict = f"{plan_file} is valid: its {counted(len(plan.cases), 'case')} broke no rule."
 
     if as_json:

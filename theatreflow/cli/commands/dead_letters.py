@@ -14,7 +14,14 @@ from domain.errors import InputError
 from theatreflow.cli.input.database import opened_store
 from theatreflow.cli.input.options import AsJson
 from theatreflow.cli.input.setting_flags import takes_settings
-from theatreflow.cli.output.terminal import aligned, counted, echo, fail, print_json
+from theatreflow.cli.output.terminal import (
+    aligned,
+    counted,
+    echo,
+    echo_err,
+    fail,
+    print_json,
+)
 from theatreflow.service.settings import load_settings
 
 if TYPE_CHECKING:
@@ -27,7 +34,7 @@ dead_letters = Typer(
     no_args_is_help=True, help="List, resend or drop the messages that could not be taken."
 )
 Ids = Annotated[list[str] | None, Argument(metavar="[ID]...", show_default=False)]
-AllLetters = Annotated[bool, Option("--all", help="Every letter that is waiting.")]
+All = Annotated[bool, Option("--all", help="Every dead letter that is waiting.")]
 
 
 @dead_letters.command("list")
@@ -55,9 +62,9 @@ def show(letter_id: Annotated[str, Argument(metavar="ID")], **flags: Any) -> Non
     with _opened(flags) as store:
         document = _document(_find(store, letter_id))
     body = document.pop("body")
-    echo("\n".join(aligned([(key, value or "-") for key, value in document.items()])), aside=True)
+    echo_err("\n".join(aligned([(key, value or "-") for key, value in document.items()])))
     if body is None:
-        echo("No body is kept. The original is at its origin.", aside=True)
+        echo_err("No body is kept. The original is at its origin.")
     else:
         print_json(body)
 
@@ -66,7 +73,7 @@ def show(letter_id: Annotated[str, Argument(metavar="ID")], **flags: Any) -> Non
 @takes_settings("data", "database")
 def resend(
     ids: Ids = None,
-    every: AllLetters = False,
+    every: All = False,
     body: Annotated[
         Path | None, Option(metavar="FILE", help="The corrected event or events, in JSON.")
     ] = None,
@@ -100,7 +107,7 @@ def resend(
 
 @dead_letters.command()
 @takes_settings("data", "database")
-def drop(ids: Ids = None, every: AllLetters = False, **flags: Any) -> None:
+def drop(ids: Ids = None, every: All = False, **flags: Any) -> None:
     """Discard dead letters, and erase their bodies."""
     with _opened(flags) as store:
         chosen = _chosen(store, ids, every)
@@ -137,12 +144,12 @@ def _chosen(store: "DeadLetters", ids: Sequence[str] | None, every: bool) -> lis
 def _corrected(path: Path) -> str:
     """Return the file's events as JSON, validated so that only event fields are stored."""
     from domain.events import dump_event
+    from streams.feeds.files.text import read_bytes
     from streams.kafka.dead_letters.parsing import parse_events
 
+    data = read_bytes(path)
     try:
-        return json.dumps([dump_event(event) for event in parse_events(path.read_bytes())])
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read ({error.strerror}).") from None
+        return json.dumps([dump_event(event) for event in parse_events(data)])
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 

@@ -62,7 +62,7 @@ def demo(
     from theatreflow.service.settings import load_isolated_settings
 
     if cases:
-        site, first, listed, sessions = read_day_list(cases, site_file, reading, asked)
+        site, first, listed, sessions = read_day_list(cases, site_file, reading, asked, echo)
         site = site.model_copy(update={"outputs": ()})  # No real system may hear of the demo.
         days = repeated_days(site, first, listed, seed, sessions)
         waiting = []

@@ -26,7 +26,8 @@ def hl7(
     from streams.feeds.files.text import read_bytes
     from streams.feeds.hl7.reader import read_messages
     from streams.feeds.known_events import KnownEvents
-    from theatreflow.cli.input.hl7_files import messages_in, show_readings
+    from theatreflow.cli.input.hl7_files import messages_in
+    from theatreflow.cli.output.hl7 import show_readings
 
     default_site = Site(id="site", timezone="UTC", rooms=(Room(id="OR1"),))
     site = read_site(site_file) if site_file else default_site

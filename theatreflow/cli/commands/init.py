@@ -12,7 +12,7 @@ from domain.errors import InputError, faults
 from domain.site import Site
 from streams.feeds.files.options import ReadOptions
 from theatreflow.cli.input.options import reads_files
-from theatreflow.cli.output.terminal import counted, echo
+from theatreflow.cli.output.terminal import counted, echo, echo_err
 
 
 @reads_files
@@ -45,7 +45,7 @@ def init(
 
     _check_flags(site_id, timezone)
     contents = read_file(cases, reading)
-    report_reading(contents, aside=True)
+    report_reading(contents, echo_err)
     if isinstance(contents, EventFile):
         records, rooms = booked_records(contents.events), rooms_used(contents.events)
         sessions, waiting = booked_sessions(contents.events), False
@@ -68,19 +68,18 @@ def init(
     else:
         echo((text if sys.stdout.encoding == "utf-8" else in_ascii(text)).rstrip())
     if waiting:
-        echo(
+        echo_err(
             "This looks like a waiting list, not one day's work, so the site starts small, with "
             f"{counted(len(site.rooms), 'room')} and the usual hours. Put in your own rooms and "
-            "sessions, then plan it with theatreflow week.",
-            aside=True,
+            "sessions, then plan it with theatreflow week."
         )
     elif roomless := sum(
         not (r.case.room or r.case.rooms or r.actual.actual_room) for r in records
     ):
         what = counted(roomless, "case")
-        echo(f"No room is named for {what}, so check that the site has all of yours.", aside=True)
+        echo_err(f"No room is named for {what}, so check that the site has all of yours.")
     if timezone is None:
-        echo(f"The time zone was taken to be {site.timezone} (see --timezone).", aside=True)
+        echo_err(f"The time zone was taken to be {site.timezone} (see --timezone).")
 
 
 def _check_flags(site_id: str, timezone: str | None) -> None:

@@ -9,7 +9,7 @@ from typer import Argument, Option
 from domain.errors import InputError
 from streams.feeds.files.options import ReadOptions
 from theatreflow.cli.input.options import AsJson, reads_files
-from theatreflow.cli.output.terminal import echo, print_json
+from theatreflow.cli.output.terminal import echo, note_printer, print_json
 
 
 @reads_files
@@ -41,11 +41,11 @@ def learn(
     from theatreflow.cli.output import learning
 
     site = read_site(site_file) if site_file else None
-    reading = files.for_day(replace(reading, skip_bad_rows=True), site, None, booked_only=False)
+    reading = replace(reading, skip_bad_rows=True, site=site)
     contents = read_file(log, reading)
     if out and out.exists() and any(map(out.samefile, filter(None, (log, site_file)))):
         raise InputError(f"--out: {out} is being read, and would be overwritten.")
-    files.report_reading(contents, aside=as_json)
+    files.report_reading(contents, note_printer(as_json))
 
     observations, unfinished = read_finished_cases(contents, site)
     durations, outliers = fit(observations)

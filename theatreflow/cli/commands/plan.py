@@ -19,7 +19,7 @@ from theatreflow.cli.input.options import (
     parse_date,
     reads_files,
 )
-from theatreflow.cli.output.terminal import echo, fail, print_json
+from theatreflow.cli.output.terminal import echo_err, fail, note_printer, print_json
 
 
 @reads_files
@@ -47,15 +47,15 @@ def plan(
     from theatreflow.cli.input.files import read_day_list
     from theatreflow.cli.output.plan import show_plan
 
-    asked = parse_date(date)
+    asked, note = parse_date(date), note_printer(as_json)
     check_budget(budget)
     site_file, cases = chosen_files(example, site_file, cases)
     if cases is None:
         raise InputError("Name a file of cases, or a built-in hospital with --example NAME.")
     site_id = read_site(site_file).id if site_file else INFERRED_SITE_ID
-    durations = chosen_durations(durations_file, site_id, aside=as_json)
+    durations = chosen_durations(durations_file, site_id, note)
     reading = replace(reading, durations=durations)
-    site, chosen, listed, sessions = read_day_list(cases, site_file, reading, asked, aside=as_json)
+    site, chosen, listed, sessions = read_day_list(cases, site_file, reading, asked, note)
 
     day = Day.ahead(site, chosen, listed, durations, sessions)
     try:
@@ -64,7 +64,7 @@ def plan(
         fail(f"No valid plan was found for {chosen}: {error}")
     suggested = suggest_times(day) if suggest else ()
     if suggest and not suggested:
-        echo("No times are suggested, as no elective has a booked room.", aside=True)
+        echo_err("No times are suggested, as no elective has a booked room.")
     planned = planned.model_copy(update={"version": 1, "suggested_times": suggested})
     if as_json:
         print_json(planned.model_dump(mode="json"))

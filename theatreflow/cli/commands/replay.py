@@ -10,7 +10,7 @@ from domain.errors import InputError
 from streams.feeds.files.options import ReadOptions
 from theatreflow.cli.comparison import ChartFile, Policies, PolicyDurations
 from theatreflow.cli.input.options import AsJson, SiteFile, check_budget, parse_date, reads_files
-from theatreflow.cli.output.terminal import fail, print_json
+from theatreflow.cli.output.terminal import fail, note_printer, print_json
 
 
 @reads_files
@@ -42,11 +42,12 @@ def replay(
     from scheduler import InvalidPlanError
     from simulator.logged_day import logged_day
     from simulator.replay import replay_day
-    from theatreflow.cli.comparison import ComparisonRun, show_comparison
+    from theatreflow.cli.comparison import ComparisonRun
     from theatreflow.cli.input.logs import comparable_dates, read_log
+    from theatreflow.cli.output.comparison import show_comparison
     from theatreflow.cli.output.replay import Report, progress_bar
 
-    asked = parse_date(date)
+    asked, note = parse_date(date), note_printer(as_json)
     check_budget(budget)
     if asked and all_days:
         raise InputError("Give --date or --all-days, not both.")
@@ -55,9 +56,9 @@ def replay(
     run = ComparisonRun.from_flags(
         policies, baseline or RECORDED, budget, durations, chart, has_log=True
     )
-    recorded = read_log(log, reading, site_file, asked, all_days=all_days, aside=as_json)
+    recorded = read_log(log, reading, site_file, asked, note, all_days=all_days)
 
-    compared = comparable_dates(log, recorded, aside=as_json) if what_if else []
+    compared = comparable_dates(log, recorded, note) if what_if else []
 
     replays = []
     with progress_bar(recorded.site, len(recorded.days)) as follow:

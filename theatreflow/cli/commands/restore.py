@@ -6,8 +6,9 @@ from typing import Annotated, Any
 
 from typer import Argument
 
+from theatreflow.cli.input.database import database_of
 from theatreflow.cli.input.setting_flags import takes_settings
-from theatreflow.cli.output.backup import contents, database_of
+from theatreflow.cli.output.backup import contents
 from theatreflow.cli.output.terminal import echo
 from theatreflow.service.settings import load_settings
 

@@ -10,7 +10,7 @@ from typer import Argument, Option
 from domain.errors import InputError
 from streams.feeds.files.options import ReadOptions
 from theatreflow.cli.input.options import AsJson, parse_date, reads_files
-from theatreflow.cli.output.terminal import counted, echo, fail, print_json
+from theatreflow.cli.output.terminal import counted, echo, echo_err, fail, note_printer, print_json
 
 
 @reads_files
@@ -43,11 +43,12 @@ def send(
     from streams.feeds.files.records import CaseFile
     from streams.feeds.files.text import read_bytes
     from streams.feeds.hl7.decoding import is_hl7
+    from theatreflow.cli.client import CommandClient
     from theatreflow.cli.input.files import report_reading
-    from theatreflow.cli.input.hl7_files import send_messages
-    from theatreflow.cli.sending import ListClient, bookings, post_in_batches
+    from theatreflow.cli.sending import bookings, post_in_batches
+    from theatreflow.cli.sending_hl7 import send_messages
 
-    asked = parse_date(date)
+    asked, note = parse_date(date), note_printer(as_json)
     reading = replace(reading, date=asked, booked_only=True)
     data = read_bytes(file)
     if is_hl7(data):
@@ -63,9 +64,9 @@ def send(
         kind = "events" if contents else "FHIR resources"
         raise InputError(f"--date chooses among cases, and {file} holds {kind}.")
     if isinstance(contents, EventFile):
-        report_reading(contents, aside=as_json)
+        report_reading(contents, note)
     try:
-        with closing(ListClient(url)) as client:
+        with closing(CommandClient(url)) as client:
             try:
                 site = client.site(site_id)
             except ServiceError as error:
@@ -75,11 +76,11 @@ def send(
             if fhir is not None:
                 receipt, warnings = client.post_fhir(site.id, fhir, str(file))
                 for warning in warnings:
-                    echo(warning, aside=True)
+                    echo_err(warning)
             elif isinstance(contents, EventFile):
                 receipt = post_in_batches(client, site, contents.events)
             else:
-                events = bookings(data, str(file), reading, client, site, aside=as_json)
+                events = bookings(data, str(file), reading, client, site, note)
                 receipt = post_in_batches(client, site, events)
     except ServiceError as error:
         fail(str(error))

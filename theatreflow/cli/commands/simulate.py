@@ -8,13 +8,7 @@ from typer import Argument, Option
 
 from domain.errors import InputError
 from streams.feeds.files.options import ReadOptions
-from theatreflow.cli.comparison import (
-    ChartFile,
-    ComparisonRun,
-    Policies,
-    PolicyDurations,
-    show_comparison,
-)
+from theatreflow.cli.comparison import ChartFile, ComparisonRun, Policies, PolicyDurations
 from theatreflow.cli.input.options import (
     AsJson,
     Example,
@@ -24,7 +18,8 @@ from theatreflow.cli.input.options import (
     parse_date,
     reads_files,
 )
-from theatreflow.cli.output.terminal import print_json
+from theatreflow.cli.output.comparison import show_comparison
+from theatreflow.cli.output.terminal import note_printer, print_json
 
 DEFAULT_ROOMS = 4
 GENERATED_DATE = dt.date(2027, 3, 2)
@@ -81,7 +76,7 @@ def simulate(
     seeds = range(seed, seed + days)
     if cases:
         site, chosen, listed, sessions = read_day_list(
-            cases, site_file, reading, asked, aside=as_json
+            cases, site_file, reading, asked, note_printer(as_json)
         )
         lists = dict.fromkeys(seeds, listed)
     else:

@@ -14,7 +14,13 @@ from domain.errors import InputError, did_you_mean
 from theatreflow.cli.input.database import opened_store
 from theatreflow.cli.input.options import AsJson
 from theatreflow.cli.input.setting_flags import takes_settings
-from theatreflow.cli.output.terminal import aligned, counted, echo, print_json
+from theatreflow.cli.output.terminal import (
+    aligned,
+    counted,
+    echo,
+    echo_err,
+    print_json,
+)
 from theatreflow.service.settings import load_settings
 
 if TYPE_CHECKING:
@@ -54,12 +60,12 @@ def create(
         tokens, served = _tokens(store), [one.site for one in store.progress()]
         is_first = not tokens.any_created()
         echo(tokens.create(caller, dt.timedelta(days=expires_days) if expires_days else None))
-    echo(f'That is the token "{name}", of {place}. It cannot be shown again.', aside=True)
+    echo_err(f'That is the token "{name}", of {place}. It cannot be shown again.')
     if is_first:
-        echo("It is the first there: from now on, every caller needs one.", aside=True)
+        echo_err("It is the first there: from now on, every caller needs one.")
     for site in sites:
         if served and site not in served:
-            echo(f'No site "{site}" has been served there.{did_you_mean(site, served)}', aside=True)
+            echo_err(f'No site "{site}" has been served there.{did_you_mean(site, served)}')
 
 
 @token.command("list")

@@ -11,7 +11,7 @@ from domain.week import LEVERS, MAX_DAYS, OBJECTIVES, WeekRequest
 from streams.feeds.files.options import ReadOptions
 from theatreflow.cli.input.durations import DurationsFile, chosen_durations
 from theatreflow.cli.input.options import AsJson, reads_files
-from theatreflow.cli.output.terminal import echo, fail, print_json
+from theatreflow.cli.output.terminal import fail, note_printer, print_json
 from theatreflow.examples import WAITING_LISTS
 
 _USUAL = {name: field.default for name, field in WeekRequest.model_fields.items()}
@@ -84,17 +84,17 @@ def week(
     from theatreflow.cli.output.week_progress import search
 
     site_file, cases, usual_start = week_files.chosen_files(example, site_file, cases)
-    site = read_site(site_file)
+    site, note = read_site(site_file), note_printer(as_json)
     if own and not front:
         raise InputError("--own is ranked on a front. Add one, such as --front waiting,cost.")
     order = week_flags.order_from(
-        start=start or week_flags.first_day(site, usual_start, aside=as_json),
+        start=start or week_flags.first_day(site, usual_start, note),
         days=days,
         budget_s=budget,
         weights=week_flags.weights_in(weights),
         front=week_flags.names_in("--front", front, OBJECTIVES),
         points=points,
-        own=week_files.read_own_plan(own, site, reading, aside=as_json) if own else (),
+        own=week_files.read_own_plan(own, site, reading, note) if own else (),
         psi=psi,
         samples=samples,
         emergency_mean_min=emergency_mean_min,
@@ -110,9 +110,9 @@ def week(
         )
     if out:
         week_files.check_destination(out, (cases, own))
-    durations = chosen_durations(durations_file, site.id, aside=as_json)
+    durations = chosen_durations(durations_file, site.id, note)
     reading = replace(reading, durations=durations)
-    listed = week_files.read_waiting_list(cases, site, reading, aside=as_json)
+    listed = week_files.read_waiting_list(cases, site, reading, note)
 
     try:
         study = search(site, listed, durations, order).model_copy(update={"version": 1})
@@ -124,4 +124,4 @@ def week(
         show_study(site, study)
     if out:
         week_files.save(out, site, study)
-        echo(f"\nThe plan is saved in {out}.", aside=as_json)
+        note(f"\nThe plan is saved in {out}.")

@@ -1,12 +1,13 @@
 """The --durations flag of the commands that work on one site."""
 
 import os
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
-from theatreflow.cli.output.terminal import counted, echo
+from theatreflow.cli.output.terminal import counted
 
 if TYPE_CHECKING:
     from domain.durations import Durations
@@ -21,7 +22,9 @@ DurationsFile = Annotated[
 ]
 
 
-def chosen_durations(path: Path | None, site_id: str, *, aside: bool) -> "Durations | None":
+def chosen_durations(
+    path: Path | None, site_id: str, note: Callable[[str], None]
+) -> "Durations | None":
     """Read the durations in the flag's file, or else in the one that the environment names."""
     from streams.feeds.files.durations import path_for_site, read_durations
     from theatreflow.service.settings.group import PREFIX, split_paths
@@ -30,5 +33,5 @@ def chosen_durations(path: Path | None, site_id: str, *, aside: bool) -> "Durati
     if path is None:
         return None
     durations = read_durations(path)
-    echo(f"Lengths are learned from {counted(durations.cases, 'case')} ({path}).", aside=aside)
+    note(f"Lengths are learned from {counted(durations.cases, 'case')} ({path}).")
     return durations

@@ -10,6 +10,7 @@ from domain.events import Event, MilestoneEvent, SessionBooked
 from domain.sessions import Session
 from domain.site import Site
 from streams.feeds.files import day_list
+from streams.feeds.files.day_list import Note
 from streams.feeds.files.events import (
     SOURCE,
     booked_records,
@@ -34,7 +35,7 @@ from theatreflow.cli.input.log_gaps import (
     room_of,
     with_room,
 )
-from theatreflow.cli.output.terminal import counted, echo
+from theatreflow.cli.output.terminal import counted
 
 
 @dataclass(frozen=True)
@@ -56,25 +57,25 @@ def read_log(
     reading: ReadOptions,
     site_file: Path | None,
     asked: dt.date | None,
+    note: Note,
     *,
     all_days: bool,
-    aside: bool,
 ) -> Log:
     site = read_site(site_file) if site_file else None
-    contents = read_file(path, files.for_day(reading, site, asked, booked_only=False))
+    contents = read_file(path, replace(reading, site=site, date=asked))
     _require_times(path, contents)
-    files.report_reading(contents, aside=aside)
+    files.report_reading(contents, note)
 
     if isinstance(contents, EventFile):
-        log = _from_events(path, contents.events, site, asked, all_days=all_days, aside=aside)
+        log = _from_events(path, contents.events, site, asked, note, all_days=all_days)
     else:
-        log = _from_table(path, contents, site, asked, all_days=all_days, aside=aside)
-    for note in notes_on([day.gaps for day in log.days.values()]):
-        echo(note, aside=aside)
+        log = _from_table(path, contents, site, asked, note, all_days=all_days)
+    for line in notes_on([day.gaps for day in log.days.values()]):
+        note(line)
     return log
 
 
-def comparable_dates(path: Path, log: Log, *, aside: bool) -> list[dt.date]:
+def comparable_dates(path: Path, log: Log, note: Note) -> list[dt.date]:
     """Return the dates that are recorded fully enough to simulate, and name the others."""
     lacks = {date: day.gaps.lacks_for_comparison() for date, day in log.days.items()}
     partial = {str(date): what for date, what in lacks.items() if what}
@@ -82,7 +83,7 @@ def comparable_dates(path: Path, log: Log, *, aside: bool) -> list[dt.date]:
         cause = f"on {next(iter(partial))}, {path} lacks {next(iter(partial.values()))}"
         if len(partial) == len(lacks):
             raise InputError(f"--what-if would compare with a made-up day: {cause}.")
-        echo(f"The comparison leaves out {first_few(list(partial))}: {cause}.", aside=aside)
+        note(f"The comparison leaves out {first_few(list(partial))}: {cause}.")
     return [date for date, what in lacks.items() if not what]
 
 
@@ -91,20 +92,20 @@ def _from_events(
     events: Sequence[Event],
     site: Site | None,
     asked: dt.date | None,
+    note: Note,
     *,
     all_days: bool,
-    aside: bool,
 ) -> Log:
     records, gaps = booked_records(events), LogGaps()
     if site is None:
-        site = day_list.assumed_site(records, rooms_used(events), files.printer(aside))
+        site = day_list.assumed_site(records, rooms_used(events), note)
         gaps = LogGaps(invented_hours=not _shows_hours(records, booked_sessions(events)))
         if not (rooms_used(events) or any(map(room_of, records))):
             rooms = frozenset(room.id for room in site.rooms)
             gaps = replace(gaps, invented_rooms=rooms, no_room=[r.case.id for r in records])
     dates = dates_worked(site, events)
     if not all_days:
-        dates = [day_list.choose_date(path, site, dates, asked, files.printer(aside))]
+        dates = [day_list.choose_date(path, site, dates, asked, note)]
     return Log(site, dict.fromkeys(dates, LoggedDay(events, gaps)), times_cancellations=True)
 
 
@@ -113,27 +114,27 @@ def _from_table(
     contents: CaseFile,
     site: Site | None,
     asked: dt.date | None,
+    note: Note,
     *,
     all_days: bool,
-    aside: bool,
 ) -> Log:
     invented_hours = site is None and not _shows_hours(contents.records, contents.sessions)
     only_room = site.rooms[0].id if site and len(site.rooms) == 1 else None
     rooms = filter(None, (record.actual.actual_room for record in contents.records))
     if site is None and any(map(room_of, contents.records)):
-        site = day_list.assumed_site(contents.records, rooms, files.printer(aside))
+        site = day_list.assumed_site(contents.records, rooms, note)
     site = site or infer_site(contents.records, [placeholder_room(1)])[0]
     by_date = contents.by_date(site)
     dates = sorted(date for date in by_date if date)
     if not (all_days and dates):
-        dates = [day_list.choose_date(path, site, by_date, asked, files.printer(aside))]
+        dates = [day_list.choose_date(path, site, by_date, asked, note)]
     days = {}
     for date in dates:
-        records = day_list.records_on(by_date, date, files.printer(aside))
+        records = day_list.records_on(by_date, date, note)
         by_date.pop(None, None)  # Cases with no date belong to the first day alone.
         if untimed := [r.case.id for r in records if not (r.recorded() or has_minutes_only(r))]:
             what = counted(len(untimed), "case")
-            echo(f"No times are recorded for {what} on {date}: {', '.join(untimed)}.", aside=aside)
+            note(f"No times are recorded for {what} on {date}: {', '.join(untimed)}.")
         records = [
             record if room_of(record) else with_room(record, only_room) for record in records
         ]

@@ -11,11 +11,12 @@ from domain.site import Site
 from domain.waiting import OwnPlacing
 from domain.week import WeekPlan
 from monitor.reports.week.exports import EXPORTS
+from streams.feeds.files.day_list import Note
 from streams.feeds.files.options import ReadOptions
 from streams.feeds.files.reader import read_cases
 from streams.feeds.files.waiting_list import for_waiting_list, own_placings, waiting_cases
 from theatreflow.cli.input.files import report_reading
-from theatreflow.cli.output.terminal import echo, fail
+from theatreflow.cli.output.terminal import fail
 from theatreflow.examples import WAITING_LISTS_START, example_waiting_list
 
 
@@ -34,20 +35,20 @@ def chosen_files(
     return site_file, cases, None
 
 
-def read_waiting_list(path: Path, site: Site, reading: ReadOptions, *, aside: bool) -> list[Case]:
+def read_waiting_list(path: Path, site: Site, reading: ReadOptions, note: Note) -> list[Case]:
     contents = waiting_cases(str(path), read_cases(path, for_waiting_list(reading, site)), site)
-    report_reading(contents, aside=aside)
+    report_reading(contents, note)
     return contents.cases
 
 
 def read_own_plan(
-    path: Path, site: Site, reading: ReadOptions, *, aside: bool
+    path: Path, site: Site, reading: ReadOptions, note: Note
 ) -> tuple[OwnPlacing, ...]:
     """Read the hospital's own plan. Of the reading flags, only the order of dates applies."""
     options = for_waiting_list(ReadOptions(day_first=reading.day_first), site, own_plan=True)
     contents = read_cases(path, options)
     for assumption in contents.assumptions:
-        echo(f"{path}: {assumption}", aside=aside)
+        note(f"{path}: {assumption}")
     return own_placings(str(path), contents, site)
 
 

@@ -2,7 +2,7 @@
 
 import datetime as dt
 import re
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 
 from pydantic import ValidationError
 
@@ -11,7 +11,6 @@ from domain.site import Site
 from domain.waiting import WeekOrder
 from domain.week import OBJECTIVES
 from theatreflow.cli.input.options import parse_date
-from theatreflow.cli.output.terminal import echo
 
 
 def order_from(start: str, **flags: object) -> WeekOrder:
@@ -22,10 +21,10 @@ def order_from(start: str, **flags: object) -> WeekOrder:
         raise InputError("\n".join(f"{fault}." for fault in found)) from None
 
 
-def first_day(site: Site, usual: dt.date | None, *, aside: bool) -> str:
+def first_day(site: Site, usual: dt.date | None, note: Callable[[str], None]) -> str:
     if usual is None:
         usual = site.local_date(dt.datetime.now(dt.UTC)) + dt.timedelta(days=1)
-        echo(f"The first day is tomorrow, {usual} (see --start).", aside=aside)
+        note(f"The first day is tomorrow, {usual} (see --start).")
     return str(usual)
 
 

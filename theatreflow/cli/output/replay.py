@@ -17,7 +17,7 @@ from monitor.reports.kpis import DEFINITIONS, Kpi, kpis_of
 from simulator.replay import Progress, Replay
 from theatreflow.cli.input.log_gaps import LogGaps
 from theatreflow.cli.output.plan import show_alerts
-from theatreflow.cli.output.terminal import aligned, counted, echo, section
+from theatreflow.cli.output.terminal import aligned, counted, echo_err, section
 
 _KPIS_BY_DAY = (
     *("cases_done", "first_case_on_time_pct", "turnover_min"),
@@ -39,7 +39,7 @@ def progress_bar(site: Site, days: int) -> Iterator[Callable[[dt.date], Progress
     def follow(date: dt.date) -> Progress:
         before = next(done)
         if not console.is_interactive:
-            echo(f"Replaying {date} (day {before + 1} of {days})", aside=True)
+            echo_err(f"Replaying {date} (day {before + 1} of {days})")
         return lambda now, share: bar.update(
             task, completed=before + share, description=f"Replaying {date} {site.clock(now)}"
         )

@@ -4,7 +4,7 @@ import json
 import re
 import sys
 import textwrap
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import NoReturn
 
 import typer
@@ -13,9 +13,19 @@ FAILED = 1
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
 
 
-def echo(text: str = "", *, aside: bool = False) -> None:
-    """Print text without control characters, on standard output or else standard error."""
-    print(_CONTROL.sub(" ", text), file=sys.stderr if aside else sys.stdout, flush=True)
+def echo(text: str = "") -> None:
+    """Print text on standard output, without control characters."""
+    print(_CONTROL.sub(" ", text), flush=True)
+
+
+def echo_err(text: str) -> None:
+    """Print text on standard error, without control characters."""
+    print(_CONTROL.sub(" ", text), file=sys.stderr, flush=True)
+
+
+def note_printer(as_json: bool) -> Callable[[str], None]:
+    """Return the function that prints notes, which must keep out of JSON on standard output."""
+    return echo_err if as_json else echo
 
 
 def print_json(document: object) -> None:
@@ -25,7 +35,7 @@ def print_json(document: object) -> None:
 
 def fail(message: str, status: int = FAILED) -> NoReturn:
     """Print an error and exit with the status."""
-    echo(f"Error: {message}", aside=True)
+    echo_err(f"Error: {message}")
     raise SystemExit(status)
 
 

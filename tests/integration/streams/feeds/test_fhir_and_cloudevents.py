@@ -10,10 +10,10 @@ from fhir.resources.R4B import get_fhir_model_class
 from jsonschema import Draft202012Validator
 
 from domain.errors import InputError
-from streams.feeds.fhir.files import send_fhir
 from tests.support.feed import SITE
 from tests.support.fhir import actor, appointment, bundle, procedure
 from tests.support.service import running_service
+from theatreflow.cli.client import CommandClient
 
 BASE, EVENTS = "/v1/sites/general/fhir", "/v1/sites/general/events"
 FHIR_JSON = {"content-type": "application/fhir+json"}
@@ -121,12 +121,13 @@ def test_the_capability_statement_offers_what_the_openapi_page_has(service):
 
 def test_a_file_is_sent_with_its_receipt_and_warnings_or_refused(service):
     document = bundle(appointment("F1", room="OR99"), kind="batch")
+    client = CommandClient(service.url)
     for accepted in (1, 0):
-        receipt, warnings = send_fhir(service.http, "general", document, "day.json")
-        assert (receipt["accepted"], receipt["duplicates"]) == (accepted, 1 - accepted)
+        receipt, warnings = client.post_fhir("general", document, "day.json")
+        assert (receipt.accepted, receipt.duplicates) == (accepted, 1 - accepted)
         assert len(warnings) == 1 and "names no room of the site" in warnings[0]
     with pytest.raises(InputError, match=r"(?s)day\.json was refused.*Appointment\.start"):
-        send_fhir(service.http, "general", appointment(start=None), "day.json")
+        client.post_fhir("general", appointment(start=None), "day.json")
 
 
 def test_nothing_of_the_patient_is_kept_or_repeated(service):
