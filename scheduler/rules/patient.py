@@ -37,10 +37,22 @@ def _waits(builder: ProblemBuilder, job: Job) -> Iterator[tuple[int, str]]:
     if state.not_before and state.not_before > builder.day.now:
         minute = clock.ceil(state.not_before)
         yield minute, why_held(state, clock.text(minute))
-    planned = job.last_planned
-    due = (planned.overdue_since or planned.in_room) if planned else job.told.in_room
-    if due is not None and due < builder.day.now and not job.case.is_emergency:
+    if not job.case.is_emergency and _is_overdue(builder, job):
         yield clock.next_step(), "its start has not been reported"
+
+
+def _is_overdue(builder: ProblemBuilder, job: Job) -> bool:
+    """Return whether the job's time has passed, in its room or in one that it has just left."""
+    planned, told, now = job.last_planned, job.told, builder.day.now
+    if planned is None:
+        return told.in_room is not None and told.in_room < now
+    if (planned.overdue_since or planned.in_room) < now:
+        return True
+    # Or a case that moved because its slide left it no place would slide back, and move again.
+    return builder.clock.floor(planned.in_room) == builder.clock.next_step() and any(
+        place.room != planned.room and place.in_room is not None and place.in_room < now
+        for place in (told, *told.earlier)
+    )
 
 
 def check(context: CheckContext) -> Iterator[Breach]:

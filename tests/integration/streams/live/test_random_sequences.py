@@ -13,7 +13,7 @@ from tests.support.live_site import LiveSite
 from tests.support.random_days import random_site
 from tests.support.random_events import RandomEvents
 
-FOUND_FAULTS = (234, 505, 651, 822, 843, 1622, 2855, 3355, 3629)
+FOUND_FAULTS = (234, 505, 651, 822, 843, 1622, 2855, 3163, 3355, 3629)
 SEEDS = sorted({*range(*map(int, os.environ.get("SEQUENCES", "0:16").split(":"))), *FOUND_FAULTS})
 STEPS = 14
 
