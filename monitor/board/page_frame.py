@@ -23,13 +23,13 @@ def open_page(view: str, *sheets: str, acts: bool = False) -> Options:
     A view that `acts` also gets the field for the actor's name.
     """
     options = Options.from_query(st.query_params.to_dict())
-    st.html(stylesheet("theme", "desk", *sheets) + dialog_style(options.theme))
+    st.html(stylesheet("theme", "page", *sheets) + dialog_style(options.theme))
     if options.theme:
         script = render("own_theme.html", theme=options.theme, parameter=THEME_PARAMETER)
         st.html(script, unsafe_allow_javascript=True)
     snapshot = my_client().read(options.site)
     with st.container(horizontal=True, wrap=False):
-        st.html(render("desk_links.html", view=view, options=options, reading=snapshot))
+        st.html(render("page_links.html", view=view, options=options, snapshot=snapshot))
         if acts and not snapshot.person:
             with st.container(width=150):
                 show_actor_field()
@@ -45,9 +45,9 @@ def show_header(title: str) -> SiteSnapshot:
     site = snapshot.site
     st.html(
         render(
-            "desk_title.html",
+            "page_header.html",
             title=title,
-            reading=snapshot,
+            snapshot=snapshot,
             options=options,
             trouble=trouble(snapshot, options, wall_now),
             now=site.now.astimezone(ZoneInfo(site.timezone)) if site and site.has_time else None,

@@ -36,6 +36,6 @@ def show_if_allowed(page: Page) -> None:
 
 
 def _show_refusal(headline: str, action: str, link: str) -> None:
-    st.html(stylesheet("theme", "desk"))
+    st.html(stylesheet("theme", "page"))
     st.html(render("instead.html", headline=headline, action=action, link=link))
     st.fragment(rerun_if_auth_changed, run_every=REFRESH_S)()

@@ -41,12 +41,12 @@ ICON = (_HERE / "styles" / "icon.svg").read_text(encoding="utf-8")
 
 
 def render(template: str, **context: object) -> str:
-    """Render a template. "beds/unit.html" names unit.html in beds/templates."""
+    """Render a template. "beds/units.html" names units.html in beds/templates."""
     return _TEMPLATES.get_template(template).render(context)
 
 
 def stylesheet(*names: str) -> str:
-    """Return the named sheets as one style element. "beds/unit" names beds/styles/unit.css."""
+    """Return the named sheets as one style element. "beds/beds" names beds/styles/beds.css."""
     paths = (_HERE / name.parent / "styles" / f"{name.name}.css" for name in map(Path, names))
     sheets = (path.read_text(encoding="utf-8") for path in paths)
     return f"<style>{''.join(sheets)}{''.join(STYLES.get(name, '') for name in names)}</style>"

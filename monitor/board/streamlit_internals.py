@@ -28,7 +28,7 @@ _NO_HINTS = '[data-testid="InputInstructions"] { display: none; }'
 STYLES = {
     "theme": ':root { --text-font: "Source Sans"; --icon-font: "Material Symbols Rounded"; }',
     "frame": _UNDIMMED + '[data-testid="stDialog"] { display: none !important; }',
-    "desk": _UNDIMMED
+    "page": _UNDIMMED
     + """
 [data-testid="stMainBlockContainer"] { max-width: 120rem; padding: 0.75rem min(1.25rem, 3vw) 3rem; }
 [data-testid="stElementContainer"]:has(> .stHtml > script:only-child) { display: none; }

@@ -40,7 +40,7 @@ def test_every_element_and_font_that_the_styles_name_is_there(service, page):
     page.locator("[data-case=A]").click()
     page.get_by_role("tab", name="Cancel").click()
     page.get_by_role("tabpanel", name="Cancel").get_by_role("textbox").fill("x")
-    expect_hooks_of(page, "frame", "desk", "coordinator/forms", "week/week", "family/room")
+    expect_hooks_of(page, "frame", "page", "coordinator/forms", "week/week", "family/room")
     expect(page.locator(internals.SUBMIT_BUTTON).filter(visible=True)).to_have_count(1)
     expect(page.locator(".stApp")).to_have_css("color-scheme", "dark")
 

@@ -35,7 +35,7 @@ def test_a_list_becomes_a_published_week_with_hostile_text_left_as_text(tmp_path
 
         def sees(text):
             expect(page.get_by_text(text).first).to_be_visible()
-            expect(page.locator(".desk :is(u, [onerror])")).to_have_count(0)
+            expect(page.locator(".page :is(u, [onerror])")).to_have_count(0)
 
         sees("There is no waiting list yet")
         press("Upload a list", "Choose a file")

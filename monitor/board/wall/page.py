@@ -8,5 +8,7 @@ from monitor.board.wall.view import wall_html
 
 
 def wall() -> None:
-    st.html(stylesheet("theme", "frame", "lanes", "sessions", "panels", "handheld"))
+    st.html(
+        stylesheet("theme", "frame", "wall/lanes", "wall/sessions", "wall/panels", "wall/handheld")
+    )
     show_live(lambda client, options, now: wall_html(client.read(options.site), options, now))

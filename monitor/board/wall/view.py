@@ -38,17 +38,21 @@ class _RenderedPlan:
     has_last_on_list: bool
 
 
-def wall_html(reading: SiteSnapshot, options: Options, wall_now: dt.datetime) -> str:
+def wall_html(snapshot: SiteSnapshot, options: Options, wall_now: dt.datetime) -> str:
     """Return the whole wall, or a waiting message if there is no plan yet."""
-    site, plan = reading.site, reading.plan
-    frame = {"reading": reading, "options": options, "trouble": trouble(reading, options, wall_now)}
+    site, plan = snapshot.site, snapshot.plan
+    frame = {
+        "snapshot": snapshot,
+        "options": options,
+        "trouble": trouble(snapshot, options, wall_now),
+    }
     # An event clock has no time at all until its first event.
     if site is None or plan is None or (site.clock == "events" and not plan.through):
-        return render("waiting.html", **frame)
+        return render("wall/waiting.html", **frame)
     now = this_minute(site, plan)
     drawing = _render_plan(plan, site.timezone, now)
     page = page_to_show(len(drawing.pages), options.page, wall_now)
-    return render("wall.html", **frame, now=now, drawing=drawing, page=page)
+    return render("wall/wall.html", **frame, now=now, drawing=drawing, page=page)
 
 
 @once_per_plan
@@ -66,19 +70,24 @@ def _render_plan(plan: Plan, timezone: str, now: dt.datetime) -> _RenderedPlan:
             _Page(
                 [lane.room.id for lane in lanes],
                 part(
-                    "lanes.html", lanes=lanes, most=len(pages[0]), has_sessions=bool(plan.sessions)
+                    "wall/lanes.html",
+                    lanes=lanes,
+                    most=len(pages[0]),
+                    has_sessions=bool(plan.sessions),
                 ),
             )
             for lanes in pages
         ],
         totals=part(
-            "totals.html",
+            "wall/totals.html",
             counts=counts,
             at_risk=at_risk,
             overtime_min=sum(room.overtime_min for room in plan.rooms),
             emergency_wait_min=plan.emergency_wait_min,
         ),
-        panels=part("panels.html", panels=panels_of(plan, now), counts=counts, at_risk=at_risk),
+        panels=part(
+            "wall/panels.html", panels=panels_of(plan, now), counts=counts, at_risk=at_risk
+        ),
         off_chart=[case.id for case in plan.cases if not window.shows(case)],
         has_sessions=bool(plan.sessions),
         has_breaks=any(room.breaks for room in plan.rooms),

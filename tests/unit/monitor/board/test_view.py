@@ -18,7 +18,7 @@ NOW = at("10:00")
 RUNNING = plan_of(planned("A", "09:30", status="in_progress"))
 
 
-def reading(plan=RUNNING, **site):
+def snapshot(plan=RUNNING, **site):
     site = {"id": "general", "name": "General", "timezone": "UTC", "clock": "wall", **site}
     info = SiteInfo(now=NOW, **site)
     return SiteSnapshot((info,), info, plan)
@@ -40,7 +40,7 @@ def test_every_text_field_is_escaped():
         alerts=[Alert(kind=text, message=text)],
         recent_changes=[Change(case=text, reason=text)],
     )
-    shown = reading(plan, name=text)
+    shown = snapshot(plan, name=text)
     for state in (shown, replace(shown, site=None)):
         html = wall_html(state, Options(site=text), NOW)
         assert "&#34;&#39;&gt;&lt;img src=x&gt;" in html
@@ -48,7 +48,7 @@ def test_every_text_field_is_escaped():
 
 
 def test_the_page_stays_the_same_within_a_minute():
-    early = reading()
+    early = snapshot()
     late = replace(early, site=early.site.model_copy(update={"now": at("10:00:40")}))
     assert wall_html(early, Options(), NOW) == wall_html(late, Options(), at("10:00:40"))
 
@@ -66,7 +66,7 @@ def test_the_page_stays_the_same_within_a_minute():
 )
 def test_the_next_patient_has_their_stage_initials_and_note(patient, shown):
     plan = plan_of(planned("B", "10:25", initials="QZ", note="Latex allergy", **patient))
-    html = wall_html(reading(plan), Options(), NOW)
+    html = wall_html(snapshot(plan), Options(), NOW)
     assert all(f">{text}<" in html for text in (shown, "QZ", "Latex allergy"))
 
 
@@ -74,20 +74,20 @@ def test_the_next_patient_has_their_stage_initials_and_note(patient, shown):
 def test_relief_is_asked_for_when_more_rooms_will_be_running_than_teams(rooms, is_shown):
     counts = {"teams": 2, "rooms": rooms, "rooms_at_most": 4, "short_chance": 0.5}
     plan = plan_of(shift_ends=[ShiftEnd(at=at("17:30"), kind="nursing", **counts)])
-    assert ("Relief needed at 17:30" in wall_html(reading(plan), Options(), NOW)) is is_shown
+    assert ("Relief needed at 17:30" in wall_html(snapshot(plan), Options(), NOW)) is is_shown
 
 
 def test_times_are_shown_in_the_sites_zone():
-    assert "Out 05:30" in wall_html(reading(timezone="America/New_York"), Options(), NOW)
+    assert "Out 05:30" in wall_html(snapshot(timezone="America/New_York"), Options(), NOW)
 
 
 @pytest.mark.parametrize(
     ("state", "advice"),
     [
         (SiteSnapshot(), "Waiting for the service"),
-        (replace(reading(), site=None), "There is no site called"),
-        (reading(plan_of(through=0), clock="events"), "Waiting for the first event"),
-        (reading(plan_of()), "No cases are booked today"),
+        (replace(snapshot(), site=None), "There is no site called"),
+        (snapshot(plan_of(through=0), clock="events"), "Waiting for the first event"),
+        (snapshot(plan_of()), "No cases are booked today"),
     ],
 )
 def test_an_empty_wall_says_why(state, advice):
@@ -95,13 +95,13 @@ def test_an_empty_wall_says_why(state, advice):
 
 
 def test_one_missed_answer_is_no_alarm_but_a_few_seconds_of_them_are():
-    failing = replace(reading(), failing_since=NOW)
+    failing = replace(snapshot(), failing_since=NOW)
     assert trouble(failing, Options(), NOW + dt.timedelta(seconds=1)) is None
     assert trouble(failing, Options(), NOW + dt.timedelta(seconds=3)).kind == "service"
 
 
 def test_a_service_that_answers_but_cannot_plan_is_an_alarm():
-    assert trouble(replace(reading(), stalled=True), Options(), NOW).kind == "service"
+    assert trouble(replace(snapshot(), stalled=True), Options(), NOW).kind == "service"
 
 
 @pytest.mark.parametrize(
@@ -117,7 +117,7 @@ def test_a_service_that_answers_but_cannot_plan_is_an_alarm():
     ],
 )
 def test_a_feed_is_quiet_only_while_news_is_expected(plan, clock, silent_min, quiet_min, is_quiet):
-    state = reading(plan, clock=clock, last_event_at=NOW - minutes(silent_min))
+    state = snapshot(plan, clock=clock, last_event_at=NOW - minutes(silent_min))
     assert bool(trouble(state, Options(quiet_min=quiet_min), NOW)) == is_quiet
 
 
@@ -129,7 +129,7 @@ def test_links_keep_the_other_settings_and_nonsense_gets_the_default():
 
 @pytest.mark.parametrize(("wait_min", "words"), [(0, "Now"), (25, "In 25 min"), (None, "None")])
 def test_the_wall_says_when_a_room_could_take_an_emergency(wait_min, words):
-    html = wall_html(reading(plan_of(emergency_wait_min=wait_min)), Options(), NOW)
+    html = wall_html(snapshot(plan_of(emergency_wait_min=wait_min)), Options(), NOW)
     assert f"Room for an emergency</dt>\n    <dd>{words}</dd>" in html
 
 
@@ -146,12 +146,12 @@ def test_the_wall_says_when_a_room_could_take_an_emergency(wait_min, words):
 def test_the_chance_of_overtime_is_shown_while_it_is_in_doubt(status, chance, overtime_min, shown):
     room = RoomOutlook(id="OR1", overtime_chance=chance, overtime_min=overtime_min)
     plan = plan_of(planned("A", "11:00", status=status), rooms=[room])
-    assert re.findall(r"(\d+)% risk", wall_html(reading(plan), Options(), NOW)) == shown
+    assert re.findall(r"(\d+)% risk", wall_html(snapshot(plan), Options(), NOW)) == shown
 
 
 def test_the_wall_counts_waiting_proposals_and_does_not_show_their_moves():
     change = Change(case="A", reason="Would move to OR2.")
     proposal = Proposal(id="p", changes=[change], gain="", saving=1, overtime_saved_min=0, moves=[])
-    html = wall_html(reading(plan_of(advisory=True, proposals=[proposal] * 2)), Options(), NOW)
+    html = wall_html(snapshot(plan_of(advisory=True, proposals=[proposal] * 2)), Options(), NOW)
     assert "2 proposals are waiting" in html
     assert change.reason not in html
