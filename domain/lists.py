@@ -137,7 +137,10 @@ def due_times(day: "Day") -> dict[str, dt.datetime]:
 
 
 def _booked_times(day: "Day") -> Iterable[tuple[Case, dt.datetime, dt.datetime]]:
-    """Yield each booked elective's time in its room. One with no time follows the last."""
+    """Yield each booked elective's time in its room.
+
+    One with no time follows the last, and is booked no further than its session's end.
+    """
     site, sessions = day.site, {one.id: one for one in day.sessions()}
     opens = {room: opening.open for room, opening in day.openings().items()}
     free: dict[tuple[str, str | None], dt.datetime] = {}
@@ -154,4 +157,7 @@ def _booked_times(day: "Day") -> Iterable[tuple[Case, dt.datetime, dt.datetime]]
         first = site.at(session.date, session.start) if session else opens[case.room]
         start = state.booked_start or free.get((case.room, case.session), first)
         free[case.room, case.session] = start + minutes(_room_min(day, case))
-        yield case, start, start + minutes(booked_min(case, case.surgeon))
+        end = start + minutes(booked_min(case, case.surgeon))
+        if session and state.booked_start is None:
+            end = min(end, site.span(session.date, session.start, session.end)[1])
+        yield case, start, end

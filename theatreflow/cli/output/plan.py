@@ -53,6 +53,7 @@ def show_alerts(plan: Plan) -> None:
 
 def _suggested_times(site: Site, plan: Plan) -> list[str]:
     rooms = [room.id for room in site.rooms]
+    procedures = {case.id: _procedure(case) for case in (*plan.cases, *plan.unplaced)}
     rows = [
         (
             one.room,
@@ -60,10 +61,13 @@ def _suggested_times(site: Site, plan: Plan) -> list[str]:
             site.clock(one.booked_start) if one.booked_start else "to follow",
             "as booked" if one.start == one.booked_start else site.clock(one.start),
             site.clock(one.arrive_by),
+            procedures.get(one.case, ""),
         )
         for one in sorted(plan.suggested_times, key=lambda one: rooms.index(one.room))
     ]
-    return aligned([("room", "case", "booked", "suggested", "arrive by"), *rows]) if rows else []
+    return (
+        aligned([("room", "case", "booked", "suggested", "arrive by", ""), *rows]) if rows else []
+    )
 
 
 def _chart(site: Site, lists: dict[str, list[PlannedCase]]) -> list[str]:

@@ -144,11 +144,17 @@ class BookedTimes:
         return opens, min(closes, DAY_MIN)
 
     def rooms_at_once(self, cleanup: int) -> dict[str, int]:
-        """Return the most rooms that each anaesthetist is booked to cover at one time."""
+        """Return the most rooms that each anaesthetist is booked to cover at one time.
+
+        A list that would overrun its session is not a booking to be in two places.
+        """
         own = defaultdict(list)
         for slot in self.slots(cleanup):
+            session, end = self._sessions.get(slot.case.session or ""), slot.end
+            if session and slot.case.booked_start is None:
+                end = min(end, session.end_min)
             if slot.case.anaesthetist and slot.case.room:
-                own[slot.case.anaesthetist, slot.date].append(slot)
+                own[slot.case.anaesthetist, slot.date].append(slot._replace(end=end))
         most: dict[str, int] = {}
         for (name, _), slots in own.items():
             for slot in slots:

@@ -1,8 +1,10 @@
 """Builds the sessions that a list's columns state."""
 
+import datetime as dt
 import re
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from contextlib import suppress
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -16,7 +18,7 @@ from streams.feeds.files.records import Record, first_few
 from streams.feeds.files.tables import vocabulary
 from streams.feeds.files.tables.body import Row
 from streams.feeds.files.tables.columns import squash
-from streams.feeds.files.tables.dates import has_date, minute_in, times_within
+from streams.feeds.files.tables.dates import has_date, minute_in, parse_day, times_within
 from streams.feeds.files.tables.rows import RowReader
 
 _STAFF_ROLES = {key: key.replace("_", " ").capitalize() for key in STAFF_KEYS} | {"crna": "CRNA"}
@@ -53,6 +55,11 @@ def with_sessions(
             session = _session(key, span, {row: read[row] for row in members})
             sessions[key].append(session)
             records |= {row: read[row].with_case(session=session.id) for row in members}
+    dates = {key.date for key in rooms} or {default_date}
+    for row in (row for row in rows if row.is_empty_list):
+        if empty := _empty_session(row.texts, dates, reader):
+            own_sessions = sessions[RoomDay(empty.date, empty.room)]
+            own_sessions += () if any(map(empty.overlaps, own_sessions)) else (empty,)
     if assumed:
         notes.append(f"Sessions' hours were taken to be: {first_few(list(assumed))}.")
 
@@ -176,6 +183,22 @@ def _session(key: RoomDay, span: Span, read: Mapping[Row, Record]) -> Session:
             "staff": list(dict.fromkeys(staff))[:_MOST_STAFF],
         }
     )
+
+
+def _empty_session(
+    texts: Mapping[str, str], dates: Collection[dt.date], reader: RowReader
+) -> Session | None:
+    """Return the session of a heading with no cases, if its room and date are known."""
+    site, stated = reader.options.site, _session_cells(texts)
+    with suppress(KeyError, ValueError):
+        dates = [parse_day(texts["date"].lower(), reader.day_first)]
+    is_known = site is None or any(room.id == texts["room"] for room in site.rooms)
+    if stated is None or len(dates) != 1 or not is_known:
+        return None
+    key = RoomDay(min(dates), texts["room"])
+    session = _session(key, UsualHours(site, key).of_session(*stated, ()), {})
+    team = {name: _only([texts.get(name)]) for name in ("surgeon", "anaesthetist")}
+    return session.model_copy(update={"name": _only([texts.get("session")]), **team})
 
 
 def _only(values: Iterable[str | None]) -> str | None:

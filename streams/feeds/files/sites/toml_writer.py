@@ -35,6 +35,7 @@ def site_to_toml(site: Site) -> str:
         _equipment,
         _beds,
         _urgency,
+        _privacy,
         _costs,
     )
     return "\n\n".join(text for section in sections if (text := "\n".join(section(site)))) + "\n"
@@ -153,6 +154,12 @@ def _urgency(site: Site) -> Iterator[str]:
             yield f"{name} = {target}"
         else:
             yield f"{_quoted(name)} = {target}  # the list gives no target: put in your own"
+
+
+def _privacy(_: Site) -> Iterator[str]:
+    yield "[privacy]"
+    yield "# A list's notes, such as an allergy, and patients' initials are dropped. To show them"
+    yield '# on staff\'s screens: keep = ["note", "initials"]'
 
 
 def _costs(_: Site) -> Iterator[str]:

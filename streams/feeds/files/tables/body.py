@@ -26,7 +26,7 @@ _LONGEST_BREAK_TEXT = 60
 
 @dataclass(eq=False)
 class Row:
-    """A row that holds a case or a break, as text."""
+    """A row that holds a case, a break or an empty list, as text."""
 
     number: int
     """The row's number, as a spreadsheet shows it."""
@@ -39,9 +39,15 @@ class Row:
     cells: Mapping[int, str] = field(default_factory=dict)
     """Every cell that is not blank and does not identify the patient, by column."""
     is_break: bool = False
+    is_empty_list: bool = False
+    """Whether it heads an emergency list that has no cases yet."""
     follows: bool = False
     """Whether its start is "to follow"."""
     is_add_on: bool = False
+
+    @property
+    def is_case(self) -> bool:
+        return not (self.is_break or self.is_empty_list)
 
     @property
     def place(self) -> str:
@@ -67,7 +73,7 @@ def read_body(
     groups = GroupHeadings(grid, identity, options)
     last = max((index for index, cells in enumerate(grid.rows, 1) if any(cells)), default=0)
     rows: list[Row] = []
-    remarks = []
+    remarks, totals = [], []
     for number, cells in enumerate(body, grid.header + 2):
         filled = {index: cell for index, cell in enumerate(cells) if not is_blank(cell)}
         texts = {key: filled[one.index] for key, one in columns.items() if one.index in filled}
@@ -75,13 +81,13 @@ def read_body(
         label = _break_label(filled, texts, identity)
         if (
             not filled
-            or (not label and groups.starts_at(place, filled, texts))
+            or (not label and groups.starts_at(number, filled, texts))
             or non_data.holds(cells, number)
         ):
             continue
         patient = _patient(filled, identity)
         if is_total(shown, texts) or (number == last and is_sum(texts, [r.texts for r in rows])):
-            notes.append(f"Row {number} was taken for a total, not a case.")
+            totals.append(number)
         elif is_footer(shown):
             notes.append(f"Row {number} was taken for a footer, not a case.")
         elif label:
@@ -103,8 +109,13 @@ def read_body(
             patient_cells.clean(texts, filled, is_whole=may_quote)
             rows.append(Row(number, groups.complete(texts), overflows, may_quote, patient, others))
             rows[-1].is_add_on = groups.is_add_ons
+    rows += (Row(number, texts, is_empty_list=True) for number, texts in groups.empty_lists())
+    if len(totals) == 1:
+        notes.append(f"Row {totals[0]} was taken for a total, not a case.")
+    elif totals:
+        notes.append(f"Passed over as totals: {first_few([f'row {one}' for one in totals])}.")
     groups.finish([row.texts for row in rows], notes)
-    cases = [row.texts for row in rows if not row.is_break]
+    cases = [row.texts for row in rows if row.is_case]
     fill_dittos(cases)
     if not options.waiting_list and fill_down(cases):
         notes.append("Rows with no room were taken to be on the list of the row above.")

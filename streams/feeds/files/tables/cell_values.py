@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from functools import cache, lru_cache
 
 from domain.site import DEFAULT_URGENCY
@@ -29,8 +29,10 @@ def translate_words(
     """Rewrite the rows' starts, turns, statuses and urgencies, and note each unknown word."""
     read = {column.index for key, column in columns.items() if key != "note"}
     surgeons = {surgeon.id for surgeon in options.site.surgeons} if options.site else set()
+    rooms = {room.id for room in options.site.rooms} if options.site else set()
     for row in rows:
         _read_start(row)
+        _drop_placeholders(row, rooms)
         if any(_says_last(text) for index, text in row.cells.items() if index not in read):
             row.texts.setdefault("last_on_list", "yes")
         if row.texts.get("surgeon") not in surgeons:
@@ -56,6 +58,16 @@ def _read_start(row: Row) -> None:
         else:
             continue
         del row.texts[key]
+
+
+def _drop_placeholders(row: Row, rooms: Collection[str]) -> None:
+    """Empty the cells that name nothing, such as the room "Add-on" or the anaesthetist "Local"."""
+    room = row.texts.get("room")
+    if room and room not in rooms and vocabulary.NO_ROOM.fullmatch(vocabulary.normalize(room)):
+        del row.texts["room"]
+    name = row.texts.get("anaesthetist")
+    if name and vocabulary.NO_ANAESTHETIST.fullmatch(vocabulary.normalize(name)):
+        del row.texts["anaesthetist"]
 
 
 @lru_cache(4096)

@@ -28,8 +28,8 @@ _KEPT_AS_TEXT = re.compile(r'="(.*)"|\'(\d+)')
 _NUMBER = r"\d+(?:[.,]\d+)?"
 _COLON_DURATION = re.compile(r"(\d+):([0-5]\d)(?::([0-5]\d))?(?: ?(?:h|hrs?|hours?))?")
 _WORDED_DURATION = re.compile(
-    rf"(?:pt)?(?:({_NUMBER}) ?(?:h|hrs?|hours?)\.?(?:,| and)? ?)?"
-    rf"(?:({_NUMBER}) ?(?:m|mins?|minutes?|')?\.?)?"
+    rf"(?:pt)?(?:({_NUMBER}) ?(?:h|hrs?|hours?|std|heures?|horas?|uur|ore)\.?(?:,| and)? ?)?"
+    rf"(?:({_NUMBER}) ?(?:m|mn|mins?|minut[eo][ns]?|minuti|')?\.?)?"
 )
 _CURRENCY = r"(?:[$\u00a3\u00a5\u20ac]|usd|gbp|eur)?"
 _MONEY = re.compile(

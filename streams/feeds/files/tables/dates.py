@@ -29,6 +29,15 @@ WEEKDAY = (
     r"|mo|di|mi|do|fr|sa|so|ma|wo|vr|za|zo)[.,]* "
 )
 _WEEKDAY = re.compile(WEEKDAY)
+_WEEKDAY_NAMES = (
+    "monday montag lunes lundi maandag lunedi",
+    "tuesday dienstag martes mardi dinsdag martedi",
+    "wednesday weds mittwoch miercoles mercredi woensdag mercoledi",
+    "thursday donnerstag jueves jeudi donderdag giovedi",
+    "friday freitag viernes vendredi vrijdag venerdi",
+    "saturday samstag sabado samedi zaterdag sabato",
+    "sunday sonntag domingo dimanche zondag domenica",
+)
 _YEAR = r"(?P<year>\d{4}|\d\d)(?![\d:])"
 _DAY = r"(?P<day>\d\d?)(?:st|nd|rd|th|\.)?"
 _MONTH_NAME = r"(?P<month>[^\W\d_]{3,10})\.?"
@@ -161,8 +170,11 @@ def without_times(text: str) -> str:
 
 
 def order_shown(texts: Iterable[str]) -> bool | None:
-    """Return whether the day comes first, if all dates and formats (dd/mm) in the texts agree."""
-    orders = set()
+    """Return whether the day comes first, if all dates and formats (dd/mm) in the texts agree.
+
+    Failing those, a weekday before a date tells, as in "Tue 12/01/27".
+    """
+    orders, by_weekday = set(), set()
     for text in map(str.lower, texts):
         if written := re.search(r"\b(dd?[-/.]mm?|mm?[-/.]dd?)[-/.]yy", text):
             orders.add(written[1].startswith("d"))
@@ -170,7 +182,23 @@ def order_shown(texts: Iterable[str]) -> bool | None:
             first, second = int(match["first"]), int(match["second"])
             if min(first, second) <= 12 < max(first, second) <= 31:
                 orders.add(first > 12)
+            elif len(fitting := _orders_on_weekday(text[: match.start()], match[0])) == 1:
+                by_weekday.update(fitting)
+    orders = orders or by_weekday
     return orders.pop() if len(orders) == 1 else None
+
+
+def _orders_on_weekday(before: str, date: str) -> list[bool]:
+    """Return the values of "day first" that put the date on the weekday which precedes it."""
+    word = normalize(before).rpartition(" ")[2]
+    days = {
+        day for day, names in enumerate(_WEEKDAY_NAMES) if word[2:] and f" {word}" in f" {names}"
+    }
+    return [
+        order
+        for order in (True, False)
+        if any(one.weekday() in days for one in _dates([date], order))
+    ]
 
 
 def has_date(text: str) -> bool:

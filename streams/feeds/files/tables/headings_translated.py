@@ -71,7 +71,7 @@ _TRANSLATIONS = {
     "anaesthetist": (
         "anasthesist,anaesthesist,anasthesistin,narkosearzt",
         "anestesista,anestesiologo",
-        "anesthesiste",
+        "anesthesiste,medecin anesthesiste,mar",
         "anesthesioloog,anesthesist",
         "",
         "anestesiologista",

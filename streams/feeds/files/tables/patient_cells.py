@@ -1,7 +1,7 @@
 """Reads each row's note and initials, and takes its patient's details out of its other cells."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from domain.limits import TEXT_CHARACTERS
 from streams.feeds.files.options import ReadOptions
@@ -28,12 +28,23 @@ class PatientCells:
                 self._identity.remove(index)
                 self._initials = index if self._initials is None else self._initials
         self._notes = _note_columns(layout, options)
+        self._could_keep = not (options.waiting_list or options.places_only)
 
     def kept_columns(self) -> set[int]:
         """Return the columns whose cells are stored as a note or as initials."""
         notes = self._notes if "note" in self._keep else []
         has_initials = "initials" in self._keep and self._initials not in self._identity
         return {*notes, *([self._initials] if has_initials and self._initials is not None else [])}
+
+    def unkept_allergies(self, rows: Iterable[Mapping[int, str]]) -> Iterator[str]:
+        """Yield a note if the rows' notes speak of an allergy, and the site does not keep notes."""
+        if "note" in self._keep or not self._could_keep:
+            return
+        if any(_WARNING.search(self._note(cells, self._notes).lower()) for cells in rows):
+            yield (
+                "The list's notes speak of an allergy, but notes are not kept or shown. To show "
+                'them to staff, put keep = ["note"] under [privacy] in the site file.'
+            )
 
     def clean(self, texts: dict[str, str], filled: Mapping[int, str], is_whole: bool) -> None:
         """Rewrite a row's `texts`, given all of its cells and whether it has one for each column.

@@ -124,6 +124,11 @@ class RowReader:
         self, place: str, key: str, cause: str, texts: Mapping[str, str]
     ) -> RowFault:
         if key not in self.columns:
+            if (key, cause) == ("duration_min", "is required") and "booked_end" in self.columns:
+                key, cause = (
+                    "",
+                    "has no length. Give it a start and an end, or add a Duration column",
+                )
             return RowFault(place=place, message=f"{key} {cause}".lstrip())
         text = texts.get(key, "")
         shown = text if len(text) <= _LONGEST_QUOTE else f"{text[:_LONGEST_QUOTE]}..."

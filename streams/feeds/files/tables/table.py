@@ -2,8 +2,10 @@
 
 import datetime as dt
 import re
+from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from itertools import pairwise
 
 from domain.errors import InputError
 from domain.list_settings import ACTUAL_KEYS, STAFF_KEYS
@@ -12,6 +14,7 @@ from domain.values import DAY_MIN
 from streams.feeds.files.lists.generated_ids import with_generated_ids
 from streams.feeds.files.lists.learned_lengths import learned_length_notes
 from streams.feeds.files.lists.order import with_stated_order
+from streams.feeds.files.lists.session_hours import booked_span
 from streams.feeds.files.lists.sessions import move_shared_times_to_sessions, with_sessions
 from streams.feeds.files.options import ReadOptions
 from streams.feeds.files.records import (
@@ -66,7 +69,7 @@ def read_table(grid: Grid, options: ReadOptions) -> CaseFile:
     patient_cells = PatientCells(layout, grid.rows[grid.header + 1 :], options)
     rows = read_body(grid, layout, columns, patient_cells, options, notes)
     rows = choose_hospital(rows, columns, options, grid.place, notes)
-    cases = [row for row in rows if not row.is_break]
+    cases = [row for row in rows if row.is_case]
     if _only_counts_rows(columns.get("order"), cases, options):
         del columns["order"]
         for row in rows:
@@ -90,7 +93,7 @@ def read_table(grid: Grid, options: ReadOptions) -> CaseFile:
         bad = [error for error in bad if error.faults[0].place not in footnotes]
         notes.append(f"Passed over as notes beneath the table: {first_few(footnotes)}.")
     skipped = skip_or_refuse(grid.place, list(read), bad, options.skip_bad_rows)
-    notes += _warnings(read, reader)
+    notes += [*_warnings(read, reader), *patient_cells.unkept_allergies(row.cells for row in read)]
     read, sessions = with_sessions(rows, read, reader, notes)
     records = with_stated_order(read, options)
     records = with_generated_ids(records, options.default_date())
@@ -173,9 +176,7 @@ def _day_first(rows: list[Row], options: ReadOptions, grid: Grid, notes: list[st
     except UnclearOrderError as error:
         if (shown := order_shown(_all_but_identity(grid))) is not None:
             order, other = ("day", "month") if shown else ("month", "day")
-            notes.append(
-                f"Dates were read {order} first, as elsewhere in the file (see --{other}-first)."
-            )
+            notes.append(f"Dates were read {order} first, as the file shows (see --{other}-first).")
             return shown
         row = places[error.text]
         date = f'"{error.text}"' if row.may_quote and not row.overflows else "the date"
@@ -215,11 +216,32 @@ def _warnings(read: Mapping[Row, Record], reader: RowReader) -> Iterator[str]:
             f"An elective is booked before {_NIGHT_ENDS:%H:%M} in {first_few(at_night)}. "
             "Write an afternoon as 13:30 or 1:30 pm."
         )
+    if overlaps := _surgeon_overlaps(read):
+        yield (
+            f"A surgeon is booked in two rooms at once: {first_few(overlaps)}. The later case "
+            "waits, unless columns for prep_min and wake_min show when the surgeon is not needed."
+        )
     if reader.options.durations:
         yield from learned_length_notes(read, reader.options.durations)
     if places := reader.false_midnights:
         rows = first_few(places)
         yield f"00:00 was taken as not recorded in {rows}: it fits no other time there."
+
+
+def _surgeon_overlaps(read: Mapping[Row, Record]) -> list[str]:
+    """Return the pairs of rows that book one surgeon in two rooms, with no prep or wake given."""
+    lists = defaultdict(list)
+    for row, record in read.items():
+        case = record.case
+        is_settled = record.cancelled or record.recorded() or case.prep_min or case.wake_min
+        if case.surgeon and case.room and not is_settled and (span := booked_span(case)):
+            lists[record.date(), case.surgeon].append((span, row.number, case.room))
+    return [
+        f"rows {number} and {next_number}"
+        for cases in lists.values()
+        for (span, number, room), (next_span, next_number, next_room) in pairwise(sorted(cases))
+        if next_span.start < span.end and room != next_room
+    ]
 
 
 def _is_elective_at_night(record: Record) -> bool:

@@ -9,6 +9,7 @@ from streams.feeds.files.tables.dates import (
     UnclearOrderError,
     dates_within,
     decide_order,
+    order_shown,
     parse_day,
 )
 from streams.feeds.files.tables.grid import Grid
@@ -27,13 +28,15 @@ _LONGEST_TITLE = 300
 def title_date(grid: Grid, options: ReadOptions, notes: list[str]) -> dt.date | None:
     """Return the title's date, if it has just one and no date was asked for."""
     rows = (cells for cells in grid.rows[: grid.header] if not any(map(is_identity, cells)))
-    lines = (" ".join(filter(None, cells))[:_LONGEST_TITLE] for cells in rows)
+    lines = [" ".join(filter(None, cells))[:_LONGEST_TITLE] for cells in rows]
     texts = {text for line in lines for text in _list_dates(line)}
     if len(texts) != 1:
         return None
     (text,) = texts
     try:
         day_first = options.day_first
+        if day_first is None:
+            day_first = order_shown(line for line in lines if text in line.lower())
         if day_first is None:
             day_first, _ = decide_order(texts, options.date)
         date = parse_day(text, day_first)

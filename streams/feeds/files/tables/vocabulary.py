@@ -100,6 +100,20 @@ RANKS = {
     **dict.fromkeys(("low", "niedrig", "baja", "basse", "laag", "bassa", "baixa"), 1),
 }
 """The priority that each word gives an elective."""
+SPECIALTY = _any_of(
+    r"general|breast|colorectal|upper gi|hpb|hepatobiliary|bariatrics?|endocrine|vascular",
+    r"ortho(?:pa?edics?)?|t o|spin(?:e|al)|hands?|uro(?:logy)?|gyn(?:ae|e)?(?:cology)?|obstetrics?",
+    r"ent|head (?:and )?neck|max ?fax|maxillofacial|omfs|oral|dental|plastics?|burns|pain",
+    r"ophthal(?:mology|mic)?|eyes?|cardiac|(?:cardio)?thoracics?|neuro(?:surgery)?|transplant",
+    r"pa?ed(?:s|iatrics?)?|endoscopy|dermatology|podiatry",
+    r"\w*chirurgie|orthopadie|orthopedie|urologie|gyna[ek]+ologie|gynecologie|hno|kno|orl",
+)
+SPECIALTY_QUALIFIER = _any_of(r"surgery|and|elective|adult|trauma|day ?case|la|ga|list")
+"""May stand beside a specialty in a list's heading, as in "Plastics LA list"."""
+NO_ANAESTHETIST = re.compile(
+    r"(?:none|nil|no ana?esthetist|not (?:required|needed)|local|la (?:only|list))\b.*"
+)
+NO_ROOM = re.compile(r"add ?ons?(?: room| or| \d+)?|unassigned|unallocated|any(?: room| theatre)?")
 EMERGENCY_ROOM = _any_of(r"n?cepod|emerg\w*|trauma|acute|notfall\w*|urgen[cz]\w*|spoed\w*")
 
 # The first that matches counts, so negations come before the words that they hold.

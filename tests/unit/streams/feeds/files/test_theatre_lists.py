@@ -79,7 +79,9 @@ def test_an_american_list_follows_its_rows_and_its_add_on_is_no_emergency():
     ]
     assert {case.anaesthetist for case in cases[:6]} == {"Anesthesiologist, A MD"}
     assert not any(case.is_emergency for case in cases)
-    assert (contents.sessions, contents.assumptions) == ((), ())
+    assert contents.sessions == ()
+    (note,) = contents.assumptions
+    assert note.startswith("The list's notes speak of an allergy")
     assert not shows_a_patient(contents)
 
 
