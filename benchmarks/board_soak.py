@@ -20,8 +20,9 @@ import psutil
 from playwright.sync_api import Browser
 
 from benchmarks._mornings import BOOKED_AT_MIN, DATE
+from benchmarks._service import site_file
 from benchmarks._table import header, row
-from benchmarks.latency import SEED, TARGETS_MS, site_file
+from benchmarks.latency import SEED, TARGETS_MS
 from domain.events import Event, dump_event
 from domain.plan import Plan
 from domain.site import Site

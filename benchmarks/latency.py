@@ -1,186 +1,223 @@
-"""Measures the time from posting one event to holding its plan, through the real service.
+"""The time from posting one event to holding its plan, and the bytes stored for each event.
 
-A simulated hospital follows the service's plans through a morning. In each stretch of it, single
-events are timed with the solver idle and then with a search running, for as long as time allows.
-The rest of the stretch is posted as one batch. Every timed plan is checked afterwards.
+A simulated hospital follows the service's plans through a morning. The current code and an earlier
+commit take the same events in turns, and each one's search ends before the other's turn begins.
+To choose the commit or the sizes: `python -m benchmarks.latency --baseline COMMIT --rooms 8 32`.
 """
 
+import argparse
 import contextlib
 import datetime as dt
-import io
-import json
 import random
 import re
-import tempfile
+import sqlite3
 import time
-from collections import defaultdict, deque
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+import psutil
 
+from benchmarks._baseline import RELEASED, exported
 from benchmarks._mornings import BOOKED_AT_MIN, DATE
+from benchmarks._service import serving
 from benchmarks._table import header, row
 from domain.events import Event, dump_event
 from domain.plan import Plan
 from domain.site import Site
 from scheduler import check
+from simulator.catalogue import SERVICES
 from simulator.generate import generate_list, generate_site
 from simulator.hospital import Hospital
 from simulator.truth import draw_truth
 from simulator.waiting_list import generate_waiting_list
+from state.db.store import DATABASE_FILE
 from state.fold.log import LogEntry, resolve
 from state.fold.theatre import TheatreState
-from tests.support.service import Service, running_service
+from tests.support.service import Service
 from tests.support.weeks import WeekApi
 
 SEED = 1000
 TARGETS_MS = {8: 100, 32: 250, 80: 1000}
-STRETCH_ENDS_MIN = (9 * 60 + 30, 10 * 60 + 30, 11 * 60 + 30, 12 * 60 + 30)
-SECONDS_PER_SIZE = 20
-IDLE_SHARE = 0.6
-"""The share of a stretch for timing with the solver idle. Most of it goes on waiting."""
+MORNING_MIN = (8 * 60 + 30, 12 * 60 + 30)
+EVENTS_A_TURN = 16
 PAUSE_S = (0.04, 0.12)
 """The pause before each event. It spans several ticks of the solver's CPU clock."""
-HEALTH_PROBES = 50
 WEEK_CASES, WEEK_SURGEONS, WEEK_DAYS = 300, 20, 10
-IDLE, SEARCHING, EMERGENCY, HEALTH = (
-    "Event, solver idle",
-    "Event, search running",
-    "Emergency, solver idle or not",
-    "`/healthz`",
+SEARCHING, IDLE = "running", "idle"
+
+
+@dataclass(frozen=True)
+class Trial:
+    """One morning to measure. A trial that `compares` runs the baseline too."""
+
+    rooms: int
+    turns: int
+    compares: bool = False
+    searches: bool = True
+    has_sessions: bool = False
+    plans_a_week: bool = False
+
+    def __str__(self) -> str:
+        notes = ["no search"] * (not self.searches) + ["with sessions"] * self.has_sessions
+        return ", ".join([str(self.rooms), *notes, *["beside a week job"] * self.plans_a_week])
+
+
+TRIALS = (
+    Trial(8, turns=4, compares=True),
+    Trial(32, turns=8, compares=True),
+    Trial(32, turns=8, compares=True, searches=False),
+    Trial(32, turns=3, has_sessions=True),
+    Trial(80, turns=2),
+    Trial(8, turns=3, plans_a_week=True),
 )
 
 
-class Feed:
-    def __init__(self, service: Service, site: Site) -> None:
+class Contender:
+    """One running service, and what has been measured on it."""
+
+    def __init__(self, service: Service) -> None:
+        self.service = service
         self.seconds: dict[str, list[float]] = defaultdict(list)
-        self._service, self._site, self._solver = service, site, service.solver()
-        self._hospital = Hospital(site, site.at(DATE, BOOKED_AT_MIN))
-        self._hospital.expect(draw_truth(site, DATE, generate_list(site, DATE, SEED), SEED))
-        self._due: deque[Event] = deque()
-        self._log: list[Event] = []
-        self._timed_plans: list[Plan] = []
-        self._settled = False
+        """By whether the search was running when the event came."""
+        self.timed_plans: list[bytes] = []
+        self.stored_bytes = 0
+        self.peak_mb = 0.0
+        self._solvers = service.children()
         self._random = random.Random(SEED)
 
-    def time_events(self, until: dt.datetime, seconds: float, *, let_settle: bool) -> None:
-        deadline = time.monotonic() + seconds
-        while time.monotonic() < deadline and self._has_events(until):
-            if let_settle:
-                self._follow(self._service.plan(len(self._log), settled=True))
-            self._time(self._due.popleft(), is_sampled=True)
+    def take_turn(self, timed: Sequence[Event], rest: Sequence[Event]) -> bytes:
+        """Times some events singly, posts the rest at once, and returns the settled plan."""
+        before = self._database_bytes()
+        for event in timed:
+            self._time(event)
+        self.stored_bytes += self._database_bytes() - before
+        if rest:
+            self.service.post([dump_event(event) for event in rest])
+        path = f"/v1/sites/{self.service.site}/plan"
+        settled = self.service.http.get(path, params={"settled": True}).raise_for_status()
+        self.peak_mb = self._peak_mb()
+        return settled.content
 
-    def skip_to(self, until: dt.datetime) -> None:
-        """Posts the events up to that moment in batches, and times the first emergency
-        among them.
-        """
-        events = [*self._due, *self._hospital.advance(until)]
-        self._due.clear()
-        for place, event in enumerate(events):
-            if event.type == "emergency.arrived":
-                self._post_batch(events[:place])
-                self._time(event, is_sampled=False)
-                events = events[place + 1 :]
-                break
-        self._post_batch(events)
+    def _peak_mb(self) -> float:
+        """Returns the sum of the service's and the solver's peak memory, as Linux records them."""
+        processes = (self.service.process, *self._solvers)
+        reports = (Path(f"/proc/{process.pid}/status").read_text() for process in processes)
+        return sum(int(re.search(r"VmHWM:\s*(\d+)", text)[1]) for text in reports) * 1024 / 1e6
 
-    def time_health(self) -> None:
-        for _ in range(HEALTH_PROBES):
-            began = time.perf_counter()
-            self._service.http.get("/healthz").raise_for_status()
-            self.seconds[HEALTH].append(time.perf_counter() - began)
-
-    def check_plans(self) -> int:
-        """Checks each timed plan against a fresh fold of the log. Returns the number of cases."""
-        theatre, applied = TheatreState(self._site), 0
-        for plan in self._timed_plans:
-            for event in self._log[applied : plan.through]:
-                applied += 1
-                theatre.apply(LogEntry(applied, event, resolve(self._site, event, None)))
-            breaches = check(theatre.day(plan.as_of), plan)
-            assert not breaches, breaches
-        return len(plan.cases) + len(plan.unplaced)
-
-    def _has_events(self, until: dt.datetime) -> bool:
-        if not self._due:
-            self._due += self._hospital.step(until)
-        return bool(self._due)
-
-    def _time(self, event: Event, is_sampled: bool) -> None:
-        service, body = self._service, dump_event(event)
-        has_worked = self._solver_works_during_a_pause()
+    def _time(self, event: Event) -> None:
+        service, body = self.service, dump_event(event)
+        kind = SEARCHING if self._solver_works_during_a_pause() else IDLE
         began = time.perf_counter()
         sequence = service.post(body)["sequence"]
         answer = service.http.get(f"/v1/sites/{service.site}/plan", params={"through": sequence})
-        took = time.perf_counter() - began
-
-        if is_sampled and (has_worked or self._settled):
-            self.seconds[SEARCHING if has_worked else IDLE].append(took)
-        if event.type == "emergency.arrived":
-            self.seconds[EMERGENCY].append(took)
-        self._log.append(event)
-        plan = self._follow(answer.raise_for_status().json())
-        assert plan.through == sequence == len(self._log)
-        self._timed_plans.append(plan)
+        self.seconds[kind].append(time.perf_counter() - began)
+        self.timed_plans.append(answer.raise_for_status().content)
 
     def _solver_works_during_a_pause(self) -> bool:
-        """Pauses, and returns whether the solver process used the CPU meanwhile."""
         least, most = PAUSE_S
         time.sleep(self._random.uniform(0, most - least))
-        before = self._solver.cpu_times()
+        before = _user_s(self._solvers)
         time.sleep(least)
-        return self._solver.cpu_times().user > before.user
+        return _user_s(self._solvers) > before
 
-    def _post_batch(self, events: list[Event]) -> None:
-        if events:
-            self._log += events
-            receipt = self._service.post([dump_event(event) for event in events])
-            self._follow(self._service.plan(receipt["sequence"]))
-
-    def _follow(self, document: dict) -> Plan:
-        plan = Plan.model_validate(document)
-        self._hospital.follow(plan)
-        self._settled = plan.settled
-        return plan
+    def _database_bytes(self) -> int:
+        """Returns the size of the pages in use, of every table and index."""
+        path = self.service.folder / "data" / DATABASE_FILE
+        with contextlib.closing(sqlite3.connect(path)) as database:
+            pages, free, size = (
+                database.execute(f"PRAGMA {name}").fetchone()[0]
+                for name in ("page_count", "freelist_count", "page_size")
+            )
+        return (pages - free) * size
 
 
-def main(sizes: Sequence[int] = tuple(TARGETS_MS), seconds: float = SECONDS_PER_SIZE) -> None:
-    memory = []
-    header("Rooms", "Cases", "Request", "Samples", "p50, ms", "p95, ms", "Most, ms", "Target, ms")
-    for rooms, with_week in (*((rooms, False) for rooms in sizes), (sizes[0], True)):
-        feed, peaks_mb = _run(generate_site(rooms), seconds / len(STRETCH_ENDS_MIN), with_week)
-        name = f"{rooms}, beside a week job" if with_week else rooms
-        cases = feed.check_plans()
-        for request in (IDLE, SEARCHING, EMERGENCY, HEALTH):
-            if samples := feed.seconds[request]:
-                spread = np.percentile(samples, (50, 95, 100), method="inverted_cdf") * 1000
-                target = "" if request == HEALTH else TARGETS_MS.get(rooms, "")
-                row(name, cases, request, len(samples), *(f"{ms:.1f}" for ms in spread), target)
-        assert feed.seconds[SEARCHING], "no event met a running search"
-        memory.append((name, *(f"{mb:.0f}" for mb in (*peaks_mb, sum(peaks_mb)))))
-    header("Rooms", "Service's peak, MB", "Solver's peak, MB", "Both, MB")
-    for cells in memory:
-        row(*cells)
+def main(baseline: str = RELEASED, sizes: Sequence[int] = tuple(TARGETS_MS)) -> None:
+    with exported(baseline) as source:
+        results = {trial: run(trial, source) for trial in TRIALS if trial.rooms in sizes}
+    print(f"In brackets: the commit {baseline}, and the ratio to it.")
+    report(results)
 
 
-def _run(site: Site, stretch_s: float, with_week: bool) -> tuple[Feed, tuple[float, float]]:
-    with (
-        tempfile.TemporaryDirectory() as folder,
-        contextlib.redirect_stdout(io.StringIO()),  # The service's log is printed at its end.
-        running_service(site_file(site), Path(folder), "--clock", "events") as service,
-    ):
-        feed = Feed(service, site)
-        feed.skip_to(site.at(DATE, BOOKED_AT_MIN))
-        feed.skip_to(site.at(DATE, site.day.open + 30))
-        with _planning_a_week(service, site) if with_week else contextlib.nullcontext():
-            for end_min in STRETCH_ENDS_MIN:
-                middle, end = site.at(DATE, end_min - 30), site.at(DATE, end_min)
-                feed.time_events(middle, stretch_s * IDLE_SHARE, let_settle=True)
-                feed.time_events(end, stretch_s * (1 - IDLE_SHARE), let_settle=False)
-                feed.time_health()
-                feed.skip_to(end)
-        return feed, (_peak_mb(service.process.pid), _peak_mb(service.solver().pid))
+def run(trial: Trial, baseline: Path) -> list[Contender]:
+    """Lives through the morning, and returns the current code's results, then any baseline's."""
+    site = _timetabled_site(trial.rooms) if trial.has_sessions else generate_site(trial.rooms)
+    hospital = Hospital(site, site.at(DATE, BOOKED_AT_MIN))
+    hospital.expect(draw_truth(site, DATE, generate_list(site, DATE, SEED), SEED))
+    flags, log = () if trial.searches else ("--budget", "0"), []
+    with contextlib.ExitStack() as stack:
+        current, *others = contenders = [
+            Contender(stack.enter_context(serving([site], *flags, source=source)))
+            for source in (None, baseline)[: 1 + trial.compares]
+        ]
+
+        def live_until(minute: int, timed: int) -> None:
+            events = hospital.advance(site.at(DATE, minute))
+            log.extend(events)
+            turn = events[:timed], events[timed:]
+            hospital.follow(Plan.model_validate_json(current.take_turn(*turn)))
+            for other in others:
+                other.take_turn(*turn)
+
+        start, end = MORNING_MIN
+        live_until(BOOKED_AT_MIN, timed=0)
+        live_until(start, timed=0)
+        if trial.plans_a_week:
+            stack.enter_context(_planning_a_week(current.service, site))
+        for turn in range(1, trial.turns + 1):
+            live_until(start + (end - start) * turn // trial.turns, EVENTS_A_TURN)
+    assert current.seconds[SEARCHING] or not trial.searches, "no event met a running search"
+    _check_plans(site, log, current.timed_plans)
+    return contenders
+
+
+def report(results: dict[Trial, list[Contender]]) -> None:
+    header("Rooms", "Search", "Samples", "p50, ms", "p95, ms", "Target for p95, ms")
+    for trial, contenders in results.items():
+        for kind in (SEARCHING, IDLE):
+            if all(samples := [one.seconds[kind] for one in contenders]):
+                spread = (_compared([_ms(own, share) for own in samples]) for share in (50, 95))
+                counts = " and ".join(str(len(own)) for own in samples)
+                row(trial, kind, counts, *spread, TARGETS_MS[trial.rooms])
+    header("Rooms", "Bytes stored for an event", "Service and solver, peak MB")
+    for trial, contenders in results.items():
+        stored = [one.stored_bytes / len(one.timed_plans) for one in contenders]
+        row(trial, _compared(stored), _compared([one.peak_mb for one in contenders]))
+
+
+def _ms(seconds: Sequence[float], percentile: int) -> float:
+    return 1000 * np.percentile(seconds, percentile, method="inverted_cdf")
+
+
+def _compared(figures: Sequence[float]) -> str:
+    own, *baseline = figures
+    return f"{own:,.0f}" + "".join(f" ({other:,.0f}; {own / other:.2f})" for other in baseline)
+
+
+def _check_plans(site: Site, log: Sequence[Event], documents: Sequence[bytes]) -> None:
+    """Checks each plan, with its firm plan, against a fresh fold of the log."""
+    theatre, applied = TheatreState(site), 0
+    for plan in map(Plan.model_validate_json, documents):
+        for event in log[applied : plan.through]:
+            applied += 1
+            theatre.apply(LogEntry(applied, event, resolve(site, event, None)))
+        breaches = check(theatre.day(plan.as_of), plan)
+        assert not breaches, breaches
+
+
+def _timetabled_site(rooms: int) -> Site:
+    """Returns a suite in which half of the rooms have one list, and half have two."""
+    days = ([("08:00", "12:15"), ("12:15", "16:30")], [("08:00", "16:30")])
+    sessions = [
+        {"room": f"OR{number}", "start": start, "end": end, "surgeon": f"S{number}-{turn}"}
+        | {"service": SERVICES[number % len(SERVICES)].name}
+        for number in range(1, rooms + 1)
+        for turn, (start, end) in enumerate(days[number % 2], 1)
+    ]
+    site = generate_site(rooms).model_dump(exclude_unset=True)
+    return Site.model_validate(site | {"sessions": sessions})
 
 
 @contextlib.contextmanager
@@ -195,20 +232,13 @@ def _planning_a_week(service: Service, site: Site) -> Iterator[None]:
     assert status == "running", f"the week job was {status} before the last event"
 
 
-def _peak_mb(pid: int) -> float:
-    """Returns the most resident memory that the process has had, as Linux records it."""
-    kilobytes = re.search(r"VmHWM:\s*(\d+)", Path(f"/proc/{pid}/status").read_text())[1]
-    return int(kilobytes) * 1024 / 1e6
+def _user_s(processes: Sequence[psutil.Process]) -> float:
+    return sum(process.cpu_times().user for process in processes)
 
 
-def site_file(site: Site) -> str:
-    settings = site.model_dump(mode="json", exclude_unset=True)
-    return "".join(f"{key} = {_toml(value)}\n" for key, value in settings.items())
-
-
-def _toml(value: object) -> str:
-    if isinstance(value, dict):
-        return "{" + ", ".join(f"{key} = {_toml(item)}" for key, item in value.items()) + "}"
-    if isinstance(value, list):
-        return "[" + ", ".join(map(_toml, value)) + "]"
-    return json.dumps(value)
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--baseline", default=RELEASED, metavar="COMMIT")
+    parser.add_argument("--rooms", type=int, nargs="+", default=[*TARGETS_MS], choices=TARGETS_MS)
+    arguments = parser.parse_args()
+    main(arguments.baseline, arguments.rooms)
