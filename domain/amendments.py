@@ -56,15 +56,23 @@ class SessionChanges(Changes):
     """The keys of a session that change. A null clears one."""
 
     id: Id
+    """The id of a booked or timetabled session."""
     date: Date | None = None
     """Which date's session is meant. Default: the one with that id that is current or next."""
     start: TimeOfDay | None = None
+    """Its new start."""
     end: TimeOfDay | None = None
+    """Its new end. A session that it now runs into is cut short."""
     name: Text | None = None
+    """What staff call it."""
     surgeon: Id | None = None
+    """Its waiting cases that had the old surgeon get this one."""
     service: Text | None = None
+    """The service that has it."""
     anaesthetist: Id | None = None
+    """Its unfinished cases that had the old anaesthetist get this one."""
     staff: Names | None = None
+    """The rest of its team."""
 
     _staff_by_role = field_validator("staff", mode="before")(staff_by_role)
 

@@ -25,17 +25,24 @@ class Pin(Model):
     """The room, surgeon or start that a person has fixed for a case."""
 
     room: str | None = None
+    """The room that the case is held to."""
     surgeon: str | None = None
+    """The surgeon that it is held to."""
     start: Instant | None = None
+    """The time at which it must enter the room."""
 
 
 class Placing(Model):
     """Where a case is to go. Its start settles its place in the list, and may still slip."""
 
     case: str
+    """The case's id."""
     room: str
+    """Its room."""
     surgeon: str | None = None
+    """Its surgeon."""
     start: Instant
+    """Its time into the room, which sets its turn in the list."""
 
 
 PatientStage = Literal["expected", "arrived", "not_ready", "ready", "sent_for", "in_holding"]

@@ -23,6 +23,7 @@ class Note(Model):
     """The data of an event that needs nothing but an optional reason."""
 
     reason: Text | None = None
+    """Free text. It is sent wherever the plan is, so it must never name the patient."""
     reason_code: Id | None = None
     """One of the codes in the site's `[reasons]`."""
 
@@ -31,18 +32,20 @@ class Place(Note):
     """The room and surgeon of a milestone. Default: as planned."""
 
     room: Id | None = None
+    """The room's id."""
     surgeon: Id | None = None
+    """The surgeon's id."""
 
 
 class Delay(Note):
     """How late a case will start or end."""
 
     not_before: When | None = None
-    """For a case yet to start."""
+    """The earliest start of a case that is yet to start."""
     expected_end: When | None = None
-    """Out of room, for a running case."""
+    """When a running case is expected to leave its room."""
     minutes: Annotated[int, Field(ge=0, le=2 * DAY_MIN), NotBool] | None = None
-    """Later than the plan now says, for either."""
+    """For either: counted from the planned entry or exit, or from `time` if that has passed."""
 
     @model_validator(mode="after")
     def _says_how_late(self) -> Self:
@@ -70,28 +73,35 @@ class Explanation(Note):
 
 class RoomRef(Note):
     room: Id
+    """The room's id."""
 
 
 class SessionRef(Note):
     id: Id
+    """The session's id, such as `2027-03-02-0830-OR1` for one of the timetable."""
 
 
 class BedRef(Note):
     unit: BedUnit
+    """The unit that the bed is in."""
 
 
 class Census(BedRef):
     """How many beds of a unit are occupied."""
 
     occupied: Count
+    """The total, with other departments' patients."""
 
 
 class ResourceRef(Note):
     """A room, surgeon or item of equipment that goes out of use or comes back."""
 
     kind: ResourceKind
+    """What kind of thing it is."""
     id: Id
+    """Its id."""
     until: When | None = None
+    """The end of the time out of use. Default: until it is reported available."""
     count: Annotated[int, Field(ge=1, le=100_000), NotBool] | None = None
     """How many items of equipment. Default: all of them."""
     start: Timestamp | None = None
@@ -108,12 +118,14 @@ class PinRequest(Place):
     """The parts of a case's place that a pin fixes or an unpin lifts."""
 
     start: When | None = None
+    """The time into the room."""
 
 
 class EventRef(Note):
     """The event that a retraction takes back."""
 
     id: Id
+    """That event's id."""
     source: Id | None = None
     """Default: the retraction's own source."""
 
@@ -122,8 +134,11 @@ class Move(Model):
     """The agreed new place of one case."""
 
     case: Id
+    """The case's id."""
     room: Id
+    """The room that it goes to."""
     surgeon: Id | None = None
+    """Its surgeon there."""
     start: When
     """Settles its place in the room's list. To keep a list's order, move all its waiting cases."""
 
@@ -132,17 +147,23 @@ class Moves(Note):
     """The moves and deferrals that staff have agreed together."""
 
     moves: tuple[Move, ...] = ()
+    """The new places."""
     deferred: tuple[Id, ...] = ()
-    """Cases taken off today's lists. They stay listed as at risk."""
+    """Cases taken off today's lists.
+
+    Each stays listed as at risk until it is booked, moved or pinned again.
+    """
     proposal: Id | None = None
+    """The id of the proposal that this accepts."""
 
 
 class ListOrder(Note):
     """A room's waiting cases in their new order."""
 
     room: Id
+    """The room's id."""
     cases: Annotated[tuple[Id, ...], Field(min_length=1, max_length=CASES_A_DAY)]
-    """One that is on another room's list is moved to this one."""
+    """Their ids, first to last. One that is on another room's list is moved to this one."""
     session: Id | None = None
     """The session for all of them. Default: each keeps its own, or joins its neighbours'."""
 
@@ -163,4 +184,6 @@ class Rejection(Note):
     """A rejected proposal, and the cases that it would have changed."""
 
     proposal: Id
+    """The proposal's id."""
     cases: tuple[Id, ...]
+    """The ids of those cases."""

@@ -42,14 +42,25 @@ class Hl7Fields(Model):
     """Where each part of a booking is looked for, in order."""
 
     case_id: Positions = ("SCH-2", "SCH-1", "ORC-3", "ORC-2", "OBR-3", "OBR-2", "OBX[CASE_ID]")
+    """The case's id.
+
+    Like the other keys, it takes one position or a list: `SCH-2`, `AIL-3.2`, or `OBX[NAME]` for the
+    value of that OBX. One in PID or NTE is an error.
+    """
     start: Positions = ("TQ1-7", "SCH-11.4", "AIS-4", "AIL-6", "AIP-6")
+    """The booked start."""
     duration: Positions = ("TQ1-8", "TQ1-6", "SCH-9", "SCH-11.5", "AIS-7", "AIL-9", "SCH-11.3")
-    """Each holds a length or an end time."""
+    """The length, or an end time."""
     room: Positions = ("AIL-3.2", "AIL-3.1")
+    """The room's code."""
     surgeon: Positions = ("AIP-3.1", "AIP-3.2")
+    """The id of a member of the team."""
     procedure: Positions = ("AIS-3.2", "AIS-3.1")
+    """The operation."""
     service: Positions = ()
+    """The specialty."""
     urgency: Positions = ("TQ1-9", "SCH-11.6", "SCH-7", "SCH-8")
+    """The priority code."""
 
 
 class Hl7Settings(Model):
@@ -59,13 +70,21 @@ class Hl7Settings(Model):
     """
 
     facilities: Codes = ()
-    """What MSH-6 or MSH-4 calls this site, besides its id."""
+    """What MSH-6 or MSH-4 calls this site, besides its id, for MLLP with several sites.
+
+    Unlike `feeds.facilities`, it leaves nothing out.
+    """
     surgeon_roles: Codes = ()
     """The AIP-4 of the operating surgeon."""
     accept_test_messages: bool = False
     """Whether a live day takes messages that MSH-11 marks as for training, debugging or tests."""
     rooms: dict[Id, Codes] = {}
+    """As `feeds.rooms`."""
     units: dict[BedUnit, Codes] = {}
+    """As `feeds.units`."""
     urgency: dict[Id, Codes] = {}
+    """As `feeds.urgency`."""
     milestones: dict[Step, Codes] = {}
+    """OBX-3 names, by milestone."""
     fields: Hl7Fields = Hl7Fields()
+    """Where each part of a booking is looked for, in place of the usual positions."""

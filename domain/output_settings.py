@@ -15,9 +15,15 @@ class Output(Model):
     """One receiver. No error quotes its address, which may hold a secret."""
 
     kind: Literal["webhook", "hl7", "fhir"]
+    """What the receiver takes."""
     url: str = Field(repr=False)
+    """The webhook's address, the FHIR server's base, or `mllp://HOST:PORT` (`mllps://` for TLS)."""
     name: Annotated[str, StringConstraints(pattern=r"^[\w.-]{1,64}$")] | None = None
-    """What metrics and the message view call it. Default: its kind and a digest of its address."""
+    """What metrics and the message view call it.
+
+    A named output keeps its unsent messages when its `url` changes. Default: its kind and a digest
+    of its address.
+    """
     secret_env: Annotated[str, StringConstraints(pattern=r"^[A-Za-z_]\w{0,127}$")] | None = None
     """The environment variable with a webhook's signing secret or a FHIR server's bearer token."""
     min_slip_min: Annotated[int, Field(ge=1, le=240), NotBool] = 10

@@ -44,6 +44,7 @@ class Reasons(Model):
         "emergency": "Displaced by an emergency",
         "other": "Other",
     }
+    """For a cancellation."""
 
     def knows(self, code: str) -> bool:
         return code in self.delay or code in self.cancellation

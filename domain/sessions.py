@@ -21,14 +21,19 @@ class SessionDetails(Model):
     """The room, hours and team of a session, whatever its date."""
 
     room: Id
+    """The room's id. A room's sessions may not overlap."""
     start: TimeOfDay
+    """When it starts."""
     end: TimeOfDay
-    """One at or before the start is on the next day."""
+    """When it ends. A time before the start is on the next day."""
     name: Text | None = None
     """What staff call it, such as "AM"."""
     surgeon: Id | None = None
+    """Its cases have this surgeon, unless they state their own."""
     service: Text | None = None
+    """Its cases have this service, unless they state their own."""
     anaesthetist: Id | None = None
+    """Its cases have this anaesthetist, unless they state their own."""
     staff: Names = ()
     """The rest of its team, such as "Scrub: Tech 1". They are shown, and not scheduled."""
     breaks: Breaks = ()
@@ -62,15 +67,18 @@ class Session(SessionDetails):
     """
 
     id: Id
+    """What cases and events call it. The same id on another date is another session."""
     date: Date
+    """The date on which it starts."""
 
 
 class WeeklySession(SessionDetails):
     """An entry of the site's timetable."""
 
     days: tuple[Weekday, ...] = WEEKDAYS
+    """Its weekdays. It does not run on one on which the room is `closed`."""
     weeks: tuple[Annotated[int, Field(ge=1, le=5)], ...] = (1, 2, 3, 4, 5)
-    """Of the month: 1 is the first such weekday in it."""
+    """Its weeks of the month: `[1, 3]` is the first and third such weekday."""
 
     def falls_on(self, date: dt.date) -> bool:
         return WEEKDAYS[date.weekday()] in self.days and (date.day + 6) // 7 in self.weeks

@@ -46,27 +46,33 @@ class DaySettings(Model):
     """The site file's `[day]` table: the usual hours, and how the day is planned."""
 
     open: TimeOfDay = 8 * 60
+    """When electives may begin, on all seven days."""
     close: TimeOfDay = 16 * 60 + 30
+    """When overtime begins."""
     max_overtime_min: Minutes = 120
+    """How long after `close` an elective's clean-up may end."""
     weekdays: dict[Weekday, Hours] = {}
+    """Other hours and rates on some weekdays, by `mon` to `sun`."""
     cleanup_min: Minutes = 20
+    """The clean-up after a case that states none."""
     infected_cleanup_min: Minutes = 30
     """On top of the clean-up, unless the room's next patient is infected too."""
     surgeon_pause_min: Minutes = 0
+    """A surgeon's least break between surgeries."""
     buffer_percent: Annotated[float, Field(ge=0, le=100)] = 0
     """Added to the planned time in the room of every case yet to start."""
     max_early_min: Minutes = 0
-    """How far ahead of the booking a patient can be sent for."""
+    """How far before its `booked_start` a case may begin."""
     send_for_min: Minutes = 30
     """From sending for a patient to their being ready for the room."""
     freeze_min: Minutes = 20
-    """A case due this soon keeps its room and its place."""
+    """A case due this soon keeps its room and its turn. 0 turns that off."""
     max_slip_min: Minutes = 60
     """A frozen case that slips by more than this may be moved again."""
     notice_min: Minutes = 45
     """A move is firm at the latest this long before the case is due."""
     slide_min: Annotated[int, Field(ge=1, le=60)] = 5
-    """The step in which whatever is overdue slides with the clock."""
+    """The step, from 1 to 60, in which whatever is overdue slides with the clock."""
     grace_min: Minutes = 20
     """How long a milestone may be overdue before it raises an alert or is inferred."""
     go_early_by: TimeOfDay = 11 * 60
@@ -76,9 +82,15 @@ class DaySettings(Model):
     transfer_limit_min: Minutes | None = None
     """An emergency that must wait longer than this raises an alert to consider transfer."""
     fair_training_min: Minutes | None = None
-    """How far a trainee may go past an even share of their group's training minutes."""
+    """How far a trainee may go past an even share of their group's training minutes.
+
+    Default: shares are not kept.
+    """
     move_to: Literal["suitable_room", "any_room", "no_room"] = "suitable_room"
-    """Where the planner may move a booked elective."""
+    """Where the planner may move a booked elective.
+
+    `any_room` ignores services and sessions' teams, and `no_room` moves none.
+    """
     night_rooms: Count = 1
     """Beyond this many, a room opens at night only to meet an emergency's target."""
     advisory: bool = False
@@ -91,15 +103,26 @@ class Costs(Model):
     """The site file's `[costs]` table: the rates by which plans are compared."""
 
     overtime_per_hour: Money = 1500
+    """For a room in use after `close`."""
     room_idle_per_hour: Money = 0
+    """For a room that is empty between opening and its last clean-up."""
     surgeon_wait_per_hour: Money = 0
+    """For the gaps between a surgeon's surgeries."""
     patient_delay_per_hour: Money = 120
+    """For entering the room after `booked_start`."""
     emergency_wait_per_hour: Money = 300
+    """For the time from an emergency's arrival to a room."""
     room_change: Money = 300
+    """For each change to the room that staff were told."""
     order_change: Money = 100
+    """For each change to the order that staff were told."""
     surgeon_change: Money = 1000
+    """For each change to the surgeon that staff were told."""
     cancellation: Money = 2500
-    """A same-day cancellation, in comparisons and in advice to defer. It steers no plan."""
+    """For sending a patient home for lack of time, in comparisons and in advice to defer.
+
+    The planner keeps a case that fits at any price.
+    """
 
 
 @dataclass(frozen=True)
@@ -127,7 +150,7 @@ class Opening:
 class Site(Model):
     """One suite of operating theatres, as its site file describes it.
 
-    Only `id`, `timezone` and one room are required. docs/site.md describes every key.
+    Only `id`, `timezone` and one room are required.
 
     Example:
         >>> site = Site(id="general", timezone="Europe/London", rooms=[{"id": "OR1"}])
@@ -136,29 +159,53 @@ class Site(Model):
     """
 
     id: str
+    """The site's name in routes: up to 64 letters, digits, `-`, `_` or `.`."""
     name: Text | None = None
+    """Its name on screens."""
     timezone: str
+    """An IANA time zone, such as `Europe/London`."""
     day: DaySettings = DaySettings()
+    """The usual hours, and how the day is planned."""
     rooms: tuple[Room, ...]
+    """The theatres. There must be at least one."""
     sessions: tuple[WeeklySession, ...] = ()
     """The timetable."""
     surgeons: tuple[Surgeon, ...] = ()
+    """One who is not listed is always available, and does not count as a supervising attending."""
     anaesthetists: tuple[Anaesthetist, ...] = ()
+    """One who is not listed works in one room at a time."""
     teams: tuple[Shift, ...] = ()
+    """The shifts.
+
+    A kind of team with none is unlimited, and a kind with any has no team outside them.
+    """
     equipment: tuple[Equipment, ...] = ()
+    """The items that cases share."""
     beds: Beds = Beds()
+    """The beds in each unit."""
     urgency: dict[Id, Minutes] = DEFAULT_URGENCY
     """Minutes from arrival to being in a room, by class."""
     costs: Costs = Costs()
+    """The rates by which plans are compared, in any one currency."""
     reasons: Reasons = Reasons()
+    """The reasons that staff choose from. A table that is given replaces the default one."""
     privacy: Privacy = Privacy()
+    """What is kept about patients."""
     week: WeekSettings = WeekSettings()
+    """What planning from a waiting list assumes. The live day reads none of it."""
     lists: ListSettings = ListSettings()
+    """The site's own headings and words in lists."""
     feeds: FeedSettings = FeedSettings()
+    """The site's own codes in HL7 and FHIR."""
     hl7: Hl7Settings = Hl7Settings()
+    """What only an HL7 feed has."""
     outputs: tuple[Output, ...] = ()
+    """The receivers that are told of changes to the firm plan."""
     rules: dict[Id, dict[str, JsonValue]] = {}
-    """Settings of rules that define their own, by the rule's name."""
+    """Settings of rules that define their own, by the rule's name.
+
+    A table that no rule reads is an error.
+    """
 
     @field_validator("id")
     @classmethod

@@ -29,7 +29,7 @@ LEVERS: tuple[Lever, ...] = typing.get_args(Lever)
 class WeekRequest(Model):
     """Which days to plan from a waiting list, and what to aim for.
 
-    Only `start` and `days` are required. docs/week.md describes every key.
+    Only `start` and `days` are required.
 
     Example:
         >>> request = WeekRequest(start="2027-03-01", days=5, weights={"waiting": 1})
@@ -38,7 +38,9 @@ class WeekRequest(Model):
     """
 
     start: Date
+    """The first day to plan."""
     days: Annotated[int, Field(ge=1, le=MAX_DAYS)]
+    """The calendar days to plan, up to 28."""
     budget_s: Annotated[float, Field(ge=0, le=3600)] = 20
     """The seconds to spend on all that is asked, together."""
     weights: dict[Objective, Annotated[float, Field(ge=0, le=1e6)]] = {}
@@ -52,8 +54,11 @@ class WeekRequest(Model):
     samples: Annotated[int, Field(ge=0, le=1000)] = 0
     """Draws of each day's emergency minutes to plan against. With 0 they are ignored."""
     method: Method = "cp-sat"
+    """What chooses the days. `fcfs` is first come, first served."""
     sweep: tuple[Lever, ...] = ()
+    """The resources to vary, to find the bottleneck."""
     seed: Annotated[int, Field(ge=0, le=2**31 - 1)] = 0
+    """The seed of the search and the samples."""
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -86,31 +91,45 @@ class RoomDay(Model):
     """A room on a day when it takes electives."""
 
     room: str
+    """The room's id."""
     date: dt.date
+    """The day."""
     open: Instant
+    """When it opens."""
     close: Instant
+    """When its overtime would begin."""
     overtime_min: int
+    """The overtime that the plan gives it."""
     unused_min: int
+    """The minutes that hold no case or clean-up."""
 
 
 class Reservation(Model):
     """Room time kept for an expected emergency, clean-up included."""
 
     id: str
+    """The reservation's id."""
     room: str
+    """The room that is kept."""
     start: Instant
+    """When the time that is kept begins."""
     end: Instant
+    """When it ends."""
     session: str | None = None
+    """The id of the session that it is in."""
 
 
 class Occupancy(Model):
     """One unit's peak use of beds on one date."""
 
     unit: BedUnit
+    """Which unit it is."""
     date: dt.date
+    """The day."""
     peak: int
     """The most beds taken or reserved at one moment of that day."""
     capacity: int | None = None
+    """The unit's number of beds. None if it is unlimited."""
 
 
 class Workload(Model):
@@ -128,14 +147,21 @@ class WeekPlan(Plan):
     """A plan whose cases span `days` from `date`. Its `cost` adds up the days' own."""
 
     days: int
+    """The calendar days that it spans."""
     psi: float = 0
+    """The share of each deviation that it allows for."""
     objectives: dict[Objective, float]
+    """The value of each objective. Less is better in each."""
     proven: bool = False
     """Whether no plan is better by what was asked. Otherwise it is the best found."""
     room_days: tuple[RoomDay, ...] = ()
+    """Each room's hours, overtime and unused time on each day."""
     reserved: tuple[Reservation, ...] = ()
+    """The room time that is kept for expected emergencies."""
     occupancy: tuple[Occupancy, ...] = ()
+    """Each unit's peak use of beds on each day."""
     workload: Workload = Workload()
+    """How the surgery is shared among the surgeons."""
 
 
 class FrontPoint(Model):
@@ -144,9 +170,11 @@ class FrontPoint(Model):
     name: str
     """Such as "Plan 3", or "Own plan"."""
     plan: WeekPlan
+    """The plan itself."""
     is_own: bool = False
     """The hospital's own plan, which is measured as given, whatever rules it breaks."""
     is_chosen: bool = False
+    """Whether it is the plan that the result gives."""
     efficiency: float | None = None
     """Its super-efficiency: below 1, a mix of others beats it. None for an extreme point."""
     rank: int | None = None
@@ -157,15 +185,18 @@ class Estimate(Model):
     """The `cost` objective with emergencies, over fresh samples."""
 
     mean: float
+    """The mean over the samples."""
     low: float
+    """With `high`, the mean's 95% interval."""
     high: float
-    """With `low`, the mean's 95% interval."""
+    """The upper end of that interval."""
 
 
 class FreshSamples(Model):
     """The plan's cost on emergencies that it was not planned for, beside a naive plan's."""
 
     samples: int
+    """How many were drawn."""
     planned: Estimate
     """For this plan."""
     ignoring: Estimate
@@ -178,21 +209,28 @@ class Variation(Model):
     """The result of planning with more or less of one resource."""
 
     lever: Lever
+    """The resource that was varied."""
     change: str
     """In words, such as "1 more ICU bed"."""
     placed: int
+    """The cases that are then placed."""
     objectives: dict[Objective, float]
+    """The value of each objective then."""
     proven: bool = False
+    """Whether no plan is better with that change."""
 
 
 class Sensitivity(Model):
     """How the result changes with each resource, and which one limits it."""
 
     placed: int
+    """The cases that are placed with nothing changed."""
     objectives: dict[Objective, float]
     """With `placed`, those of the best plan by the weights, with nothing changed."""
     variations: tuple[Variation, ...]
+    """The result of each change that was tried."""
     bottleneck: Lever | None = None
+    """The resource whose single step gains most, if any does."""
     verdict: str
     """A sentence that names the bottleneck, or says that none was found."""
 
@@ -200,7 +238,7 @@ class Sensitivity(Model):
 class WeekStudy(WeekPlan):
     """The result of planning several days: the chosen plan, and whatever else was asked for.
 
-    `scheduler.week.plan_week` returns it. docs/week.md describes every key.
+    `scheduler.week.plan_week` returns it.
 
     Example:
         >>> study = WeekStudy(
@@ -217,7 +255,12 @@ class WeekStudy(WeekPlan):
     least_unplaced: int | None = None
     """No plan leaves fewer priority points on the list than this, likewise."""
     interrupted: bool = False
+    """Whether the search was stopped early."""
     front: tuple[FrontPoint, ...] = ()
+    """The plans of the trade-off, if one was asked for."""
     front_objectives: tuple[Objective, ...] = ()
+    """The objectives that they trade off."""
     fresh_samples: FreshSamples | None = None
+    """The plan's cost on fresh emergencies, if it was planned against samples."""
     sensitivity: Sensitivity | None = None
+    """The result of the sweep, if one was asked for."""

@@ -15,12 +15,19 @@ class ExpectedEmergency(Model):
     arrives: tuple[TimeOfDay, TimeOfDay]
     """The earliest and the latest time of its arrival."""
     duration_min: Duration
+    """Its time in the room."""
     deviation_min: Minutes = 0
+    """How far that may stray, for a robust plan."""
     days: tuple[Weekday, ...] = WEEKDAYS
+    """The weekdays on which it is expected."""
     rooms: tuple[Id, ...] = ()
+    """The rooms that may be kept for it. Default: any."""
     recovery_min: Minutes = 0
+    """Its time in a recovery bed."""
     destination: Literal["home", "ward", "icu"] = "home"
+    """Where the patient goes after recovery."""
     stay_days: Annotated[float, Field(ge=0, le=365)] | None = None
+    """The days in a ward or ICU bed. Default: one day."""
 
     @model_validator(mode="after")
     def _arrives_in_order(self) -> Self:
@@ -43,6 +50,7 @@ class WeekSettings(Model):
     stay_deviation_percent: Percent = 20
     """The same for the time in recovery, and for the stay in the ICU or a ward."""
     emergencies: tuple[ExpectedEmergency, ...] = ()
+    """The expected emergencies, for which room time and beds are reserved."""
     emergency_mean_min: Minutes = 0
     """Room minutes that emergencies take on an average open day, for the sample-average plan."""
     emergency_sd_min: Minutes | None = None

@@ -10,7 +10,8 @@ class OutputMetrics:
     def __init__(self, registry: CollectorRegistry) -> None:
         self._attempts = Counter(
             "theatreflow_output_attempts",
-            "Attempts to send a message to an output.",
+            "Attempts to send a message to an output: delivered, refused, failed or ignored (a "
+            "dry run, or a case that the receiver has closed).",
             [*_LABELS, "outcome"],
             registry=registry,
         )

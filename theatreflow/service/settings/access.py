@@ -48,6 +48,7 @@ class AccessSettings(SettingsGroup):
     ] = None
     oidc_client_id: Annotated[str | None, Flag("ID", "This service's id at the provider.")] = None
     oidc_client_secret: SecretStr | None = None
+    """This service's secret at the identity provider."""
     oidc_redirect_uri: Annotated[
         str | None, Flag("URL", "The board's address, followed by /sign-in/callback.")
     ] = None

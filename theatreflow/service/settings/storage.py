@@ -38,6 +38,7 @@ class StorageSettings(SettingsGroup):
         str | None, Flag("NAME", "The SASL user. Its password is THEATREFLOW_BROKER_PASSWORD.")
     ] = None
     broker_password: SecretStr | None = None
+    """The password of the SASL user."""
 
     @field_validator("broker")
     @classmethod
