@@ -339,6 +339,8 @@ Event = (
 EVENT_TYPES: dict[str, type[Event]] = {
     model.model_fields["type"].default: model for model in typing.get_args(Event)
 }
+MILESTONE_TYPES = tuple(n for n, model in EVENT_TYPES.items() if issubclass(model, MilestoneEvent))
+"""The types of the four milestones, in the order in which a case reaches them."""
 
 
 class MalformedEventError(InputError):

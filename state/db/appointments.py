@@ -12,9 +12,8 @@ from typing import Any, Literal, NamedTuple
 from sqlalchemy import ColumnElement, and_, delete, false, func, insert, or_, select, tuple_, update
 from sqlmodel import col
 
-from domain.events import EventRetracted
 from state.db.feed_tables import AppointmentCursorRow, AppointmentRow
-from state.db.rows import IN_FORCE, as_stored, entry_of, in_parts
+from state.db.rows import IN_FORCE, as_stored, in_parts, in_utc, retracted_rows
 from state.db.store import Store
 from state.db.tables import EventRow
 
@@ -87,7 +86,7 @@ class AppointmentStore:
         with self._store.engine.connect() as connection:
             query = select(AppointmentCursorRow).filter_by(site=self._site_id)
             row = connection.execute(query).first()
-        return Cursor(row.version, row.through, _in_utc(row.updated)) if row else Cursor()
+        return Cursor(row.version, row.through, in_utc(row.updated)) if row else Cursor()
 
     def cases_named(self, after: int, through: int) -> set[str]:
         """Return the subjects of the events between those sequences, and of what they retract."""
@@ -95,15 +94,8 @@ class AppointmentStore:
         new = events.where(col(EventRow.sequence).between(after + 1, through))
         with self._store.engine.connect() as connection:
             names = set(connection.scalars(new.with_only_columns(col(EventRow.subject)).distinct()))
-            pending = list(connection.execute(new.where(col(EventRow.retracts).is_not(None))))
-            seen = set()
-            while pending:
-                event = entry_of(pending.pop()).event
-                names.add(event.subject)
-                if isinstance(event, EventRetracted) and event.target not in seen:
-                    seen.add(event.target)
-                    source, name = event.target
-                    pending += connection.execute(events.filter_by(source=source, id=name))
+            retractions = connection.execute(new.where(col(EventRow.retracts).is_not(None))).all()
+            names.update(row.subject for row in retracted_rows(connection, events, retractions))
         return set(filter(None, names))
 
     def in_plan_or_named(self, case_ids: Collection[str]) -> dict[str, StoredAppointment]:
@@ -202,11 +194,7 @@ def _conditions(query: AppointmentQuery) -> list[ColumnElement[bool]]:
 
 def _appointment(row: Any) -> StoredAppointment:
     terms, resource = frozenset(row.terms.strip("\n").split("\n")), json.loads(row.body)
-    start, updated = _in_utc(row.start), _in_utc(row.updated)
+    start, updated = in_utc(row.start), in_utc(row.updated)
     return StoredAppointment(
         row.case_id, row.in_plan, start, row.room, terms, resource, row.version, updated
     )
-
-
-def _in_utc(stored: dt.datetime) -> dt.datetime:
-    return stored.replace(tzinfo=dt.UTC)

@@ -2,12 +2,13 @@
 
 import datetime as dt
 import hashlib
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Literal, Self
 
 from sqlalchemy import ColumnElement, Connection, delete, func, select, update
 from sqlmodel import col
 
+from state.db.rows import as_stored, in_utc
 from state.db.store import Store
 from state.db.tables import DayFiguresRow, DeadLetterRow, EventRow
 
@@ -90,7 +91,7 @@ class DeadLetters:
         self._change(letter_id, state=state, body=None)
 
     def _insert(self, connection: Connection, letter: DeadLetter) -> bool:
-        values = asdict(letter) | {"received": letter.received.replace(tzinfo=None)}
+        values = asdict(letter) | {"received": as_stored(letter.received)}
         row = self._store.insert(DeadLetterRow).on_conflict_do_nothing()
         return self._store.try_insert(connection, row, values)
 
@@ -103,7 +104,7 @@ class DeadLetters:
         query = select(DeadLetterRow).where(condition).order_by(col(DeadLetterRow.received))
         with self._store.engine.connect() as connection:
             return [
-                DeadLetter(**row._asdict() | {"received": row.received.replace(tzinfo=dt.UTC)})
+                replace(DeadLetter(**row._asdict()), received=in_utc(row.received))
                 for row in connection.execute(query)
             ]
 

@@ -3,7 +3,7 @@
 import datetime as dt
 import functools
 import sys
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterator
 from typing import Any, NamedTuple
 
 from sqlalchemy import (
@@ -11,7 +11,6 @@ from sqlalchemy import (
     Connection,
     DateTime,
     Engine,
-    Row,
     Select,
     bindparam,
     case,
@@ -22,24 +21,25 @@ from sqlalchemy.orm import aliased
 from sqlmodel import col
 
 from domain.day import CaseState
-from domain.events import CaseBooked, EmergencyArrived, Event, EventRetracted, SessionBooked
+from domain.events import CaseBooked, EmergencyArrived, Event, SessionBooked
 from domain.plan import Plan
 from domain.site import Site
 from state.db.rows import (
     BOOKING_TYPES,
     IN_FORCE,
+    SESSION_TYPES,
     as_stored,
     entry_of,
+    in_utc,
     last_plan,
+    retracted_rows,
     retractions_of,
     stated_date,
 )
 from state.db.tables import EventRow, PlanRow, SiteVersionRow
 from state.fold.log import LogEntry
-from state.fold.timed_events import EventKey
 
 _DAY = dt.timedelta(days=1)
-_SESSION_TYPES = ("session.booked", "session.amended", "session.cancelled")
 
 
 class DayOnRecord(NamedTuple):
@@ -98,7 +98,7 @@ class History:
             first = first or connection.scalar(numbers.order_by(version)) or 0
             in_force = (version == first) | ((version > first) & (since < end))
             rows = connection.execute(stored.where(in_force).order_by(version)).all()
-        return [(row.since.replace(tzinfo=dt.UTC), _site_of(row.body)) for row in rows]
+        return [(in_utc(row.since), _site_of(row.body)) for row in rows]
 
     def plan(self, version: int) -> Plan | None:
         return self._last_plan(col(PlanRow.version) == version)
@@ -143,21 +143,19 @@ class History:
             for event in (entry.event for entry in bookings):
                 time = as_stored(event.time)
                 earlier[event.subject] = min(time, earlier.get(event.subject, time))
-            case_events, day_before = (
-                self._case_events_query(date),
-                dt.datetime.combine(date - _DAY, dt.time()),
-            )
+            case_events = self._case_events_query(date)
+            day_before = dt.datetime.combine(date - _DAY, dt.time())
             for name in named - {None}:
                 gather(
                     case_events, name=name, anchor=min(day_before, earlier.get(name, day_before))
                 )
             gather(self._in_force.where(self._on(date - _DAY), col(EventRow.subject).is_(None)))
             near = col(EventRow.booked_for).between(date - _DAY, date + _DAY)
-            gather(self._in_force.where(near, col(EventRow.type).in_(_SESSION_TYPES)))
+            gather(self._in_force.where(near, col(EventRow.type).in_(SESSION_TYPES)))
             events = (entry.event for entry in found.values())
             if booked := [as_stored(one.time) for one in events if isinstance(one, SessionBooked)]:
                 since = (col(EventRow.time) >= min(booked) - _DAY) & self._before(date + _DAY)
-                gather(self._in_force.where(since, col(EventRow.type).in_(_SESSION_TYPES[1:])))
+                gather(self._in_force.where(since, col(EventRow.type).in_(SESSION_TYPES[1:])))
             retractions = retractions_of(connection, self._in_force, found.values(), through)
         return sorted([*found.values(), *retractions], key=lambda entry: entry.sequence)
 
@@ -173,26 +171,11 @@ class History:
             time, booked_for = connection.execute(earliest).one()
             dates = [time and time.date(), booked_for]
             rows = connection.execute(added.where(col(EventRow.type) == "event.retracted")).all()
-            for row in self._retracted_by(connection, rows):
+            for row in retracted_rows(connection, self._events, rows):
                 dates += [row.time and row.time.date(), row.booked_for]
         first: dt.date | None = min(filter(None, dates), default=None)
         # One day for the time zone, and one for a case that ran past midnight.
         return first - 2 * _DAY if first else None
-
-    def _retracted_by(self, connection: Connection, rows: Iterable[Row[Any]]) -> Iterator[Row[Any]]:
-        pending = list(rows)
-        seen: set[EventKey] = set()
-        while pending:
-            event = entry_of(pending.pop()).event
-            if isinstance(event, EventRetracted):
-                source, name = key = event.target
-                target = self._events.where(
-                    col(EventRow.source) == source, col(EventRow.id) == name
-                )
-                if key not in seen and (row := connection.execute(target).first()):
-                    seen.add(key)
-                    pending.append(row)
-                    yield row
 
     def _bookings_for(self, connection: Connection, date: dt.date, through: int) -> list[LogEntry]:
         # A start written with another offset can fall on the date before or after.
@@ -228,7 +211,7 @@ class History:
         if newest := connection.execute(events.limit(1)).first():
             # Times with and without an offset sort together, so a later one may be just behind.
             for row in connection.execute(events.where(col(EventRow.time) > newest.time - _DAY)):
-                moment = row.time if row.is_local else row.time.replace(tzinfo=dt.UTC)
+                moment = row.time if row.is_local else in_utc(row.time)
                 dates.append(self._site.local_date(self._site.instant(moment)))
                 if dates[-1] == last:
                     break

@@ -18,7 +18,7 @@ from sqlalchemy import (
 )
 from sqlmodel import col
 
-from domain.events import EVENT_TYPES, Event, MilestoneEvent
+from domain.events import MILESTONE_TYPES, Event
 from domain.site import Site
 from domain.values import DAY_MIN, minutes
 from state.db.rows import BOOKING_TYPES, IN_FORCE, as_stored, entry_of, in_parts, retractions_of
@@ -31,7 +31,6 @@ _MAX_EVENTS_PER_CASE = 300
 _MICROSECOND = dt.timedelta.resolution
 _LATEST_OF_SOURCE = 8
 _TIME = col(EventRow.time)
-_MILESTONE_TYPES = [name for name, kind in EVENT_TYPES.items() if issubclass(kind, MilestoneEvent)]
 
 
 def _of_date(*conditions: ColumnElement[bool]) -> CompoundSelect[Any]:
@@ -54,7 +53,7 @@ _IS_BOOKING = col(EventRow.type).in_(BOOKING_TYPES)
 _BOOKINGS_FOR = _of_date(_IS_BOOKING)
 _EMERGENCIES_FOR = _of_date(_IS_BOOKING, col(EventRow.body).contains('"urgency":'))
 _OUTAGES_ON = _of_date(col(EventRow.type) == "resource.unavailable")
-_MILESTONES_ON = _of_date(col(EventRow.type).in_(_MILESTONE_TYPES))
+_MILESTONES_ON = _of_date(col(EventRow.type).in_(MILESTONE_TYPES))
 
 
 class EventLookup:
@@ -147,24 +146,24 @@ class EventLookup:
 
     def booked_on(self, site: Site, date: dt.date, cancelled: bool = True) -> set[str]:
         """Return the cases that have been booked for the date, with or without the `cancelled`."""
-        with self._engine.connect() as connection:
-            rows = connection.execute(_BOOKINGS_FOR, self._date_values(site, date)).all()
-        last = {row.subject: row.sequence for row in sorted(rows, key=lambda row: row.sequence)}
-        if cancelled:
-            return set(last)
-        is_cancellation = col(EventRow.type) == "case.cancelled"
-        named = (col(EventRow.subject).in_(part) for part in in_parts(list(last)))
-        cancellations = self._last_sequences(is_cancellation & part for part in named)
-        return {case for case, sequence in last.items() if sequence > cancellations.get(case, 0)}
+        return self._booked(_BOOKINGS_FOR, site, date, () if cancelled else ["case.cancelled"])
 
     def waiting_emergencies(self, site: Site, date: dt.date) -> set[str]:
         """Return those booked for the date with no milestone or cancellation stored since."""
+        return self._booked(_EMERGENCIES_FOR, site, date, [*MILESTONE_TYPES, "case.cancelled"])
+
+    def _booked(
+        self, bookings: CompoundSelect[Any], site: Site, date: dt.date, unless: Collection[str]
+    ) -> set[str]:
+        """Return the cases of those bookings, unless an event of those types has followed."""
         with self._engine.connect() as connection:
-            rows = connection.execute(_EMERGENCIES_FOR, self._date_values(site, date)).all()
-        last = {row.subject: row.sequence for row in sorted(rows, key=lambda row: row.sequence)}
-        is_end = col(EventRow.type).in_([*_MILESTONE_TYPES, "case.cancelled"])
-        named = (col(EventRow.subject).in_(part) for part in in_parts(list(last)))
-        ended = self._last_sequences(is_end & part for part in named)
+            last = _last_sequences(connection.execute(bookings, self._date_values(site, date)))
+            if not unless:
+                return set(last)
+            ends = self._events.with_only_columns(col(EventRow.sequence), col(EventRow.subject))
+            ends = ends.where(col(EventRow.type).in_(unless))
+            queries = (ends.where(col(EventRow.subject).in_(some)) for some in in_parts(list(last)))
+            ended = _last_sequences(row for one in queries for row in connection.execute(one))
         return {case for case, sequence in last.items() if sequence > ended.get(case, 0)}
 
     def reported_on(self, site: Site, date: dt.date) -> set[str]:
@@ -210,16 +209,13 @@ class EventLookup:
             for tag in json.loads(row.body)["data"].get("tags", ())
         }
 
-    def _last_sequences(self, conditions: Iterable[ColumnElement[bool]]) -> dict[str, int]:
-        """Return each subject's last sequence among the events that meet any condition."""
-        query = self._events.with_only_columns(col(EventRow.sequence), col(EventRow.subject))
-        with self._engine.connect() as connection:
-            rows = [row for met in conditions for row in connection.execute(query.where(met))]
-        return {row.subject: row.sequence for row in sorted(rows, key=lambda row: row.sequence)}
-
     def _entries(self, query: Select[Any]) -> list[LogEntry]:
         with self._engine.connect() as connection:
             return [_as_stated(entry_of(row)) for row in connection.execute(query)]
+
+
+def _last_sequences(rows: Iterable[Any]) -> dict[str, int]:
+    return {row.subject: row.sequence for row in sorted(rows, key=lambda row: row.sequence)}
 
 
 def _as_stated(entry: LogEntry) -> LogEntry:

@@ -1,6 +1,5 @@
 """Stores the latest messages of each feed, and reads them back."""
 
-import datetime as dt
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any, Literal, NamedTuple
 
@@ -9,7 +8,7 @@ from sqlmodel import col
 
 from domain.messages import KEPT_MESSAGES, PROBLEMS, FeedMessage, FeedSummary, Outcome
 from state.db.feed_tables import MessageRow
-from state.db.rows import as_stored
+from state.db.rows import as_stored, in_utc
 from state.db.store import Store
 
 _NUMBER, _AT = col(MessageRow.number), col(MessageRow.at)
@@ -70,8 +69,8 @@ class MessageStore:
             FeedSummary(
                 feed=feed,
                 direction=direction,
-                last_at=last.replace(tzinfo=dt.UTC),
-                last_problem_at=last_problem and last_problem.replace(tzinfo=dt.UTC),
+                last_at=in_utc(last),
+                last_problem_at=last_problem and in_utc(last_problem),
                 messages=messages,
                 problems=problems,
             )

@@ -12,7 +12,7 @@ from sqlmodel import col
 from domain.output_settings import Output
 from domain.outputs import Notification, Placement
 from domain.plan import Plan, PlannedCase
-from state.db.rows import as_stored, last_plan
+from state.db.rows import as_stored, in_utc, last_plan, stored_now
 from state.db.store import Store
 from state.db.tables import NotificationRow, OutputRow, PlanRow
 
@@ -103,7 +103,7 @@ class OutputCursors:
 
         One that another worker has moved meanwhile is left alone.
         """
-        now = as_stored(dt.datetime.now(dt.UTC))
+        now = stored_now()
         with self._store.writing() as connection:
             for name, (was, notifications, state) in steps.items():
                 own = {"site": self._site_id, "output": name}
@@ -145,14 +145,14 @@ class OutputQueue:
             if (row := connection.execute(query.limit(1)).first()) is None:
                 return None
         notification = Notification.model_validate_json(row.body)
-        return Queued(row.sequence, notification, _in_utc(row.queued), row.retry_at is not None)
+        return Queued(row.sequence, notification, in_utc(row.queued), row.retry_at is not None)
 
     def backlog(self) -> Backlog:
         query = select(func.count(), func.min(col(NotificationRow.queued)))
         query = query.select_from(NotificationRow).filter_by(**self._own).where(_IS_WAITING)
         with self._store.engine.connect() as connection:
             count, oldest = connection.execute(query).one()
-        return Backlog(count, oldest and _in_utc(oldest))
+        return Backlog(count, oldest and in_utc(oldest))
 
     def finish(self, sequence: int, is_sent: bool) -> None:
         self._set(sequence, state="sent" if is_sent else "dropped")
@@ -187,7 +187,3 @@ def sent_placements(
         sent = [Notification.model_validate_json(body) for body in connection.scalars(query)]
     cases = (one.case for one in sent if one.plan_through >= since_sequence)
     return [Placement.of(case) for case in cases if isinstance(case, PlannedCase)]
-
-
-def _in_utc(stored: dt.datetime) -> dt.datetime:
-    return stored.replace(tzinfo=dt.UTC)

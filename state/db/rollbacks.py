@@ -9,7 +9,7 @@ from sqlmodel import col
 
 from state.db.counters import HighWaterMark, SiteCounters
 from state.db.maintenance.tables import HorizonRow, RollbackRow
-from state.db.rows import as_stored
+from state.db.rows import as_stored, in_utc
 from state.db.tables import EventRow
 
 _SEQUENCE, _RECEIVED = col(EventRow.sequence), col(EventRow.received)
@@ -62,7 +62,7 @@ class Rollback:
             gaps = select(func.max(col(RollbackRow.seen))).filter_by(site=site)
             earlier_gaps = gaps.where(col(RollbackRow.found_at) <= mark.event.received)
             kept = max(last.sequence if last else 0, connection.scalar(earlier_gaps) or 0)
-        kept_until = last.received.replace(tzinfo=dt.UTC) if last else None
+        kept_until = in_utc(last.received) if last else None
         return cls(site, kept, mark.sequence, dt.datetime.now(dt.UTC), kept_until)
 
     def record(self, connection: Connection) -> Self:
@@ -85,7 +85,7 @@ def rollbacks_since(engine: Engine, since: dt.datetime) -> list[Rollback]:
     with engine.connect() as connection:
         rows = [row._asdict() for row in connection.execute(query)]
     for row in rows:
-        row |= {k: row[k] and row[k].replace(tzinfo=dt.UTC) for k in ("found_at", "kept_until")}
+        row |= {k: row[k] and in_utc(row[k]) for k in ("found_at", "kept_until")}
     return [Rollback(**row) for row in rows]
 
 

@@ -4,7 +4,7 @@ import contextlib
 import datetime as dt
 import json
 import sys
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from typing import Any, TypeVar
 
 from sqlalchemy import ColumnElement, Connection, Row, Select, select
@@ -33,6 +33,7 @@ from state.fold.minimal_emergency import reduced
 VALUES_PER_QUERY = 450
 """SQLite before 3.32 takes 999 bound values in a statement, and one query has two lists."""
 BOOKING_TYPES = ("case.booked", "emergency.arrived")
+SESSION_TYPES = ("session.booked", "session.amended", "session.cancelled")
 IN_FORCE = ~col(EventRow.set_aside)
 """Leaves out events that have become dead letters, as the fold does."""
 _FIRST_YEAR = 1900
@@ -61,7 +62,7 @@ def event_columns(event: Event) -> dict[str, object]:
 
 def entry_of(row: Row[Any], event: Event | None = None) -> LogEntry:
     """Return a row as a log entry. Pass the `event` that it was written from to skip parsing."""
-    received = row.received.replace(tzinfo=dt.UTC)
+    received = in_utc(row.received)
     try:
         event = event or parse_event(json.loads(row.body))
         resolution = Resolution.model_validate_json(row.resolution) if row.resolution else None
@@ -76,7 +77,7 @@ def entry_of(row: Row[Any], event: Event | None = None) -> LogEntry:
 
 def _from_columns(row: Row[Any], received: dt.datetime) -> Event:
     """Return a stand-in for an event whose body cannot be read."""
-    time = row.time if row.is_local else row.time and row.time.replace(tzinfo=dt.UTC)
+    time = row.time if row.is_local else row.time and in_utc(row.time)
     envelope = {"id": row.id, "source": row.source, "subject": row.subject}
     if row.reduced:
         return EmergencyArrived.model_validate(envelope | {"time": time})
@@ -107,6 +108,30 @@ def _session_date(event: Event) -> dt.date | None:
 def as_stored(time: dt.datetime) -> dt.datetime:
     """Return the time in UTC with no offset. One that came without an offset is unchanged."""
     return time.astimezone(dt.UTC).replace(tzinfo=None) if time.tzinfo else time
+
+
+def in_utc(stored: dt.datetime) -> dt.datetime:
+    """Return a time that was stored in UTC, with its offset."""
+    return stored.replace(tzinfo=dt.UTC)
+
+
+def stored_now() -> dt.datetime:
+    return as_stored(dt.datetime.now(dt.UTC))
+
+
+def retracted_rows(
+    connection: Connection, among: Select[Any], rows: Iterable[Row[Any]]
+) -> Iterator[Row[Any]]:
+    """Yield the events that the rows retract, those that these retract, and so on."""
+    pending, seen = list(rows), set()
+    while pending:
+        event = entry_of(pending.pop()).event
+        if isinstance(event, EventRetracted) and event.target not in seen:
+            seen.add(event.target)
+            source, name = event.target
+            for row in connection.execute(among.filter_by(source=source, id=name)).all():
+                pending.append(row)
+                yield row
 
 
 def retractions_of(

@@ -12,6 +12,7 @@ from sqlmodel import col
 
 from domain.access import TOKEN_PREFIX, Caller
 from domain.errors import InputError
+from state.db.rows import in_utc, stored_now
 from state.db.store import Store
 from state.db.tables import TokenRow
 
@@ -57,7 +58,9 @@ class TokenStore:
         secret = self._add(caller, lasts, is_sign_in=True)
         with self._store.writing() as connection:
             connection.execute(
-                delete(TokenRow).where(col(TokenRow.is_sign_in), col(TokenRow.expires) < _now())
+                delete(TokenRow).where(
+                    col(TokenRow.is_sign_in), col(TokenRow.expires) < stored_now()
+                )
             )
         return secret
 
@@ -86,7 +89,7 @@ class TokenStore:
             return connection.scalar(select(col(TokenRow.digest)).limit(1)) is not None
 
     def _add(self, caller: Caller, lasts: dt.timedelta | None, is_sign_in: bool) -> str:
-        secret, now = TOKEN_PREFIX + secrets.token_hex(_RANDOM_BYTES), _now()
+        secret, now = TOKEN_PREFIX + secrets.token_hex(_RANDOM_BYTES), stored_now()
         row = insert(TokenRow).values(
             digest=digest_of(secret),
             name=caller.name,
@@ -100,7 +103,7 @@ class TokenStore:
         return secret
 
     def _revoke(self, *conditions: ColumnElement[bool]) -> int:
-        change = update(TokenRow).where(_active(), *conditions).values(revoked=_now())
+        change = update(TokenRow).where(_active(), *conditions).values(revoked=stored_now())
         with self._store.writing() as connection:
             return connection.execute(change).rowcount
 
@@ -112,18 +115,14 @@ class TokenStore:
 
 def _active() -> ColumnElement[bool]:
     expires = col(TokenRow.expires)
-    return col(TokenRow.revoked).is_(None) & or_(expires.is_(None), expires > _now())
-
-
-def _now() -> dt.datetime:
-    return dt.datetime.now(dt.UTC).replace(tzinfo=None)
+    return col(TokenRow.revoked).is_(None) & or_(expires.is_(None), expires > stored_now())
 
 
 def _token(row: Row[Any]) -> Token:
     return Token(
         Caller(name=row.name, roles=json.loads(row.roles)),
         row.is_sign_in,
-        row.created.replace(tzinfo=dt.UTC),
-        row.expires and row.expires.replace(tzinfo=dt.UTC),
-        row.revoked and row.revoked.replace(tzinfo=dt.UTC),
+        in_utc(row.created),
+        row.expires and in_utc(row.expires),
+        row.revoked and in_utc(row.revoked),
     )

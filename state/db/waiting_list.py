@@ -37,7 +37,7 @@ _LACK_OF_TIME = re.compile(
 
 
 @dataclass(frozen=True)
-class ListedCase:
+class WaitingListCase:
     entry: ListEntry
     digest: str
     """The digest of the case as it was put on the list."""
@@ -58,7 +58,7 @@ class StoredWaitingList:
         self._of_site = col(WaitingRow.site) == site.id
         self._plans: dict[int | None, Plan | None] = {}
 
-    def read(self) -> dict[str, ListedCase]:
+    def read(self) -> dict[str, WaitingListCase]:
         """Return the listed cases by id, and delete those that were done some time ago."""
         with self._store.engine.connect() as connection:
             rows = connection.execute(select(WaitingRow).where(self._of_site)).all()
@@ -71,7 +71,9 @@ class StoredWaitingList:
                 done.append(row.case_id)
             else:
                 digest = hashlib.sha256(row.body.encode()).hexdigest()[:16]
-                listed[row.case_id] = ListedCase(entry, digest, episodes[-1] if episodes else None)
+                listed[row.case_id] = WaitingListCase(
+                    entry, digest, episodes[-1] if episodes else None
+                )
         if done:
             self._write((), done)
         return listed

@@ -12,6 +12,7 @@ from sqlmodel import col
 from domain.site import Site
 from domain.waiting import JobStatus, WeekJob
 from domain.week import Progress, WeekRequest
+from state.db.rows import in_utc, stored_now
 from state.db.store import Store
 from state.db.tables import WeekPartRow, WeekRow
 
@@ -126,7 +127,7 @@ class WeekJobStore:
             status=row.status,
             request=WeekRequest.model_validate_json(row.request),
             cases=row.cases,
-            created=self._site.local(row.created.replace(tzinfo=dt.UTC)),
+            created=self._site.local(in_utc(row.created)),
             progress=Progress.model_validate_json(row.progress) if row.progress else None,
             stopping=row.stopping,
             error=row.error,
@@ -135,7 +136,7 @@ class WeekJobStore:
 
 
 def _now() -> dt.datetime:
-    return dt.datetime.now(dt.UTC).replace(tzinfo=None, microsecond=0)
+    return stored_now().replace(microsecond=0)
 
 
 def _silence_cutoff() -> dt.datetime:

@@ -10,13 +10,12 @@ from domain.day import Day
 from domain.events import SessionEvent
 from domain.sessions import Session
 from domain.site import Site
-from state.db.rows import IN_FORCE, entry_of, retractions_of
+from state.db.rows import IN_FORCE, SESSION_TYPES, entry_of, retractions_of
 from state.db.tables import EventRow
 from state.fold.retractions import retracted, targets_of
 from state.fold.sessions import SessionIndex
 from state.fold.timed_events import TimedEvent
 
-_TYPES = ("session.booked", "session.amended", "session.cancelled")
 _LONGEST_NOTICE = dt.timedelta(days=400)
 
 
@@ -35,7 +34,7 @@ def logged_sessions(
 def _index(engine: Engine, site: Site, since: dt.date) -> SessionIndex:
     events = select(EventRow).where(col(EventRow.site) == site.id, IN_FORCE)
     recent = col(EventRow.time) >= dt.datetime.combine(since, dt.time())
-    query = events.where(col(EventRow.type).in_(_TYPES), recent)
+    query = events.where(col(EventRow.type).in_(SESSION_TYPES), recent)
     with engine.connect() as connection:
         entries = [entry_of(row) for row in connection.execute(query)]
         entries += retractions_of(connection, events, entries)

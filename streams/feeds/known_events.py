@@ -8,7 +8,14 @@ from collections.abc import Iterable
 from functools import cached_property
 from typing import Any
 
-from domain.events import CaseBooked, EmergencyArrived, Event, EventRetracted, MilestoneEvent
+from domain.events import (
+    MILESTONE_TYPES,
+    CaseBooked,
+    EmergencyArrived,
+    Event,
+    EventRetracted,
+    MilestoneEvent,
+)
 from domain.outputs import Placement
 from domain.plan import Plan
 from domain.site import Site
@@ -24,7 +31,6 @@ from state.fold.retractions import retracted, targets_of
 from state.fold.timed_events import EventKey, TimedEvent
 
 _AFTER_THE_LOG = 2**62
-_MILESTONES = ("case.in_room", "surgery.started", "surgery.ended", "case.out_of_room")
 _BED_EVENTS = ("bed.occupied", "bed.released")
 _DECISIONS_REACH = dt.timedelta(days=30)
 _LONGEST_IN_ROOM = dt.timedelta(hours=16)
@@ -206,7 +212,7 @@ class KnownEvents:
     def last_in_room(self, room: str, until: dt.datetime) -> str | None:
         """Return the case that was last reported in the room, up to the given time."""
         since = until - _LONGEST_IN_ROOM
-        entries = self._lookup.between(_MILESTONES, since, until) if self._lookup else []
+        entries = self._lookup.between(MILESTONE_TYPES, since, until) if self._lookup else []
         entries += (entry for date in {since.date(), until.date()} for entry in self._by_date[date])
         for timed in sorted(self._timed_until(entries, until), reverse=True):
             event = timed.event

@@ -46,11 +46,11 @@ class CheckingClient(KafkaClient):
             wanted = {part[0]: part[1] for _, parts in request.topics for part in parts}
             for _, parts in response.topics:
                 for place, (partition, error, end, *rest, data) in enumerate(parts):
-                    data = data and self.sound_part(data, partition, wanted[partition], end)
+                    data = data and self.intact_batches(data, partition, wanted[partition], end)
                     parts[place] = (partition, error, end, *rest, data)
         return response
 
-    def sound_part(self, data: bytes, partition: int, offset: int, end: int) -> bytes:
+    def intact_batches(self, data: bytes, partition: int, offset: int, end: int) -> bytes:
         """Return the batches before the first corrupt one, or else a placeholder for that one."""
         start, batch = first_corrupt_batch(data, end)
         if batch is None or start:
@@ -63,7 +63,7 @@ class CheckingClient(KafkaClient):
 
 
 def first_corrupt_batch(data: bytes, end: int) -> tuple[int, bytes | None]:
-    """Return where the sound batches stop, and the corrupt one there if there is one.
+    """Return where the intact batches stop, and the corrupt one there if there is one.
 
     `end` is the partition's end offset. Kafka may cut the last batch short, but never the first.
     """
@@ -74,7 +74,7 @@ def first_corrupt_batch(data: bytes, end: int) -> tuple[int, bytes | None]:
         if start and stop > len(data):
             break
         # The checksum leaves out the offset and the length.
-        if not (0 <= first < end and stop <= len(data) and _is_sound(data[start:stop])):
+        if not (0 <= first < end and stop <= len(data) and _is_intact(data[start:stop])):
             return start, data[start:stop]
         start = stop
     return start, None
@@ -95,7 +95,7 @@ def placeholder(batch: bytes, offset: int, end: int) -> bytes:
     return struct.pack(">q", offset) + single_message_batch(PLACEHOLDER_KEY, lost.encode())[8:]
 
 
-def _is_sound(batch: bytes) -> bool:
+def _is_intact(batch: bytes) -> bool:
     try:
         return bool(MemoryRecords(batch).next_batch().validate_crc())
     except (CorruptRecordException, AssertionError):

@@ -17,7 +17,7 @@ from streams.kafka.broker import BrokerConfig
 from streams.kafka.client import KafkaClient
 from streams.kafka.consumer import STOP_LIMIT_S, EventConsumer
 from streams.kafka.dead_letters.dispatcher import MessageDispatcher
-from streams.kafka.fault import Fault
+from streams.kafka.fault import FaultStatus
 from streams.kafka.plan_producer import PlanProducer
 from streams.kafka.produce import partition_of, produce
 from streams.live.site_loop import SiteLoop
@@ -44,7 +44,7 @@ class BrokerConnection:
         self._client, self._topics_found = KafkaClient(broker), asyncio.Event()
         self._client.set_topics(self._topics)
         self._partitions: Collection[int] = ()
-        self._cluster_fault = Fault(
+        self._cluster_fault = FaultStatus(
             "Trying again. Events over HTTP and HL7 are still taken.", "Connecting to the broker."
         )
         self._consumer = EventConsumer(broker, store, dispatcher, metrics, self._assigned)

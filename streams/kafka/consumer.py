@@ -20,7 +20,7 @@ from streams.kafka.broker import BROKER_ERRORS, BrokerConfig
 from streams.kafka.checksums import PLACEHOLDER_KEY
 from streams.kafka.dead_letters.dispatcher import IncomingMessage, MessageDispatcher
 from streams.kafka.driver import GroupMember, KafkaApp
-from streams.kafka.fault import Fault, describe
+from streams.kafka.fault import FaultStatus, describe
 from streams.kafka.progress import ReadingProgress
 
 BATCH = 500
@@ -56,7 +56,7 @@ class EventConsumer:
         on_assigned: Callable[[Collection[int]], None],
     ) -> None:
         """`on_assigned` is given this worker's partitions whenever they change."""
-        self.fault = Fault("Trying again.", "Joining the consumer group.")
+        self.fault = FaultStatus("Trying again.", "Joining the consumer group.")
         self._broker, self._dispatcher = broker, dispatcher
         self._positions, self._on_assigned = TopicPositions(store, broker.events_topic), on_assigned
         self._progress = ReadingProgress(metrics, self.fault)

@@ -183,7 +183,7 @@ class _Consumer(stock.Consumer):
         """The full buffer itself holds the fetcher back, so there is no pause to be undone."""
 
     def verify_event_path(self, now: float, tp: TP) -> None:
-        """Faust would complain of never committing. The lag is a metric instead."""
+        """Skip Faust's warnings of slow reading, since `ReadingProgress` watches that."""
 
 
 class _Transport(stock.Transport):

@@ -19,7 +19,7 @@ _ADVICE = {
 }
 
 
-class Fault:
+class FaultStatus:
     """Holds what is wrong, if anything. Each new text is logged once."""
 
     def __init__(self, consequence: str, text: str | None = None) -> None:

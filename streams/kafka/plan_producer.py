@@ -1,7 +1,6 @@
 """Sends one site's stored plans to the plans topic, in order and at least once."""
 
 import asyncio
-import contextlib
 import logging
 from collections.abc import Awaitable, Callable
 
@@ -12,8 +11,7 @@ from monitor.metrics.recorder import SiteMetrics
 from state.db.delivery import Outbox
 from state.db.store import Store
 from streams.kafka.broker import BROKER_ERRORS
-from streams.kafka.fault import Fault, describe
-from streams.live.published_plan import ServiceStoppingError
+from streams.kafka.fault import FaultStatus, describe
 from streams.live.site_loop import SiteLoop
 
 ROUND_S = 0.5
@@ -32,21 +30,14 @@ class PlanProducer:
         metrics: SiteMetrics,
         send: Callable[[bytes, bytes], Awaitable[None]],
     ) -> None:
-        self.fault = Fault("They wait in the database.")
+        self.fault = FaultStatus("They wait in the database.")
         self._site_id, self._loop, self._metrics, self._send = site_id, loop, metrics, send
         self._outbox = Outbox(store, site_id)
         self._sent = 0
 
     async def run(self) -> None:
         """Send plans as they are published, until the service stops."""
-        published = self._loop.published
-        with contextlib.suppress(ServiceStoppingError):
-            while True:
-                version = published.version
-                await self._send_all()
-                with contextlib.suppress(TimeoutError):
-                    async with asyncio.timeout(ROUND_S):
-                        await published.wait_for_version(version + 1)
+        await self._loop.published.follow(self._send_all, ROUND_S)
 
     async def _send_all(self) -> None:
         try:

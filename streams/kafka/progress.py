@@ -8,7 +8,7 @@ from aiokafka import TopicPartition
 
 from monitor.metrics.recorder import Metrics
 from streams.kafka.driver import GroupMember, KafkaApp
-from streams.kafka.fault import GRACE_S, Fault
+from streams.kafka.fault import GRACE_S, FaultStatus
 
 log = logging.getLogger(__name__)
 
@@ -16,7 +16,7 @@ log = logging.getLogger(__name__)
 class ReadingProgress:
     """Sets the lag's gauge, and holds the consumer's fault until every partition is being read."""
 
-    def __init__(self, metrics: Metrics, fault: Fault) -> None:
+    def __init__(self, metrics: Metrics, fault: FaultStatus) -> None:
         self.stored: dict[int, int] = {}
         """For each partition, the offset after the last message stored since it was assigned."""
         self._metrics, self._fault = metrics, fault
@@ -67,18 +67,18 @@ class ReadingProgress:
 
     def _why_stopped(self, member: GroupMember, part: TopicPartition) -> str | None:
         name = f"Partition {part.partition} of {part.topic}"
-        if self._has_stood(part, "fetched at", member.last_poll_timestamp(part)):
+        if self._is_unchanged(part, "fetched at", member.last_poll_timestamp(part)):
             return f"{name} has given no answer to a fetch for {GRACE_S:g} s."
         stable = member.last_stable_offset(part)
         open_at = stable if stable is not None and 0 <= stable < member.highwater(part) else None
-        if self._has_stood(part, "open at", open_at) and open_at is not None:
+        if self._is_unchanged(part, "open at", open_at) and open_at is not None:
             return (
                 f"{name} cannot be read past offset {open_at}, where a sender's transaction has "
                 f"been open for over {GRACE_S:g} s. That sender must commit or abort it."
             )
         return None
 
-    def _has_stood(self, part: TopicPartition, name: str, value: int | None) -> bool:
+    def _is_unchanged(self, part: TopicPartition, name: str, value: int | None) -> bool:
         """Return whether the partition's value of that name has been the same for `GRACE_S`."""
         key, now = (part.partition, name), time.monotonic()
         if key not in self._seen or self._seen[key][0] != value:

@@ -18,7 +18,7 @@ from streams.live.admission import UNVERIFIED, Admission, LimitError, Sender, To
 
 DATABASE_LIMIT_S = 20.0
 """How long a request waits for the database, however many others are queued."""
-TURN_POLL_S = 0.01
+LOCK_POLL_S = 0.01
 GROUP_EVENTS = 1000
 
 
@@ -42,17 +42,12 @@ class Intake:
         self.last_event_at: dt.datetime | None = None
         self._site_id, self._store, self._admission = site_id, store, admission
         self._metrics, self._wake = metrics, wake
-        self._turn = asyncio.Lock()
+        self._feed_lock = asyncio.Lock()
         self._waiting: list[_Request] = []
         self._committing: asyncio.Task[None] | None = None
         self._sequence = store.last_sequence(site_id)
         if received := store.last_received(site_id):
             self._log_reached(self._sequence, received)
-
-    @property
-    def turn(self) -> contextlib.AbstractAsyncContextManager[None]:
-        """The lock that a feed holds, against all workers, from reading the log to adding to it."""
-        return self._taking_turn()
 
     async def accept(self, events: Sequence[Event], sender: Sender = UNVERIFIED) -> Appended:
         """Store the events, and return once all are durable.
@@ -138,16 +133,17 @@ class Intake:
         self._metrics.log_reached(self._sequence, at.timestamp())
 
     @contextlib.asynccontextmanager
-    async def _taking_turn(self) -> AsyncIterator[None]:
+    async def feed_lock(self) -> AsyncIterator[None]:
+        """Keep all other feeds, on any worker, waiting while one reads the log and adds to it."""
         async with contextlib.AsyncExitStack() as stack:
             async with _database_time_limit():
-                await stack.enter_async_context(self._turn)
-                # Waiting in the database instead would take threads from whoever has the turn.
+                await stack.enter_async_context(self._feed_lock)
+                # Waiting in the database instead would take threads from whoever has the lock.
                 while self._store.is_shared:
                     if held := await asyncio.to_thread(try_feed_lock, self._store, self._site_id):
                         stack.push_async_callback(asyncio.to_thread, held.close)
                         break
-                    await asyncio.sleep(TURN_POLL_S)
+                    await asyncio.sleep(LOCK_POLL_S)
             yield
 
 

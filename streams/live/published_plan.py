@@ -1,7 +1,8 @@
 """A site's current plan, for those who read it or wait for a newer one."""
 
 import asyncio
-from collections.abc import Callable
+import contextlib
+from collections.abc import Awaitable, Callable
 from typing import Literal
 
 from domain.plan import Plan
@@ -41,7 +42,7 @@ class PublishedPlan:
         self._closed = True
         self._changed.set()
 
-    async def once(self, through: int, settled: bool) -> Plan:
+    async def wait_for_sequence(self, through: int, settled: bool) -> Plan:
         """Wait for a plan that reflects that sequence and, if asked, is settled."""
         return await self._when(
             lambda plan: plan.through >= through and (plan.settled or not settled)
@@ -50,6 +51,16 @@ class PublishedPlan:
     async def wait_for_version(self, version: int) -> Plan:
         """Wait for a plan of that version or a later one."""
         return await self._when(lambda plan: plan.version >= version)
+
+    async def follow(self, step: Callable[[], Awaitable[None]], every_s: float) -> None:
+        """Run the step for each new plan, and at least that often, until the service stops."""
+        with contextlib.suppress(ServiceStoppingError):
+            while True:
+                version = self.version
+                await step()
+                with contextlib.suppress(TimeoutError):
+                    async with asyncio.timeout(every_s):
+                        await self.wait_for_version(version + 1)
 
     def json(self, view: View) -> bytes:
         """Return the current plan, which there must be, as JSON."""

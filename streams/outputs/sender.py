@@ -32,7 +32,7 @@ GIVE_UP_AFTER = dt.timedelta(hours=12)
 log = logging.getLogger(__name__)
 
 
-class Sender:
+class OutputSender:
     """Each message is marked before the next is sent, so a crash repeats only the last."""
 
     def __init__(

@@ -1,7 +1,6 @@
 """Runs a site's outputs on the worker that plans it, and follows edits of the site file."""
 
 import asyncio
-import contextlib
 import logging
 import time
 from collections.abc import Callable, Mapping
@@ -18,12 +17,11 @@ from monitor.metrics.outputs import OutputMetrics
 from state.db.lookup import EventLookup
 from state.db.output_queue import OutputCursors, OutputQueue
 from state.db.store import Store
-from streams.live.published_plan import ServiceStoppingError
 from streams.live.site_loop import SiteLoop
 from streams.outputs.fhir import booked_appointment_id
 from streams.outputs.kinds import transport_for
 from streams.outputs.notifications import ReceiverState, compare
-from streams.outputs.sender import Sender
+from streams.outputs.sender import OutputSender
 
 ROUND_S = 0.5
 SETTLE_WAIT_S = 5.0
@@ -54,7 +52,7 @@ def queue_next_plan(
     return plan.version, [name for name, (_, queued, _) in steps.items() if queued]
 
 
-def doubt_receivers(cursors: OutputCursors) -> None:
+def resend_all_places(cursors: OutputCursors) -> None:
     """Have every case's place sent again, since the database has lost what was sent lately."""
     for name, cursor in cursors.load().items():
         state = ReceiverState.model_validate_json(cursor.receiver_state)
@@ -66,7 +64,7 @@ def doubt_receivers(cursors: OutputCursors) -> None:
 class _Running:
     output: Output
     queue: OutputQueue
-    sender: Sender
+    sender: OutputSender
     task: asyncio.Task[None]
     is_counted: bool = False
     unsent: int = 0
@@ -101,15 +99,8 @@ class SiteOutputs:
         self._rollbacks = store.rollbacks_found
 
     async def run(self) -> None:
-        published = self._loop.published
         try:
-            with contextlib.suppress(ServiceStoppingError):
-                while True:
-                    version = published.version
-                    await self._round()
-                    with contextlib.suppress(TimeoutError):
-                        async with asyncio.timeout(ROUND_S):
-                            await published.wait_for_version(version + 1)
+            await self._loop.published.follow(self._round, ROUND_S)
         finally:
             await self._stop_all_but(())
 
@@ -139,7 +130,7 @@ class SiteOutputs:
             for name in filter(dropped.get, dropped):
                 log.warning("The output %s is gone, with %d unsent messages.", name, dropped[name])
             if has_gone_back:
-                await asyncio.to_thread(doubt_receivers, self._cursors)
+                await asyncio.to_thread(resend_all_places, self._cursors)
                 self._rollbacks = rollbacks
             for output in (one for one in wanted if one.id not in self._running):
                 self._start(output)
@@ -151,7 +142,7 @@ class SiteOutputs:
         lookup = EventLookup(self._store.engine, self._site_id)
         transport = transport_for(self._site, output, partial(booked_appointment_id, lookup))
         queue = OutputQueue(self._store, self._site_id, output.id)
-        sender = Sender(output, queue, transport, self._on_attempt)
+        sender = OutputSender(output, queue, transport, self._on_attempt)
         self._metrics.add(self._site_id, output.id)
         self._running[output.id] = _Running(
             output, queue, sender, asyncio.create_task(sender.run())

@@ -19,13 +19,17 @@ from theatreflow.api.auth.permissions import (
 )
 from theatreflow.api.auth.token_checker import TokenChecker
 from theatreflow.api.backend import Backend
-from theatreflow.api.feed_errors import record_feed_errors
+from theatreflow.api.feed_errors import record_feed_error
 from theatreflow.api.fhir_errors import (
-    answer_fhir_errors_with_outcomes,
+    as_outcome_under_fhir,
     is_under_fhir_base,
     outcome_responses,
 )
-from theatreflow.api.problems import answer_errors_with_problems, problem_responses
+from theatreflow.api.problems import (
+    after_error_handlers,
+    answer_errors_with_problems,
+    problem_responses,
+)
 from theatreflow.api.routes import (
     day_ahead,
     decisions,
@@ -90,8 +94,8 @@ def create_api(backend: Backend, tokens: TokenChecker, provider: OidcProvider | 
     for router, rule in ROUTERS:
         app.include_router(router, dependencies=[Depends(rule.enforce)])
     answer_errors_with_problems(app)
-    record_feed_errors(app)
-    answer_fhir_errors_with_outcomes(app)
+    after_error_handlers(app, record_feed_error)
+    after_error_handlers(app, as_outcome_under_fhir)  # Last: its answers are no problems.
 
     from_routes = app.openapi
 

@@ -11,6 +11,7 @@ from domain.errors import did_you_mean
 from domain.site import Site
 from monitor.metrics.recorder import Metrics
 from state.db.store import Store
+from streams.feeds.hl7.receiver import Receiver
 from streams.live.adviser import Adviser
 from streams.live.clock import Clock
 from streams.live.intake import Intake
@@ -58,6 +59,12 @@ class Backend:
         """
         plan = served.plan.current
         return served.site.instant(self.clock.now(plan.as_of if plan else None))
+
+    def hl7_receiver(self, served: ServedSite) -> Receiver:
+        """Return a receiver for the version of the site that is in force."""
+        site = served.site
+        metrics = self.metrics.sites[site.id]
+        return Receiver(site, self.store, served.intake, metrics, self.clock, self.messages)
 
 
 async def backend_of(request: Request) -> Backend:

@@ -98,10 +98,10 @@ def _check_unpacked_size(data: bytes) -> None:
                 detail = f"A workbook can unpack to {limits.UNPACKED_LIST_MB} MB."
                 raise ProblemError(413, f"{detail} Save the list alone, as CSV.")
             # A part that is larger than it says is cut off there, and fails its checksum.
-            is_sound = all(map(_is_deflated, archive.infolist())) and archive.testzip() is None
+            is_intact = all(map(_is_deflated, archive.infolist())) and archive.testzip() is None
     except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, ValueError):
-        is_sound = False
-    if not is_sound:
+        is_intact = False
+    if not is_intact:
         detail = "The file is not a spreadsheet that can be opened. It may be damaged."
         raise ProblemError(422, detail)
 

@@ -1,10 +1,10 @@
 """Turns every error under the FHIR base into an OperationOutcome."""
 
 import re
-from collections.abc import Awaitable, Callable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
-from fastapi import FastAPI, Request, Response
+from fastapi import Request, Response
 from fastapi.responses import JSONResponse
 
 from streams.feeds.fhir.outcome import MEDIA_TYPE, Issue, operation_outcome
@@ -24,7 +24,6 @@ _CODES = {
     503: "transient",
     504: "timeout",
 }
-_Handler = Callable[[Request, Exception], Awaitable[Response]]
 
 
 class FhirResponse(JSONResponse):
@@ -51,22 +50,10 @@ def outcome_responses(meanings: Mapping[int, str]) -> dict[int | str, dict[str, 
     return {status: {"description": text, "content": body} for status, text in meanings.items()}
 
 
-def answer_fhir_errors_with_outcomes(app: FastAPI) -> None:
-    """Wrap every exception handler so that it answers with an OperationOutcome under the
-    FHIR base.
-    """
-    for error, handler in app.exception_handlers.items():
-        app.exception_handlers[error] = _with_fhir_errors(handler)
-
-
-def _with_fhir_errors(handler: Callable[..., Any]) -> _Handler:
-    async def handle(request: Request, error: Exception) -> Response:
-        response: Response = await handler(request, error)
-        if not is_under_fhir_base(request.scope["path"]):
-            return response
-        problem = Problem.model_validate_json(bytes(response.body))
-        issue = Issue("", problem.detail, _CODES.get(problem.status, "exception"), "error")
-        headers = {k: v for k, v in response.headers.items() if not k.startswith("content-")}
-        return FhirResponse(operation_outcome([issue]), problem.status, headers)
-
-    return handle
+async def as_outcome_under_fhir(request: Request, problem: Problem, response: Response) -> Response:
+    """Return the problem as an OperationOutcome under the FHIR base, and else as it is."""
+    if not is_under_fhir_base(request.scope["path"]):
+        return response
+    issue = Issue("", problem.detail, _CODES.get(problem.status, "exception"), "error")
+    headers = {k: v for k, v in response.headers.items() if not k.startswith("content-")}
+    return FhirResponse(operation_outcome([issue]), problem.status, headers)

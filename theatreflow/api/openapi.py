@@ -43,6 +43,12 @@ _PAGE = {
 EVENTS_PAGE: dict[str, Any] = {"content": {"application/json": {"schema": _PAGE}}}
 
 
+def json_body(schema: object, example: object = None, required: bool = True) -> dict[str, Any]:
+    """Return the `openapi_extra` of a route that parses its JSON body itself."""
+    content = {"schema": schema} | ({"example": example} if example else {})
+    return {"requestBody": {"required": required, "content": {"application/json": content}}}
+
+
 def components() -> dict[str, Any]:
     """Return the schemas of events, problems and week orders, by name."""
     found: dict[str, Any] = {}

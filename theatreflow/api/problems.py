@@ -1,7 +1,8 @@
 """Answers every error with an RFC 9457 problem document."""
 
 import logging
-from collections.abc import Mapping, Sequence
+from collections.abc import Awaitable, Callable, Mapping, Sequence
+from functools import partial
 from http import HTTPStatus
 from typing import Any
 
@@ -129,6 +130,19 @@ def answer_errors_with_problems(app: FastAPI) -> None:
     @app.exception_handler(Exception)
     async def unforeseen(request: Request, error: Exception) -> Response:
         return ProblemError(500, "The service failed. Its log has the cause.").response()
+
+
+def after_error_handlers(
+    app: FastAPI, step: Callable[[Request, Problem, Response], Awaitable[Response]]
+) -> None:
+    """Pass the response of every exception handler, which is a problem, through `step`."""
+
+    async def handle(handler: Callable[..., Any], request: Request, error: Exception) -> Response:
+        response: Response = await handler(request, error)
+        return await step(request, Problem.model_validate_json(bytes(response.body)), response)
+
+    for kind, handler in app.exception_handlers.items():
+        app.exception_handlers[kind] = partial(handle, handler)
 
 
 def _sees_every_site(request: Request) -> bool:

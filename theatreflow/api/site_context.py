@@ -41,7 +41,7 @@ class SiteContext:
         end = await asyncio.to_thread(self._backend.store.last_sequence, self.served.site.id)
         try:
             async with asyncio.timeout(TIMEOUT_S):
-                return await self.served.plan.once(end, settled)
+                return await self.served.plan.wait_for_sequence(end, settled)
         except TimeoutError:
             detail = f"After {TIMEOUT_S} s, the plan is still being worked out. Try again."
             raise ProblemError(504, detail) from None

@@ -172,18 +172,7 @@ class _Service:
             print(f"HL7:   {local_url(settings, mllp.getsockname()[1], 'mllp')}", flush=True)
 
     def _hl7_receivers(self) -> list[Receiver]:
-        store, clock, metrics = self.backend.store, self.backend.clock, self.backend.metrics
-        return [
-            Receiver(
-                served.site,
-                store,
-                served.intake,
-                metrics.sites[site_id],
-                clock,
-                self.backend.messages,
-            )
-            for site_id, served in self.backend.sites.items()
-        ]
+        return list(map(self.backend.hl7_receiver, self.backend.sites.values()))
 
     def _watched(self, path: Path | None, site: Site) -> SiteFile | None:
         # A pipe can be read only once.

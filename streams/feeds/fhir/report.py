@@ -4,6 +4,7 @@ import datetime as dt
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from domain.events import MILESTONE_TYPES
 from streams.feeds.beds import Address
 from streams.feeds.case_ids import CaseIdentifier
 from streams.feeds.fhir.outcome import Issue, Json
@@ -11,10 +12,7 @@ from streams.feeds.identity import PatientIdentity
 from streams.feeds.stated_bookings import StatedBooking
 
 BOOKING_TYPES = frozenset({"case.booked", "emergency.arrived", "case.amended", "case.cancelled"})
-MILESTONE_TYPES = frozenset(
-    {"case.in_room", "surgery.started", "surgery.ended", "case.out_of_room"}
-)
-ALL_TYPES = BOOKING_TYPES | MILESTONE_TYPES | {"patient.ready"}
+ALL_TYPES = BOOKING_TYPES | {*MILESTONE_TYPES, "patient.ready"}
 
 
 class Statement(NamedTuple):

@@ -11,9 +11,9 @@ import re
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from domain.events import Event
+from domain.events import MILESTONE_TYPES, Event
 from streams.feeds.context import FeedContext
-from streams.feeds.fhir.report import BOOKING_TYPES, MILESTONE_TYPES, Report, Statement, Version
+from streams.feeds.fhir.report import BOOKING_TYPES, Report, Statement, Version
 
 SOURCE = "fhir"
 _EVENT_ID = re.compile(r"(\w+)-(\d+)-(\d+)\.(\d+)-(\w+)")

@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from domain.case import Case
 from domain.events import (
     EVENT_TYPES,
+    MILESTONE_TYPES,
     CaseBooked,
     CaseCancelled,
     EmergencyArrived,
@@ -20,13 +21,7 @@ from domain.site import Site
 from streams.feeds.files.records import MILESTONES, Actual, Record
 
 SOURCE = "file"
-_MILESTONE_TYPES = dict(
-    zip(
-        MILESTONES,
-        ("case.in_room", "surgery.started", "surgery.ended", "case.out_of_room"),
-        strict=True,
-    )
-)
+_TYPE_OF = dict(zip(MILESTONES, MILESTONE_TYPES, strict=True))
 
 
 def recorded_events(site: Site, date: dt.date, records: Iterable[Record]) -> list[Event]:
@@ -47,7 +42,7 @@ def recorded_events(site: Site, date: dt.date, records: Iterable[Record]) -> lis
         place["surgeon"] = actual.actual_surgeon or case.surgeon
         for name, time in times.items():
             fields = {"id": f"{len(events)}", "source": SOURCE, "subject": case.id, "data": place}
-            model = EVENT_TYPES[_MILESTONE_TYPES[name]]
+            model = EVENT_TYPES[_TYPE_OF[name]]
             events.append(model.model_validate({**fields, "time": time}))
     return events
 

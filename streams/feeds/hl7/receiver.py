@@ -13,6 +13,7 @@ from domain.messages import KEPT_MESSAGES, Outcome
 from domain.privacy import without_private
 from domain.site import Site
 from monitor.metrics.recorder import SiteMetrics
+from state.db.database import cause_of
 from state.db.store import Appended, Store
 from streams.feeds.hl7.ack import (
     MALFORMED,
@@ -68,7 +69,7 @@ class Receiver:
         If a message is malformed nothing is stored, unless `skip_bad`.
         """
         try:
-            async with self.intake.turn:
+            async with self.intake.feed_lock():
                 readings, stored = await self._store(messages, sender, skip_bad)
         except Exception as error:
             self._record_unread(messages, sender, error)
@@ -126,7 +127,7 @@ class Receiver:
         except TooFastError as error:
             fault = Fault("", str(error))
         except SQLAlchemyError as error:
-            log.error("The database failed: %s", getattr(error, "orig", error))
+            log.error("The database failed: %s", cause_of(error))
         except Exception as error:
             log_unexpected(error)
         else:

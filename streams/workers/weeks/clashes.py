@@ -7,9 +7,9 @@ from domain.day import BedStay, CaseState, Day
 from domain.sessions import Session
 from domain.site import Site
 from scheduler.planner import Planner
+from streams.feeds.files.records import first_few
 from streams.workers.weeks.task import stays_as_booked
 
-_MOST_NAMED = 5
 _Places = dict[str, tuple[str, dt.datetime]]
 
 
@@ -36,8 +36,8 @@ def find_clash(
         displaced = [*_displaced(new, planned, together), *_displaced(since, booked, together)]
         if displaced:
             return (
-                f"Bookings have changed since this plan was made ({_listed(causes)}), "
-                f"and on {date} {_listed(displaced)} would no longer fit as booked. "
+                f"Bookings have changed since this plan was made ({first_few(causes)}), "
+                f"and on {date} {first_few(displaced)} would no longer fit as booked. "
                 "Nothing was published: plan the week again."
             )
     return None
@@ -67,8 +67,3 @@ def _cases_affecting(site: Site, date: dt.date, booked: Sequence[CaseState]) -> 
 def _still_in_bed(site: Site, date: dt.date, booked: Sequence[CaseState]) -> tuple[BedStay, ...]:
     stays = stays_as_booked(site, [state for state in booked if (state.case.date or date) < date])
     return tuple(bed for bed in stays if bed.until and bed.until > site.at(date, 0))
-
-
-def _listed(names: Sequence[str]) -> str:
-    more = len(names) - _MOST_NAMED
-    return ", ".join(names[:_MOST_NAMED]) + (f" and {more} more" if more > 0 else "")

@@ -14,7 +14,7 @@ from domain.plan import PlannedCase
 from domain.site import Site
 from domain.waiting import SOURCE, Publication, Skipped
 from domain.week import WeekPlan
-from state.db.waiting_list import ListedCase
+from state.db.waiting_list import WaitingListCase
 from streams.workers.weeks.clashes import find_clash
 from streams.workers.weeks.task import WeekSources, booking_digest
 
@@ -37,7 +37,7 @@ class WeekPublisher:
     actor: str | None
 
     def events(
-        self, plan: WeekPlan, listed: Mapping[str, ListedCase], booked: Sequence[CaseState]
+        self, plan: WeekPlan, listed: Mapping[str, WaitingListCase], booked: Sequence[CaseState]
     ) -> tuple[list[Event], Publication]:
         """Return the events that book the plan in place of earlier plans, and what they do.
 
@@ -81,7 +81,7 @@ class WeekPublisher:
         if reason := find_clash(self.site, new, existing, unforeseen, self.sources.sessions):
             raise OutdatedPlanError(reason)
 
-    def _reason_to_skip(self, case: PlannedCase, one: ListedCase | None) -> str | None:
+    def _reason_to_skip(self, case: PlannedCase, one: WaitingListCase | None) -> str | None:
         if one is None:
             return "It is no longer on the list."
         entry = one.entry
@@ -99,7 +99,7 @@ class WeekPublisher:
             return "Its time in this plan has passed."
         return self._too_late(one)
 
-    def _too_late(self, one: ListedCase) -> str | None:
+    def _too_late(self, one: WaitingListCase) -> str | None:
         operation = one.operation
         if one.entry.status != "booked" or operation is None or operation.booking is None:
             return None
@@ -108,7 +108,7 @@ class WeekPublisher:
             return "It is already due or in a bed, so it is left to the live plan."
         return None
 
-    def _booking(self, case: PlannedCase, one: ListedCase) -> Event:
+    def _booking(self, case: PlannedCase, one: WaitingListCase) -> Event:
         # Booked with an urgency, a case would count as an emergency that has just arrived.
         changes = case.model_dump(include={*_PLACE, "urgency", "priority"})
         changes |= {"date": self.site.local_date(case.in_room), "booked_start": case.in_room}
@@ -117,7 +117,7 @@ class WeekPublisher:
         booked = one.entry.case.model_copy(update=changes)
         return CaseBooked(**self._envelope(one, booked.model_dump_json()), data=booked)
 
-    def _envelope(self, one: ListedCase, content: str) -> dict[str, Any]:
+    def _envelope(self, one: WaitingListCase, content: str) -> dict[str, Any]:
         name, time = one.entry.case.id, self.now
         if one.operation and one.operation.timed_events:
             # At the same moment, a cancellation would count as the later of the two.
@@ -133,7 +133,7 @@ class WeekPublisher:
         }
 
 
-def _is_booked_as_planned(case: PlannedCase, one: ListedCase) -> bool:
+def _is_booked_as_planned(case: PlannedCase, one: WaitingListCase) -> bool:
     booking = one.operation.booking if one.operation and one.entry.status == "booked" else None
     if booking is None or booking.booked_start != case.in_room:
         return False

@@ -70,13 +70,18 @@ async def auth_context_of(request: Request) -> AuthContext:
 TheAuthContext = Annotated[AuthContext, Depends(auth_context_of)]
 
 
-async def _sender(request: Request) -> Sender:
-    auth = await auth_context_of(request)
+def sender_of(request: Request) -> Sender:
+    """Return who sent the request. It may have been refused before its token was checked."""
+    auth: AuthContext | None = getattr(request.state, "auth", None)
     return Sender(
-        name=auth.caller.name if auth.caller else None,
-        is_person=auth.may_be(request.path_params["site"], "coordinator"),
+        name=auth.caller.name if auth and auth.caller else None,
+        is_person=bool(auth and auth.may_be(request.path_params.get("site", ""), "coordinator")),
         address=request.client.host if request.client else None,
     )
+
+
+async def _sender(request: Request) -> Sender:
+    return sender_of(request)  # FastAPI would run a plain function in a thread.
 
 
 TheSender = Annotated[Sender, Depends(_sender)]

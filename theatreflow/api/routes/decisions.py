@@ -17,6 +17,7 @@ from domain.values import Id, Model, Text
 from scheduler import emergency_options, what_if
 from streams.live.log_mirror import LogMirror
 from theatreflow.api.bodies import is_json, json_of, media_type_of, validated
+from theatreflow.api.openapi import json_body
 from theatreflow.api.problems import FieldFault, ProblemError, problem_responses
 from theatreflow.api.site_context import SiteContext, TheSiteContext
 
@@ -41,11 +42,6 @@ class Decider(Model):
     reason_code: Id | None = None
 
 
-def _body(schema: dict[str, Any], example: object) -> dict[str, Any]:
-    content = {"application/json": {"schema": schema, "example": example}}
-    return {"requestBody": {"required": True, "content": content}}
-
-
 _FAILURES = {
     404: "No such site.",
     422: "The request is not valid.",
@@ -61,7 +57,7 @@ _DECISION_ROUTE: dict[str, Any] = {
         {409: "The proposal is no longer in the plan, or was decided the other way."}
         | _BODY_FAILURES
     ),
-    "openapi_extra": _body(Decider.model_json_schema(), {"actor": "Charge nurse"}),
+    "openapi_extra": json_body(Decider.model_json_schema(), {"actor": "Charge nurse"}),
 }
 
 
@@ -97,7 +93,7 @@ async def read_emergency_options(
 @router.post(
     "/what-if",
     responses=problem_responses(_BODY_FAILURES),
-    openapi_extra=_body(
+    openapi_extra=json_body(
         {
             "oneOf": [
                 _WHAT_IF_EVENT,

@@ -54,15 +54,14 @@ def _body(*types: str) -> dict[str, Any]:
     return {"requestBody": {"required": True, "content": fhir_content(*types)}}
 
 
-def _ok_response(kind: str, meaning: str) -> dict[int | str, dict[str, Any]]:
-    return {200: {"description": meaning, "content": fhir_content(kind)}}
+def ok_response(meaning: str, *types: str) -> dict[int | str, dict[str, Any]]:
+    return {200: {"description": meaning, "content": fhir_content(*types)}}
 
 
 @router.post("/", include_in_schema=False)
 @router.post(
     "",
-    responses={200: {"description": _STORED, "content": fhir_content("OperationOutcome", "Bundle")}}
-    | outcome_responses(_WRITE_ERRORS),
+    responses=ok_response(_STORED, "OperationOutcome", "Bundle") | outcome_responses(_WRITE_ERRORS),
     openapi_extra=_body("Bundle", *CASE_TYPES),
 )
 async def post_fhir(
@@ -134,12 +133,12 @@ for _kind in CASE_TYPES:
 
 @router.get(
     "/metadata",
-    responses=_ok_response("CapabilityStatement", "What is offered.")
+    responses=ok_response("What is offered.", "CapabilityStatement")
     | outcome_responses({404: "No such site."}),
 )
 async def read_capabilities(request: Request, served: TheSite) -> Response:
     """Return the CapabilityStatement."""
-    return FhirResponse(capabilities(served.site.id, _base(request, served), _STARTED))
+    return FhirResponse(capabilities(served.site.id, base_url(request, served), _STARTED))
 
 
 async def _store(
@@ -161,7 +160,7 @@ async def _store(
             _match_url(document, kind, resource_id)
         return entries_of(document)
 
-    created_at = f"{_base(request, served)}/{kind}" if kind and not resource_id else None
+    created_at = f"{base_url(request, served)}/{kind}" if kind and not resource_id else None
     return await _answer(served, backend, sender, document, read, created_at)
 
 
@@ -184,7 +183,7 @@ async def _answer(
     site, metrics = served.site, backend.metrics.sites[served.site.id]
     try:
         entries = await asyncio.to_thread(read)
-        async with served.intake.turn:
+        async with served.intake.feed_lock():
             now = await _now(served, backend)
             results, stored = await store_entries(
                 site, backend.store, served.intake, sender, entries, now, is_batch(document)
@@ -224,5 +223,5 @@ async def _now(served: ServedSite, backend: Backend) -> dt.datetime:
     return backend.now(served)
 
 
-def _base(request: Request, served: ServedSite) -> str:
+def base_url(request: Request, served: ServedSite) -> str:
     return f"{request.base_url}v1/sites/{served.site.id}/fhir"

@@ -1,15 +1,16 @@
 """FHIR R4 routes that read and search a site's cases as Appointments."""
 
-from typing import Annotated, Any
+from typing import Annotated
 
-from fastapi import APIRouter, Depends, Path, Query, Request, Response
+from fastapi import APIRouter, Depends, Query, Request, Response
 
 from domain.plan import Plan
 from streams.feeds.fhir.outcome import RefusedError, operation_outcome
 from streams.feeds.fhir.search import PARAMETERS, RESULT_PARAMETERS, read, search
 from theatreflow.api.backend import TheBackend, TheSite
-from theatreflow.api.fhir_errors import FhirResponse, fhir_content, outcome_responses
+from theatreflow.api.fhir_errors import FhirResponse, outcome_responses
 from theatreflow.api.problems import ProblemError
+from theatreflow.api.routes.fhir import TheId, base_url, ok_response
 from theatreflow.api.routes.plans import WAIT_S, awaited_plan
 
 _NOT_CRITERIA = ("through", "settled", "timeout_s", "_format", "_pretty")
@@ -39,14 +40,9 @@ async def _firm_plan(
 ThePlan = Annotated[Plan, Depends(_firm_plan)]
 
 
-def _responses(kind: str, meaning: str) -> dict[int | str, dict[str, Any]]:
-    found = {"description": meaning, "content": fhir_content(kind)}
-    return {200: found, **outcome_responses(_ERRORS)}
-
-
 @router.get(
     "/Appointment",
-    responses=_responses("Bundle", "A page of a `searchset`."),
+    responses=ok_response("A page of a `searchset`.", "Bundle") | outcome_responses(_ERRORS),
     openapi_extra={
         "parameters": [
             {"name": name, "in": "query", "schema": {"type": "string"}}
@@ -59,19 +55,22 @@ def search_appointments(
 ) -> Response:
     """Search the firm plan, or with `date`, `_lastUpdated` or an id, the cases of every day."""
     parameters = [one for one in request.query_params.multi_items() if one[0] not in _NOT_CRITERIA]
-    base = f"{request.base_url}v1/sites/{served.site.id}/fhir"
+    base = base_url(request, served)
     try:
         return FhirResponse(search(backend.store, served.site, plan, parameters, base))
     except RefusedError as error:
         return FhirResponse(operation_outcome(error.issues), 422)
 
 
-@router.get("/Appointment/{id}", responses=_responses("Appointment", "The case."))
+@router.get(
+    "/Appointment/{id}",
+    responses=ok_response("The case.", "Appointment") | outcome_responses(_ERRORS),
+)
 def read_appointment(
     served: TheSite,
     backend: TheBackend,
     plan: ThePlan,
-    resource_id: Annotated[str, Path(alias="id", description="The resource's `id`.")],
+    resource_id: TheId,
 ) -> Response:
     """Return one case, whatever its date."""
     if resource := read(backend.store, served.site, plan, resource_id):

@@ -45,7 +45,7 @@ async def _history_context(
     site, state = served.site, request.app.state
     last = await asyncio.to_thread(backend.store.last_sequence, site.id)
     with contextlib.suppress(TimeoutError, ServiceStoppingError):
-        await asyncio.wait_for(served.plan.once(last, settled=False), _CATCH_UP_S)
+        await asyncio.wait_for(served.plan.wait_for_sequence(last, settled=False), _CATCH_UP_S)
     key = site.id, backend.store.rollbacks_found  # Its sums may count events that were lost.
     if key not in state.reviewers or state.reviewers[key].site is not site:
         stored = StoredDayFigures(backend.store, site)

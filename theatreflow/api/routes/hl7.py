@@ -40,15 +40,7 @@ class Hl7Receipt(Receipt):
 
 
 async def _receiver(served: TheSite, backend: TheBackend) -> Receiver:
-    site = served.site
-    return Receiver(
-        site,
-        backend.store,
-        served.intake,
-        backend.metrics.sites[site.id],
-        backend.clock,
-        backend.messages,
-    )
+    return backend.hl7_receiver(served)
 
 
 async def _messages(request: Request) -> list[Segments]:

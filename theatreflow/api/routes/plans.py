@@ -98,7 +98,7 @@ async def awaited_plan(
         await _catch_up(served, backend.store)
     try:
         async with asyncio.timeout(timeout_s):
-            return await served.plan.once(through or 0, settled)
+            return await served.plan.wait_for_sequence(through or 0, settled)
     except TimeoutError:
         cause = _what_is_missing(served.plan.current, through or 0)
         raise ProblemError(504, f"After {timeout_s:g} s, {cause}.") from None

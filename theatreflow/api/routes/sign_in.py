@@ -57,8 +57,8 @@ async def _provider(request: Request) -> OidcProvider:
 TheProvider = Annotated[OidcProvider, Depends(_provider)]
 
 
-@router.get("/whoami")
-async def read_standing(request: Request, auth: TheAuthContext) -> AuthContext:
+@router.get("/whoami", operation_id="read_standing")  # Generated clients call it by this id.
+async def identify_caller(request: Request, auth: TheAuthContext) -> AuthContext:
     """Say whether a token is needed, and give the name and roles of a valid one that was sent."""
     return auth.model_copy(update={"oidc": request.app.state.provider is not None})
 

@@ -37,9 +37,9 @@ class SiteList(Model):
 
 
 @router.get("/v1/sites")
-async def list_sites(backend: TheBackend, standing: TheAuthContext) -> SiteList:
+async def list_sites(backend: TheBackend, auth: TheAuthContext) -> SiteList:
     """List the sites that the token is for."""
-    shown = (one for site, one in backend.sites.items() if standing.may_be(site, *ALL_BUT_FAMILIES))
+    shown = (one for site, one in backend.sites.items() if auth.may_be(site, *ALL_BUT_FAMILIES))
     return SiteList(sites=[_summary(served, backend) for served in shown])
 
 

@@ -10,9 +10,9 @@ from domain.waiting import ListChange, ListEntry, Listing
 from state.db.waiting_list import StoredWaitingList
 from streams.feeds.files.waiting_list import for_waiting_list, waiting_cases
 from streams.feeds.message_records import list_record
+from theatreflow.api.auth.middleware import sender_of
 from theatreflow.api.backend import TheBackend, backend_of
 from theatreflow.api.bodies import list_body
-from theatreflow.api.feed_errors import sender_of
 from theatreflow.api.problems import ProblemError, problem_responses
 from theatreflow.api.site_context import TheSiteContext
 from theatreflow.api.uploads import (
@@ -95,7 +95,7 @@ async def _put(
         added, updated, removed = await asyncio.to_thread(stored.put, cases, replace, query.dry_run)
     kind = "waiting list preview" if query.dry_run else "waiting list"
     backend = await backend_of(request)
-    backend.messages.record(site.id, list_record(sender_of(request), kind, contents))
+    backend.messages.record(site.id, list_record(sender_of(request).label, kind, contents))
     return ListChange(
         added=added,
         updated=updated,

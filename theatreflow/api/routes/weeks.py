@@ -19,6 +19,7 @@ from streams.workers.weeks.runner import QueueFullError
 from streams.workers.weeks.task import WeekSources, week_task
 from theatreflow.api.backend import TheBackend, TheSite
 from theatreflow.api.bodies import Body, json_of, list_body, validated
+from theatreflow.api.openapi import json_body
 from theatreflow.api.problems import ProblemError, problem_responses
 from theatreflow.api.routes.events import LARGEST_SEQUENCE
 from theatreflow.api.site_context import TheSiteContext
@@ -32,7 +33,7 @@ _UNFINISHED = problem_responses({409: "The job has no result: it is not over, or
 
 router = APIRouter(
     prefix="/v1/sites/{site}/weeks",
-    tags=["WeekJobStore"],
+    tags=["Weeks"],
     responses=problem_responses(
         {
             404: "No such site, job or plan.",
@@ -73,10 +74,6 @@ PlanKey = Annotated[
 ]
 
 
-def _json_body(schema: object) -> dict[str, object]:
-    return {"requestBody": {"content": {"application/json": {"schema": schema}}}}
-
-
 @router.get("")
 def list_weeks(weeks: TheWeeks) -> WeekJobs:
     return WeekJobs(weeks=tuple(weeks.jobs()))
@@ -88,7 +85,7 @@ def list_weeks(weeks: TheWeeks) -> WeekJobs:
     responses=problem_responses(
         {429: "Too many jobs are waiting.", 504: "The plan is behind the log."}
     ),
-    openapi_extra=_json_body({"$ref": "#/components/schemas/WeekOrder"}),
+    openapi_extra=json_body({"$ref": "#/components/schemas/WeekOrder"}, required=False),
 )
 async def start_week(
     request: Request,
@@ -165,7 +162,7 @@ def export_week_plan(
             504: "The plan is behind the log.",
         }
     ),
-    openapi_extra=_json_body(Publishing.model_json_schema()),
+    openapi_extra=json_body(Publishing.model_json_schema(), required=False),
 )
 async def publish_week_plan(
     request: Request,
@@ -184,7 +181,7 @@ async def publish_week_plan(
 
     chosen, sources = await asyncio.to_thread(load)
     live = await context.plan()
-    async with context.served.intake.turn:
+    async with context.served.intake.feed_lock():
         now = backend.clock.now(context.latest(live).as_of)
         now = now if now > BEFORE_ANY_EVENT else chosen.as_of
         through = await asyncio.to_thread(store.last_sequence, site.id)

@@ -39,7 +39,7 @@ class Rig:
         transport = transport_for(make_site, output)
 
         async def run():
-            running = sender.Sender(output, self.queue, transport, self.attempts.append).run()
+            running = sender.OutputSender(output, self.queue, transport, self.attempts.append).run()
             task = asyncio.create_task(running)
             async with asyncio.timeout(PATIENCE_S):
                 while not condition():

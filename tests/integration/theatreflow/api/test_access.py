@@ -63,6 +63,12 @@ def call(service):
         )
 
 
+def test_the_routes_of_weeks_are_listed_together(service):
+    paths = service.http.get("/openapi.json").json()["paths"]
+    for route in ("weeks", "waiting-list"):
+        assert paths[f"/v1/sites/{{site}}/{route}"]["get"]["tags"] == ["Weeks"]
+
+
 def test_the_walk_below_misses_no_route(service):
     paths = service.http.get("/openapi.json").json()["paths"]
     published = {(method.upper(), path) for path in paths for method in paths[path]}
@@ -148,6 +154,17 @@ def test_an_expired_token_is_refused(folder, call):
         caller = Caller(name="lapsed", roles={"general": "viewer"})
         token = TokenStore(store).create(caller, dt.timedelta(seconds=-1))
     assert call(token, "GET", "/v1/sites").status_code == 401
+
+
+@pytest.mark.parametrize(
+    ("route", "body", "status"),
+    [("events", b"{", 400), ("waiting-list?dry_run=true", b"id,duration_min\nW1,60\n", 200)],
+)
+def test_a_message_is_listed_under_its_tokens_name(call, tokens, route, body, status):
+    token = tokens["coordinator"]
+    assert call(token, "POST", f"/v1/sites/general/{route}", content=body).status_code == status
+    latest = call(token, "GET", "/v1/sites/general/messages").json()["messages"][0]
+    assert latest["sender"] == "a coordinator"
 
 
 def test_no_token_is_stored_listed_or_logged(folder, service, tokens):

@@ -33,7 +33,7 @@ def read(log, end=6):
         batches = log(fetch)
         start = max(first for first in batches if first <= offset)
         data = b"".join(one for first, one in batches.items() if first >= start)
-        records = MemoryRecords(client.sound_part(data, 0, offset, end))
+        records = MemoryRecords(client.intact_batches(data, 0, offset, end))
         while records.has_next():
             found += [one for one in records.next_batch() if one.offset >= offset]
             offset = found[-1].offset + 1
