@@ -1,5 +1,6 @@
 """Opens a database with durable settings, and brings its schema up to date."""
 
+import logging
 import sqlite3
 import threading
 import time
@@ -9,7 +10,7 @@ from sqlalchemy import URL, Connection, Engine, create_engine, event, func, make
 from sqlalchemy.exc import ArgumentError, DataError, DBAPIError, NoSuchModuleError, SQLAlchemyError
 
 from domain.errors import InputError
-from state.db.schema import upgrade
+from state.db.schema import REVISIONS, schema_revision, upgrade
 
 _OLDEST_SQLITE = (3, 26)
 _LOCK_WAIT_S = 30
@@ -18,16 +19,19 @@ _MIGRATION_LOCK_ID = 0x7468_6561_7472
 # Alembic keeps the running migration in module globals.
 _one_migration_at_a_time = threading.Lock()
 
+log = logging.getLogger(__name__)
 
-def open_database(address: str | URL, time_limits: bool = True) -> Engine:
+
+def open_database(address: str | URL, time_limits: bool = True, needs: str | None = None) -> Engine:
     """Return an engine for the migrated database.
 
-    With `time_limits`, each statement on PostgreSQL has a few seconds.
+    With `time_limits`, each statement on PostgreSQL has a few seconds. If the caller `needs` only
+    an earlier revision of the schema, a database that has reached it is left as it is.
     """
     url = parse_database_url(address)
     engine = connect_database(url)
     try:
-        _migrate(engine)
+        _migrate(engine, needs)
     except (DBAPIError, InputError) as error:
         engine.dispose()
         raise InputError(f"Database {_name(url)}: {cause_of(error)}") from None
@@ -106,7 +110,7 @@ def _set_pragmas(connection: sqlite3.Connection, _record: object) -> None:
     connection.execute(f"PRAGMA journal_size_limit = {_KEPT_WAL_BYTES}")
 
 
-def _migrate(engine: Engine) -> None:
+def _migrate(engine: Engine, needs: str | None) -> None:
     """Apply all pending migrations or none, one process at a time, since workers start together."""
     sqlite = engine.dialect.name == "sqlite"
     with _one_migration_at_a_time, engine.connect() as connection:
@@ -118,11 +122,29 @@ def _migrate(engine: Engine) -> None:
                 f"SET LOCAL idle_in_transaction_session_timeout = '{_LOCK_WAIT_S}s'"
             )
             connection.execute(select(func.pg_advisory_xact_lock(_MIGRATION_LOCK_ID)))
-        upgrade(connection)
+        found = schema_revision(connection)
+        if found is None or found not in REVISIONS[:-1]:
+            upgrade(connection)
+        elif needs is None or found < needs:
+            _upgrade_from(found, connection)
         connection.commit()
         if sqlite:
             # Last, because it rewrites the header of a file that might have been refused.
             _switch_to_wal(connection)
+
+
+def _upgrade_from(revision: str, connection: Connection) -> None:
+    """Migrate an earlier release's database, and tell the operator what that means."""
+    step = f"from schema {revision} to {REVISIONS[-1]}"
+    try:
+        upgrade(connection)
+        connection.commit()
+    except DBAPIError as error:
+        raise InputError(
+            f"the upgrade {step} failed ({cause_of(error)}). "
+            "Nothing was changed, so the earlier release can still use it."
+        ) from None
+    log.warning("The database was upgraded %s. Earlier releases can no longer open it.", step)
 
 
 def _switch_to_wal(connection: Connection) -> None:

@@ -22,7 +22,8 @@ def upgrade(connection: Connection, revision: str = REVISIONS[-1]) -> None:
     current = schema_revision(connection)
     if (named := current or revision) not in REVISIONS:
         raise InputError(
-            f"it was written by a newer release (schema {named}), and has been left untouched."
+            f"it was written by a newer release (schema {named}), and has been left untouched. "
+            "Use that release, or a backup from before the upgrade."
         )
     if current != revision:
         # Loading Alembic would slow every start.

@@ -40,7 +40,10 @@ def back_up(source: Engine, file: Path) -> Rows:
         if (revision := schema_revision(reading)) is None:
             raise InputError("The database holds nothing of Theatreflow's to back up.")
         with _sqlite(temporary) as writing:
-            upgrade(writing, revision)
+            try:
+                upgrade(writing, revision)
+            except InputError as error:
+                raise InputError(f"The database cannot be backed up: {error}") from None
             rows = _copy(_tables(writing), reading, writing)
         with closing(sqlite3.connect(temporary)) as database, database:
             checksum = _checksum(database)
