@@ -1,8 +1,12 @@
 """Alerts: what needs a person's attention."""
 
-from typing import Literal
+from collections.abc import Iterable
+from typing import Literal, get_args
 
 from domain.values import Instant, Model
+
+Severity = Literal["info", "warning", "critical"]
+SEVERITIES: tuple[Severity, ...] = get_args(Severity)
 
 
 class Alert(Model):
@@ -12,7 +16,7 @@ class Alert(Model):
     """A stable code for programs, such as `unknown_case`."""
     message: str
     """One or two sentences for staff."""
-    severity: Literal["info", "warning", "critical"] = "warning"
+    severity: Severity = "warning"
     case: str | None = None
     resource: str | None = None
     """The room, surgeon, equipment or bed unit concerned."""
@@ -28,3 +32,7 @@ class CriticalAlert(Alert):
     """When its cause went."""
     acknowledged_at: Instant | None = None
     acknowledged_by: str | None = None
+
+
+def most_severe_first(alerts: Iterable[Alert]) -> list[Alert]:
+    return sorted(alerts, key=lambda alert: -SEVERITIES.index(alert.severity))

@@ -144,7 +144,13 @@ Instant = Annotated[
 Weekday = Literal["mon", "tue", "wed", "thu", "fri", "sat", "sun"]
 WEEKDAYS: tuple[Weekday, ...] = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
 BedUnit = Literal["holding", "recovery", "icu", "ward"]
-BED_UNITS: tuple[BedUnit, ...] = ("holding", "recovery", "icu", "ward")
+UNIT_NAMES: dict[BedUnit, str] = {
+    "holding": "Holding",
+    "recovery": "Recovery",
+    "icu": "ICU",
+    "ward": "Ward",
+}
+BED_UNITS = tuple(UNIT_NAMES)
 ResourceKind = Literal["room", "surgeon", "equipment"]
 Milestone = Literal["in_room", "surgery_start", "surgery_end", "out_of_room", "room_free"]
 Status = Literal["scheduled", "in_progress", "done"]

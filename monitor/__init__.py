@@ -1,1 +1,1 @@
-"""What people watch: the board and the metrics."""
+"""What people watch and read: the board, metrics and reports, and the client of the API."""

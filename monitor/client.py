@@ -4,6 +4,7 @@ import datetime as dt
 from collections.abc import Mapping, Sequence
 from typing import Any, Literal, TypeVar
 from urllib.parse import quote
+from zoneinfo import ZoneInfo
 
 import httpx
 from pydantic import BaseModel, ValidationError
@@ -47,6 +48,16 @@ class SiteInfo(BaseModel, frozen=True):
     def has_time(self) -> bool:
         """Whether the clock is running. An event clock starts with its first event."""
         return self.clock == "wall" or self.last_event_at is not None
+
+    @property
+    def zone(self) -> ZoneInfo:
+        return ZoneInfo(self.timezone)
+
+    @property
+    def local_now(self) -> dt.datetime:
+        """The site's local time. An event clock that has not started gives the real time."""
+        now = self.now if self.has_time else dt.datetime.now(dt.UTC).replace(microsecond=0)
+        return now.astimezone(self.zone)
 
 
 class _Sites(BaseModel):

@@ -6,7 +6,7 @@ from typing import Any
 import streamlit as st
 
 from monitor.board.current_user import my_client
-from monitor.board.options import LONGEST_ACTOR, Options
+from monitor.board.options import LONGEST_ACTOR, current_options
 from monitor.client import SiteInfo
 
 SOURCE = "board"
@@ -33,7 +33,7 @@ def current_actor() -> str | None:
     auth = my_client().auth()
     if auth and auth.caller:
         return auth.caller.name
-    return Options.from_query(st.query_params.to_dict()).actor
+    return current_options().actor
 
 
 def with_envelope(

@@ -46,6 +46,10 @@ def clock(moment: dt.datetime, zone: ZoneInfo) -> str:
     return moment.astimezone(zone).strftime("%H:%M")
 
 
+def long_date(date: dt.date) -> str:
+    return f"{date:%A} {date.day} {date:%B}"
+
+
 def other_day(moment: dt.datetime, zone: dt.tzinfo | None, now: dt.datetime) -> str:
     """Return the weekday of a moment whose time alone would be taken for today's, or else ""."""
     local = moment.astimezone(zone)

@@ -7,7 +7,7 @@ import streamlit as st
 
 from monitor.board.caching_client import CachingClient
 from monitor.board.current_user import my_client, rerun_if_auth_changed
-from monitor.board.options import Options
+from monitor.board.options import Options, current_options
 from monitor.board.render import render
 
 REFRESH_S = 1.0
@@ -19,7 +19,7 @@ View = Callable[[CachingClient, Options, dt.datetime], str]
 @st.fragment(run_every=REFRESH_S)
 def show_live(view: View) -> None:
     rerun_if_auth_changed()
-    options = Options.from_query(st.query_params.to_dict())
+    options = current_options()
     wall_now = dt.datetime.now(dt.UTC)
     # The browser leaves HTML alone while it stays the same, so the view holds no running seconds.
     st.html(view(my_client(), options, wall_now))

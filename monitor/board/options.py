@@ -5,6 +5,8 @@ from dataclasses import asdict, dataclass, replace
 from typing import Any, Self
 from urllib.parse import urlencode
 
+import streamlit as st
+
 THEMES = ("light", "dark")
 LONGEST_ACTOR = 40
 VIEWS = {
@@ -52,6 +54,11 @@ class Options:
         """Return a query string with these settings, and the changes."""
         settings = asdict(replace(self, **changes))
         return "?" + urlencode({key: value for key, value in settings.items() if value})
+
+
+def current_options() -> Options:
+    """Return the settings in this screen's URL."""
+    return Options.from_query(st.query_params.to_dict())
 
 
 def _positive(text: str) -> int | None:

@@ -4,17 +4,19 @@ A page calls `open_page` once, and then `show_header` at the top of its one refr
 """
 
 import datetime as dt
-from zoneinfo import ZoneInfo
+from typing import NoReturn
 
 import streamlit as st
 
 from monitor.board.actor import show_actor_field
 from monitor.board.connection_status import trouble
 from monitor.board.current_user import my_client, rerun_if_auth_changed
-from monitor.board.options import Options
+from monitor.board.options import Options, current_options
 from monitor.board.render import render, stylesheet
 from monitor.board.site_snapshot import SiteSnapshot
 from monitor.board.streamlit_internals import THEME_PARAMETER, dialog_style
+
+_NOTICE = "notice"
 
 
 def open_page(view: str, *sheets: str, acts: bool = False) -> Options:
@@ -22,7 +24,7 @@ def open_page(view: str, *sheets: str, acts: bool = False) -> Options:
 
     A view that `acts` also gets the field for the actor's name.
     """
-    options = Options.from_query(st.query_params.to_dict())
+    options = current_options()
     st.html(stylesheet("theme", "page", *sheets) + dialog_style(options.theme))
     if options.theme:
         script = render("own_theme.html", theme=options.theme, parameter=THEME_PARAMETER)
@@ -36,11 +38,17 @@ def open_page(view: str, *sheets: str, acts: bool = False) -> Options:
     return options
 
 
-def show_header(title: str) -> SiteSnapshot:
-    """Draw the title, the clock and any warning, and return the site's snapshot."""
+def show_header(title: str, drawn_from: SiteSnapshot | None = None) -> SiteSnapshot:
+    """Draw the title, the clock and any warning, and return the site's snapshot.
+
+    A page whose body does not refresh passes the snapshot that the body was `drawn_from`. If the
+    service was away then, the whole page is drawn again once it is back.
+    """
     rerun_if_auth_changed()
-    options = Options.from_query(st.query_params.to_dict())
+    options = current_options()
     snapshot = my_client().read(options.site)
+    if drawn_from and not drawn_from.is_current and snapshot.is_current:
+        st.rerun()
     wall_now = dt.datetime.now(dt.UTC)
     site = snapshot.site
     st.html(
@@ -50,7 +58,7 @@ def show_header(title: str) -> SiteSnapshot:
             snapshot=snapshot,
             options=options,
             trouble=trouble(snapshot, options, wall_now),
-            now=site.now.astimezone(ZoneInfo(site.timezone)) if site and site.has_time else None,
+            now=site.local_now if site and site.has_time else None,
         )
     )
     with st.container(key="heartbeat"):
@@ -63,3 +71,15 @@ def show_header(title: str) -> SiteSnapshot:
 def show_message(text: str, kind: str = "info") -> None:
     """Show an `info`, `done`, `warning` or `critical` notice. It reads no Markdown."""
     st.html(render("notice.html", text=text, kind=kind))
+
+
+def rerun_with_notice(text: str | None) -> NoReturn:
+    """Draw the page again, which closes any dialog, and have `show_notice` say what was done."""
+    st.session_state[_NOTICE] = text
+    st.rerun()
+
+
+def show_notice() -> None:
+    with st.container():
+        if text := st.session_state.pop(_NOTICE, None):
+            show_message(text, "done")

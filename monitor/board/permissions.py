@@ -7,14 +7,14 @@ import streamlit as st
 from monitor.board.current_user import my_client, remember_auth, rerun_if_auth_changed
 from monitor.board.family.page import family
 from monitor.board.live import REFRESH_S
-from monitor.board.options import FOR_COORDINATORS, Options
-from monitor.board.render import render, stylesheet
+from monitor.board.options import FOR_COORDINATORS, current_options
+from monitor.board.render import empty_html, stylesheet
 from monitor.board.streamlit_internals import Page
 
 
 def show_if_allowed(page: Page) -> None:
     """Run the page, or show why this person cannot have it."""
-    auth, options = remember_auth(), Options.from_query(st.query_params.to_dict())
+    auth, options = remember_auth(), current_options()
     if auth is None or not auth.token_required:
         return page.run()
     if auth.caller is None:
@@ -37,5 +37,5 @@ def show_if_allowed(page: Page) -> None:
 
 def _show_refusal(headline: str, action: str, link: str) -> None:
     st.html(stylesheet("theme", "page"))
-    st.html(render("instead.html", headline=headline, action=action, link=link))
+    st.html(empty_html(headline, links={action: link}))
     st.fragment(rerun_if_auth_changed, run_every=REFRESH_S)()

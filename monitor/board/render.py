@@ -1,9 +1,11 @@
 """Renders the board's templates. Every value is escaped, so users' text stays text."""
 
+from collections.abc import Mapping
 from pathlib import Path
 
 from jinja2 import ChoiceLoader, Environment, FileSystemLoader, PrefixLoader, StrictUndefined
 
+from domain.values import UNIT_NAMES
 from monitor.board import formatting
 from monitor.board.options import FOR_COORDINATORS, VIEWS
 from monitor.board.streamlit_internals import STYLES
@@ -23,6 +25,7 @@ _FILTERS = (
     formatting.counted,
     formatting.day_and_clock,
     formatting.duration,
+    formatting.long_date,
     formatting.notable,
     formatting.other_day,
     formatting.percent,
@@ -32,6 +35,7 @@ _FILTERS = (
 _TEMPLATES.filters |= {function.__name__: function for function in _FILTERS}
 _TEMPLATES.globals |= {
     "ACTIVITIES": formatting.ACTIVITIES,
+    "UNIT_NAMES": UNIT_NAMES,
     "VIEWS": VIEWS,
     "FOR_COORDINATORS": FOR_COORDINATORS,
 }
@@ -43,6 +47,11 @@ ICON = (_HERE / "styles" / "icon.svg").read_text(encoding="utf-8")
 def render(template: str, **context: object) -> str:
     """Render a template. "beds/units.html" names units.html in beds/templates."""
     return _TEMPLATES.get_template(template).render(context)
+
+
+def empty_html(title: str, advice: str = "", links: Mapping[str, str] | None = None) -> str:
+    """Render the message of a page that has nothing to show. `links` are by their labels."""
+    return render("empty.html", title=title, advice=advice, links=links)
 
 
 def stylesheet(*names: str) -> str:

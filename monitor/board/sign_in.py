@@ -119,9 +119,7 @@ def _page(request: Request, then: str | None, fault: str | None = None) -> Respo
 
 
 def _own_page(path: str | None) -> str:
-    """Return the path if it is one of the board's, or else "/", so as never to redirect
-    elsewhere.
-    """
+    """Return the path if it is the board's own, or else "/", so that no redirect leads away."""
     return path if path and _OWN_PAGE.fullmatch(path) else "/"
 
 

@@ -23,6 +23,11 @@ class SiteSnapshot:
     auth: AuthContext | None = None
 
     @property
+    def is_current(self) -> bool:
+        """Whether it comes from the latest request, and has the site."""
+        return self.site is not None and self.failing_since is None
+
+    @property
     def person(self) -> str | None:
         """The name of whoever is signed in."""
         return self.auth.caller.name if self.auth and self.auth.caller else None

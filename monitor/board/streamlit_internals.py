@@ -49,6 +49,11 @@ STYLES = {
     "decisions/decisions": """
 [data-testid="stLayoutWrapper"]:has(> .st-key-outcome) { position: absolute; }
 .stButton button { min-height: 2.75rem; }
+/* On a phone a proposal's buttons go under its words. */
+@media (max-width: 40rem) {
+  div:has(> div > div > .page.proposal) { flex-wrap: wrap !important; }
+  div:has(> div > .page.proposal) { flex: 1 0 100% !important; }
+}
 """,
     "family/room": '[data-testid="stSkipToContent"] { display: none; }',
     # The arrows beside the date keep their labels for screen readers alone.

@@ -9,6 +9,7 @@ from typing import Any, Literal, get_args
 
 from prometheus_client import Gauge
 
+from domain.alert import SEVERITIES
 from domain.events import EVENT_TYPES
 from domain.messages import INBOUND_FEEDS
 from domain.plan import Plan
@@ -25,7 +26,6 @@ HL7_TYPES = (
 )
 OTHER_HL7_TYPE = "other"
 SOLVE_STATUSES = ("optimal", "improved", "unchanged", "stopped", "failed")
-SEVERITIES = ("info", "warning", "critical")
 _MOST_TIMED_EVENTS = 100_000
 
 

@@ -3,7 +3,6 @@
 import datetime as dt
 from collections.abc import Sequence
 from dataclasses import replace
-from zoneinfo import ZoneInfo
 
 from domain.errors import InputError
 from domain.events import Event, parse_event
@@ -31,7 +30,7 @@ def bookings(
     The service reads it as it reads an upload, with the site's words and the key for made ids. A
     list that is too large for that is read here, without them.
     """
-    zone = ZoneInfo(site.timezone)
+    zone = site.zone
     now = site.now if site.now > BEFORE_ANY_EVENT else None
     today = now.astimezone(zone).date() if now else None
     if len(data) <= LIST_MB * MB:

@@ -6,7 +6,7 @@ from zoneinfo import ZoneInfo
 from domain.plan import Plan
 from monitor.board.beds.occupancy import UnitDay, hours_ahead
 from monitor.board.options import Options
-from monitor.board.render import render
+from monitor.board.render import empty_html, render
 from monitor.board.stable_rendering import once_per_plan
 
 SHORT_LIST = 8
@@ -19,9 +19,8 @@ def beds_html(
     """Render every unit in brief, or the one asked for in full."""
     plan = plan.firm_view()
     if not plan.beds or not plan.through:
-        headline = "No bed is in use or needed yet"
         hint = "A unit appears once the site file gives its beds, or a patient needs one of them."
-        return render("no_plan.html", headline=headline, hint=hint, options=options)
+        return empty_html("No bed is in use or needed yet", hint)
     asked = [beds for beds in plan.beds if beds.unit == unit]
     window = hours_ahead(plan, now)
     return render(

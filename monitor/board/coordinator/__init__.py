@@ -1,3 +1,1 @@
-"""The coordinator's view, from which a whole day can be run by hand: its cards, panels
-and forms.
-"""
+"""The coordinator's view, from which a whole day can be run by hand."""

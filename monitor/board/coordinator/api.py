@@ -11,7 +11,6 @@ from typing import Any
 
 from pydantic import BaseModel
 
-from domain.case import Case
 from domain.day import Outage
 from domain.events import parse_event
 from domain.plan import Plan
@@ -30,15 +29,6 @@ class Resources(BaseModel, frozen=True):
     surgeons: tuple[str, ...] = ()
     equipment: dict[str, int] = {}
     outages: tuple[Outage, ...] = ()
-
-
-class ListPreview(BaseModel, frozen=True):
-    cases: tuple[Case, ...]
-    cancelled: tuple[str, ...]
-    ignored_columns: tuple[str, ...]
-    assumptions: tuple[str, ...]
-    row_errors: tuple[str, ...]
-    events: tuple[dict[str, Any], ...]
 
 
 class _LogPage(BaseModel):

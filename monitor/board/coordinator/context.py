@@ -14,6 +14,7 @@ import streamlit as st
 from domain.errors import InputError
 from domain.events import parse_event
 from domain.plan import Plan, PlannedCase, UnplacedCase
+from domain.privacy import PRIVATE_KEYS
 from monitor.board.actor import NO_ACTOR_MESSAGE, current_actor, with_envelope
 from monitor.board.coordinator.api import Records
 from monitor.board.coordinator.moves import TentativeMove
@@ -35,11 +36,11 @@ class CoordinatorContext:
 
     @property
     def zone(self) -> ZoneInfo:
-        return ZoneInfo(self.site.timezone)
+        return self.site.zone
 
     @property
     def now(self) -> dt.datetime:
-        return now_at(self.site)
+        return self.site.local_now
 
     def local_time(self, moment: dt.datetime | None) -> dt.time | None:
         return moment.astimezone(self.zone).time() if moment else None
@@ -58,12 +59,6 @@ class Outcome:
     kind: str = "done"
 
 
-def now_at(site: SiteInfo) -> dt.datetime:
-    """Return the site's local time. An event clock that has not started gives the real time."""
-    now = site.now if site.has_time else dt.datetime.now(dt.UTC).replace(microsecond=0)
-    return now.astimezone(ZoneInfo(site.timezone))
-
-
 def act(
     site_id: str, seen: int, events: Sequence[dict[str, Any]], at: dt.time | None = None
 ) -> None:
@@ -72,7 +67,7 @@ def act(
     Their ids come from what they say and what had been `seen` of the log, so a repeat counts once.
     """
     actor, site = _actor_and_site(site_id)
-    when = moment_of(at, site) if at else now_at(site)
+    when = moment_of(at, site) if at else site.local_now
     public = [{**event, "data": _without_private(event.get("data", {}))} for event in events]
     digest = hashlib.sha256(json.dumps([seen, public, at], default=str).encode()).hexdigest()
     complete = []
@@ -92,7 +87,7 @@ def book(site_id: str, events: Sequence[dict[str, Any]]) -> None:
 
 def moment_of(clock: dt.time, site: SiteInfo) -> dt.datetime:
     """Return the nearest moment with that time of day, which just after midnight is yesterday's."""
-    now = now_at(site)
+    now = site.local_now
     days = (now.date() + dt.timedelta(days=shift) for shift in (-1, 0, 1))
     moments = [
         dt.datetime.combine(day, clock.replace(fold=fold), now.tzinfo)
@@ -118,7 +113,7 @@ def current_outcome() -> Outcome | None:
 
 def _without_private(data: dict[str, Any]) -> dict[str, Any]:
     """Blank what an id must not be made from, since initials could be guessed from their hash."""
-    return {key: None if key in ("initials", "note") else value for key, value in data.items()}
+    return {key: None if key in PRIVATE_KEYS else value for key, value in data.items()}
 
 
 def _actor_and_site(site_id: str) -> tuple[str, SiteInfo]:

@@ -4,6 +4,7 @@ import datetime as dt
 from collections.abc import Iterable
 
 from domain import events
+from domain.values import UNIT_NAMES
 
 MILESTONES = {
     "in_room": ("case.in_room", "In room"),
@@ -12,7 +13,6 @@ MILESTONES = {
     "out_of_room": ("case.out_of_room", "Out of room"),
 }
 """Each one's event type and name, in order."""
-UNITS = {"holding": "Holding", "recovery": "Recovery", "icu": "ICU", "ward": "Ward"}
 _CASE_WAS = {
     **{kind: name.lower() for kind, name in MILESTONES.values()},
     "case.booked": "booked",
@@ -57,9 +57,9 @@ def describe(event: events.Event) -> str:
             return f"{ready.room} ready"
         case events.BedOccupied() | events.BedReleased():
             whose = f" ({event.subject})" if event.subject else ""
-            return f"{UNITS[event.data.unit]} bed {event.type.removeprefix('bed.')}{whose}"
+            return f"{UNIT_NAMES[event.data.unit]} bed {event.type.removeprefix('bed.')}{whose}"
         case events.BedsCounted(data=census):
-            return f"{UNITS[census.unit]} counted: {census.occupied} in use"
+            return f"{UNIT_NAMES[census.unit]} counted: {census.occupied} in use"
         case events.ResourceUnavailable(data=lost):
             return f"{lost.id} out of use" + (f" until {lost.until:%H:%M}" if lost.until else "")
         case events.ResourceAvailable(data=back):

@@ -14,7 +14,7 @@ const moveTap = (handle, card, position) => ({ form: "move", about: handle.datas
 function startDrag(event, root, report, redraw) {
   const handle = event.target.closest("[data-move]");
   if (!handle || event.button || drag) return;
-  const ghost = Object.assign(document.createElement("div"), { className: "ghost", textContent: handle.dataset.name });
+  const label = Object.assign(document.createElement("div"), { className: "drag-label", textContent: handle.dataset.name });
   const scroller = scrollerOf(root);
   const listening = new AbortController();
   let pointer = event, target = null;
@@ -25,7 +25,7 @@ function startDrag(event, root, report, redraw) {
     if (listening.signal.aborted) return;
     if (pointer.y < EDGE_PX) scroller.scrollTop -= SCROLL_PX;
     if (pointer.y > innerHeight - EDGE_PX) scroller.scrollTop += SCROLL_PX;
-    ghost.style.translate = `${pointer.x}px ${pointer.y}px`;
+    label.style.translate = `${pointer.x}px ${pointer.y}px`;
     target = markTarget(root, handle, pointer);
     requestAnimationFrame(follow);
   }
@@ -39,7 +39,7 @@ function startDrag(event, root, report, redraw) {
     // The click that follows a drag is no tap on the handle.
     setTimeout(() => {
       drag = null;
-      ghost.remove();
+      label.remove();
       redraw();
     });
   }
@@ -50,7 +50,7 @@ function startDrag(event, root, report, redraw) {
     if (drag.isMoving || Math.hypot(moved.x - event.x, moved.y - event.y) < DRAG_PX) return;
     drag.isMoving = true;
     handle.parentElement.classList.add("lifted");
-    root.firstElementChild.append(ghost);
+    root.firstElementChild.append(label);
     follow();
   });
   on("pointerup", (lifted) => lifted.pointerId === event.pointerId && end(true));

@@ -3,11 +3,11 @@
 
 const DOUBLE_TAP_MS = 900;
 const DOUBLE_TAP_PX = 40;
-const PATIENCE_MS = 5000;
+const ANSWER_TIMEOUT_MS = 5000;
 
 let unanswered = [];
 let lastTap = null;
-let calming, refocusing, latest;
+let doubleTapTimer, refocusing, latest;
 
 // Nodes are kept where they can be, and with them the focus, the scrolling and a finger's press.
 function morph(shown, wanted) {
@@ -32,8 +32,8 @@ function ignoreSecondTap(event) {
   } else if (event.type === "click" && event.target.closest(`[data-tap], ${SUBMIT_BUTTON}`)) {
     lastTap = { x: event.x, y: event.y };
     document.body.dataset.justTapped = "";
-    clearTimeout(calming);
-    calming = setTimeout(() => {
+    clearTimeout(doubleTapTimer);
+    doubleTapTimer = setTimeout(() => {
       lastTap = null;
       delete document.body.dataset.justTapped;
     }, DOUBLE_TAP_MS);
@@ -49,7 +49,7 @@ function refocusAfterDialog(root, caseId) {
   refocusing = setInterval(() => {
     const isOpen = document.querySelector("[role=dialog]") !== null;
     wasOpen ||= isOpen;
-    if (isOpen || (!wasOpen && Date.now() - askedAt < PATIENCE_MS)) return;
+    if (isOpen || (!wasOpen && Date.now() - askedAt < ANSWER_TIMEOUT_MS)) return;
     clearInterval(refocusing);
     if (wasOpen) handleOf(root, caseId)?.focus({ preventScroll: true });
   }, 100);
@@ -74,7 +74,7 @@ export default function ({ parentElement, data, setTriggerValue }) {
   function report(tap) {
     // Streamlit keeps only the latest value, so each repeats the taps that it may be replacing.
     const at = Date.now();
-    unanswered = unanswered.filter((old) => old.at > Math.max(latest.handled, at - PATIENCE_MS));
+    unanswered = unanswered.filter((old) => old.at > Math.max(latest.handled, at - ANSWER_TIMEOUT_MS));
     unanswered.push({ ...tap, at, seen: latest.seen });
     setTriggerValue("taps", unanswered);
     if (tap.form === "move") refocusAfterDialog(root, tap.about);

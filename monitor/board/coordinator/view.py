@@ -1,11 +1,9 @@
 """Renders the coordinator's view as HTML."""
 
+from domain.alert import most_severe_first
 from monitor.board.coordinator.cards import cards_of
 from monitor.board.coordinator.context import CoordinatorContext, Outcome
-from monitor.board.coordinator.describe import UNITS
 from monitor.board.render import render
-
-_SEVERITIES = ("critical", "warning", "info")
 
 
 def coordinator_html(day: CoordinatorContext, outcome: Outcome | None) -> str:
@@ -24,8 +22,7 @@ def coordinator_html(day: CoordinatorContext, outcome: Outcome | None) -> str:
             alert.message: alert for alert in plan.critical_alerts if alert.acknowledged_at
         },
         reasons=day.site.reasons,
-        alerts=sorted(plan.alerts, key=lambda alert: _SEVERITIES.index(alert.severity)),
-        units=UNITS,
+        alerts=most_severe_first(plan.alerts),
         beds={beds.unit: beds for beds in plan.beds},
         outages=day.records.resources.outages,
         actions=actions,

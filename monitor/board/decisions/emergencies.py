@@ -1,7 +1,6 @@
 """Shows each waiting emergency, with a card for each option for fitting it in."""
 
 from functools import partial
-from zoneinfo import ZoneInfo
 
 import streamlit as st
 
@@ -27,7 +26,7 @@ def show_emergencies(site: SiteInfo, plan: Plan) -> None:
     st.html(render("decisions/section.html", title="Emergencies", count=len(waiting), empty=empty))
     for target, case in sorted(waiting, key=lambda pair: (pair[0], pair[1].id)):
         with st.container():
-            left_min, zone = whole_minutes(site.now, target), ZoneInfo(site.timezone)
+            left_min, zone = whole_minutes(site.now, target), site.zone
             st.html(render("decisions/emergency.html", case=case, left_min=left_min, zone=zone))
             _show_options(site, plan, case)
 
@@ -47,7 +46,7 @@ def _show_options(site: SiteInfo, plan: Plan, case: PlannedCase) -> None:
     for column, option in zip(st.columns(max(len(options), _LEAST_COLUMNS)), options, strict=False):
         is_applied = option.is_planned and case.pin is not None
         with column.container(border=True, height="stretch"):
-            st.html(render("decisions/option.html", option=option, zone=ZoneInfo(site.timezone)))
+            st.html(render("decisions/option.html", option=option, zone=site.zone))
             st.space("stretch")
             st.button(
                 "Applied" if is_applied else "Apply",

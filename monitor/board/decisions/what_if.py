@@ -2,7 +2,6 @@
 
 import datetime as dt
 from collections.abc import Callable, Iterable
-from zoneinfo import ZoneInfo
 
 import streamlit as st
 
@@ -52,7 +51,7 @@ def _show_answer(site: SiteInfo, plan: Plan, body: EventBody) -> None:
     if comparison is None:
         show_message("Working out what would follow…")
         return
-    st.html(render("decisions/comparison.html", it=comparison, zone=ZoneInfo(site.timezone)))
+    st.html(render("decisions/comparison.html", it=comparison, zone=site.zone))
     with st.container(horizontal=True, horizontal_alignment="right"):
         st.button("Discard", width=110, on_click=_clear)
         st.button("Apply", type="primary", width=110, on_click=_apply, args=(site, body))

@@ -34,8 +34,6 @@ def waiting_room(client: CachingClient, site_id: str, quiet_min: int | None) -> 
 
 @once_per_plan
 def codes(plan: Plan) -> list[CaseCode]:
-    """Return each case's code. They change only with the plan, and whoever reads it may
-    read them.
-    """
+    """Return each case's code. Whoever can read the plan may read these, so screens share them."""
     answer = my_client().get(f"/v1/sites/{plan.site}/family-codes", _Codes)
     return sorted(answer.codes, key=lambda one: counting_order(one.case))

@@ -11,7 +11,8 @@ from monitor.board.family import api
 from monitor.board.live import REFRESH_S, show_live
 from monitor.board.options import Options
 from monitor.board.page_frame import open_page, show_header, show_message
-from monitor.board.render import render, stylesheet
+from monitor.board.render import empty_html, render, stylesheet
+from monitor.board.search_field import search_field
 from monitor.board.wall.paging import page_to_show, paginate
 from monitor.client import ServiceError
 
@@ -64,22 +65,15 @@ def _look_up(options: Options) -> None:
     plan = show_header("Family codes").plan
     if plan is None:
         return
-    wanted = st.text_input(
-        "Find a case or a code",
-        placeholder="Find a case or a code",
-        icon=":material/search:",
-        label_visibility="collapsed",
-        width=420,
-    )
+    wanted = search_field("Find a case or a code", "Find a case or a code", 420)
     try:
         codes = api.codes(plan)
     except ServiceError as error:
         show_message(str(error), "critical")
         return
     if not codes:
-        headline = "No cases are booked today"
         hint = "They appear here once a coordinator or a hospital system has booked them."
-        st.html(render("no_plan.html", headline=headline, hint=hint, options=options))
+        st.html(empty_html("No cases are booked today", hint))
         return
     found = [one for one in codes if any(_plain(wanted) in _plain(x) for x in (one.case, one.code))]
     st.html(render("family/codes.html", codes=found, wanted=wanted, options=options))

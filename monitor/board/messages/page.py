@@ -7,6 +7,7 @@ from monitor.board.current_user import my_client
 from monitor.board.options import Options
 from monitor.board.page_frame import open_page, show_header, show_message
 from monitor.board.render import render
+from monitor.board.search_field import search_field
 from monitor.client import Query, ServiceError
 
 REFRESH_S = 2.0
@@ -25,15 +26,7 @@ def _show(options: Options) -> None:
         return
     feeds = st.container()
     with st.container(horizontal=True, vertical_alignment="center"):
-        case = st.text_input(
-            "Case id",
-            placeholder="Case id",
-            icon=":material/search:",
-            key="case",
-            bind="query-params",
-            label_visibility="collapsed",
-            width=240,
-        ).strip()
+        case = search_field("Case id", "Case id", 240, in_url_as="case")
         only_problems = st.toggle("Only refused and failed", key="problems", bind="query-params")
     feed = st.query_params.get("feed") or None
     query: Query = {

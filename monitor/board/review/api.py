@@ -24,7 +24,7 @@ class SiteHistory:
 
     @property
     def zone(self) -> ZoneInfo:
-        return ZoneInfo(self.site.timezone)
+        return self.site.zone
 
     def days(self, limit: int) -> tuple[DaySummary, ...]:
         return self.client.get(self._path("days"), DayList, {"limit": limit}).days

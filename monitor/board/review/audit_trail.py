@@ -8,21 +8,15 @@ from monitor.board.render import render
 from monitor.board.review.api import SiteHistory
 from monitor.board.review.day import show_empty_day
 from monitor.board.review.downloads import file_button
+from monitor.board.search_field import search_field
 
 PAGE_SIZE = 100
 
 
 def show_trail(history: SiteHistory, date: dt.date) -> None:
     controls = st.container(horizontal=True, vertical_alignment="center")
-    case = controls.text_input(
-        "Case id",
-        key="case",
-        bind="query-params",
-        placeholder="Only this case id",
-        icon=":material/search:",
-        label_visibility="collapsed",
-        width=220,
-    ).strip()
+    with controls:
+        case = search_field("Case id", "Only this case id", 220, in_url_as="case")
     starts: list[int] = st.session_state.setdefault(f"trail-{date}-{case}", [0])
     page = history.trail(date, case or None, starts[-1], PAGE_SIZE)
     if not page.events:

@@ -4,8 +4,8 @@ import datetime as dt
 
 import streamlit as st
 
-from monitor.board.options import Options
-from monitor.board.render import render
+from monitor.board.options import current_options
+from monitor.board.render import empty_html, render
 from monitor.board.review.api import SiteHistory
 from monitor.board.review.downloads import file_button
 from monitor.board.review.figures import show_figures
@@ -40,7 +40,7 @@ def show_replay(history: SiteHistory, date: dt.date) -> None:
 
 def show_empty_day(history: SiteHistory, title: str) -> None:
     """Say that there is nothing to show, with links to the latest days that have events."""
-    query = Options.from_query(st.query_params.to_dict()).link()
-    days = [(day.date, f"{query}&date={day.date}") for day in history.days(_DAYS_SUGGESTED)]
-    advice = "Choose another date." if days else "A day appears here once it has events."
-    st.html(render("review/empty.html", title=title, advice=advice, days=days))
+    query = current_options().link()
+    dates = [day.date for day in history.days(_DAYS_SUGGESTED)]
+    advice = "Choose another date." if dates else "A day appears here once it has events."
+    st.html(empty_html(title, advice, {f"{on:%a} {on}": f"{query}&date={on}" for on in dates}))

@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo
 
 from domain.plan import Plan
 from domain.values import minutes
-from monitor.board.render import render
+from monitor.board.render import empty_html, render
 from monitor.reports.review.models import OUTCOMES, ReviewedCase, ReviewedRoom
 
 _HOUR = dt.timedelta(hours=1)
@@ -64,7 +64,7 @@ def lanes_html(
     moments += filter(None, (moment for room in rooms for moment in (room.open, room.close)))
     moments += filter(None, (moment for case in cases for moment in (case.in_room, case.room_free)))
     if not moments:
-        return render("review/empty.html", title="No case has a time yet", advice="", days=())
+        return empty_html("No case has a time yet")
     axis = Axis(min(moments).replace(minute=0, second=0), max(moments) + minutes(20))
     return render(
         "review/lanes.html",

@@ -30,7 +30,8 @@ POLICIES = "Policies"
 def review() -> None:
     options = open_page("review", "review/review", "review/lanes", "review/replay")
     snapshot = my_client().read(options.site)
-    _heading(connected=snapshot.site is not None and snapshot.failing_since is None)
+    # Only the header refreshes, so that a replay keeps playing.
+    st.fragment(show_header, run_every=REFRESH_S)("Review", snapshot)
     if snapshot.site is None:
         return
     history = SiteHistory(snapshot.site, my_client())
@@ -56,17 +57,6 @@ def review() -> None:
     except ServiceError as error:
         show_message(str(error), "critical")
         st.button("Try again", icon=":material/refresh:")
-
-
-@st.fragment(run_every=REFRESH_S)
-def _heading(connected: bool) -> None:
-    """Show the heading, and redraw the whole page after an outage.
-
-    Only this part refreshes, so that a replay keeps playing.
-    """
-    snapshot = show_header("Review")
-    if not connected and snapshot.site and snapshot.failing_since is None:
-        st.rerun()
 
 
 def _choose_date(history: SiteHistory, disabled: bool) -> dt.date:

@@ -23,7 +23,7 @@ function box(parent, className, x, y, width, height) {
   return node;
 }
 
-function say(node, text) {
+function setText(node, text) {
   if (node.textContent !== text) node.textContent = text;
 }
 
@@ -157,8 +157,8 @@ function showRoom(room, patients, time) {
   const isOver = patient && room.close !== null && time >= room.close;
   room.node.dataset.phase = phase;
   room.node.classList.toggle("overtime", Boolean(isOver));
-  say(room.phase, phase);
-  say(room.what, [isOver && "Overtime", share > 0 && patient.procedure].filter(Boolean).join(" · "));
+  setText(room.phase, phase);
+  setText(room.what, [isOver && "Overtime", share > 0 && patient.procedure].filter(Boolean).join(" · "));
   room.progress.style.transform = `scaleX(${share})`;
 }
 
@@ -186,7 +186,7 @@ export default function replay({ data: day, parentElement }) {
     time = Math.min(Math.max(at, first), last);
     slider.value = slider.dataset.time = time;
     slider.ariaValueText = timeText(time);
-    say(find("time"), timeText(time));
+    setText(find("time"), timeText(time));
     for (const room of plan.rooms.values()) showRoom(room, patients, time);
     for (const patient of patients) {
       const spot = position(patient, plan, time);
@@ -195,9 +195,9 @@ export default function replay({ data: day, parentElement }) {
       patient.node.classList.toggle("inside", spot === plan.rooms.get(patient.room)?.spot);
     }
     const count = (side) => stays(side).filter((stay) => within(stay.period, time)).length;
-    say(plan.holding.count, `${count("before")} waiting`);
-    say(plan.recovery.count, `${count("after")} ${day.recoveryBeds ? `of ${day.recoveryBeds}` : "in bed"}`);
-    say(find(".done"), `${started.filter((one) => one.times[3] <= time).length} of ${started.length} done`);
+    setText(plan.holding.count, `${count("before")} waiting`);
+    setText(plan.recovery.count, `${count("after")} ${day.recoveryBeds ? `of ${day.recoveryBeds}` : "in bed"}`);
+    setText(find(".done"), `${started.filter((one) => one.times[3] <= time).length} of ${started.length} done`);
   }
 
   function pause() {
@@ -232,8 +232,8 @@ export default function replay({ data: day, parentElement }) {
   Object.assign(slider, { min: first, max: last });
   slider.oninput = () => show(Number(slider.value));
   button.onclick = () => (frame === undefined ? play() : pause());
-  say(find(".first"), timeText(first));
-  say(find(".last"), timeText(last));
+  setText(find(".first"), timeText(first));
+  setText(find(".last"), timeText(last));
   draw();
   const resizes = new ResizeObserver(draw);
   resizes.observe(find(".controls"));

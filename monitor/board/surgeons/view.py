@@ -5,7 +5,7 @@ from zoneinfo import ZoneInfo
 
 from domain.plan import Plan
 from monitor.board.options import Options
-from monitor.board.render import render
+from monitor.board.render import empty_html, render
 from monitor.board.stable_rendering import once_per_plan
 from monitor.board.surgeons.days import surgeon_days
 from monitor.board.wall.timeline import Window
@@ -19,9 +19,8 @@ def surgeons_html(
     plan = plan.firm_view()
     days = surgeon_days(plan)
     if not days:
-        headline = "No case today names a surgeon"
         hint = "A surgeon appears once a case is booked or planned for them."
-        return render("no_plan.html", headline=headline, hint=hint, options=options)
+        return empty_html("No case today names a surgeon", hint)
     return render(
         "surgeons/own.html" if surgeon else "surgeons/all.html",
         days=[day for day in days if not surgeon or day.surgeon == surgeon],

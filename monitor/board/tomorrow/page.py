@@ -2,17 +2,22 @@
 
 import datetime as dt
 import time
-from zoneinfo import ZoneInfo
 
 import streamlit as st
 
 from domain.errors import InputError
-from monitor.board.coordinator.context import act, now_at
+from monitor.board.coordinator.context import act
 from monitor.board.current_user import my_client
 from monitor.board.date_picker import choose_date
 from monitor.board.formatting import clock
 from monitor.board.live import REFRESH_S
-from monitor.board.page_frame import open_page, show_header, show_message
+from monitor.board.page_frame import (
+    open_page,
+    rerun_with_notice,
+    show_header,
+    show_message,
+    show_notice,
+)
 from monitor.board.review.api import SiteHistory
 from monitor.board.review.downloads import file_button
 from monitor.board.tomorrow.outlook_cache import outlook_cache
@@ -20,16 +25,14 @@ from monitor.board.tomorrow.suggested_times import amendments, changed_times
 from monitor.board.tomorrow.view import outlook_html, suggested_times_html
 from monitor.client import ServiceError, SiteInfo
 
-_NOTICE = "tomorrow-notice"
-
 
 def tomorrow() -> None:
     options = open_page("tomorrow", "review/review", "review/lanes", "tomorrow/day", acts=True)
     snapshot = my_client().read(options.site)
-    _heading(connected=snapshot.site is not None)
+    st.fragment(show_header, run_every=REFRESH_S)("Tomorrow", snapshot)
     if (site := snapshot.site) is None:
         return
-    first = now_at(site).date() + dt.timedelta(days=1)
+    first = site.local_now.date() + dt.timedelta(days=1)
     with st.container(horizontal=True, vertical_alignment="center"):
         date = choose_date(st.session_state.setdefault("tomorrow-opened-on", first), first)
         st.space("stretch")
@@ -38,17 +41,8 @@ def tomorrow() -> None:
             _booking_dialog(site, date)
         if snapshot.may_act and st.button("Suggested times", icon=":material/schedule:"):
             _times_dialog(site, date)
-    with st.container():
-        if notice := st.session_state.pop(_NOTICE, None):
-            show_message(notice, "done")
+    show_notice()
     _outlook(site.id, date, time.monotonic())
-
-
-@st.fragment(run_every=REFRESH_S)
-def _heading(connected: bool) -> None:
-    """Show the heading, and draw the whole page once the service first answers."""
-    if show_header("Tomorrow").site and not connected:
-        st.rerun()
 
 
 @st.fragment(run_every=REFRESH_S)
@@ -56,7 +50,7 @@ def _outlook(site_id: str, date: dt.date, drawn_at: float) -> None:
     snapshot = my_client().read(site_id)
     if snapshot.site is None or snapshot.plan is None:
         return
-    if snapshot.site.has_time and date <= now_at(snapshot.site).date():
+    if snapshot.site.has_time and date <= snapshot.site.local_now.date():
         show_message(f"{date} is no longer ahead. The wall shows today, and Review any past day.")
         return
     try:
@@ -64,7 +58,7 @@ def _outlook(site_id: str, date: dt.date, drawn_at: float) -> None:
     except ServiceError as error:
         show_message(str(error), "critical")
     else:
-        st.html(outlook_html(outlook, ZoneInfo(snapshot.site.timezone)))
+        st.html(outlook_html(outlook, snapshot.site.zone))
 
 
 @st.dialog("Book a waiting case", width="medium")
@@ -72,7 +66,7 @@ def _booking_dialog(site: SiteInfo, date: dt.date) -> None:
     try:
         outlook = outlook_cache(my_client(), site.id, date).get(0, time.monotonic())
         fits = {
-            f"{fit.booking.id} in {one.room} at {clock(fit.in_room, ZoneInfo(site.timezone))}": fit
+            f"{fit.booking.id} in {one.room} at {clock(fit.in_room, site.zone)}": fit
             for one in outlook.lists
             for fit in one.fits
         }
@@ -84,8 +78,7 @@ def _booking_dialog(site: SiteInfo, date: dt.date) -> None:
             booking = fits[chosen].booking.model_dump(mode="json", exclude_defaults=True)
             event = {"type": "case.booked", "subject": booking["id"], "data": booking}
             act(site.id, outlook.plan.through, [event])
-            st.session_state[_NOTICE] = f"Booked {chosen} on {date}."
-            st.rerun()
+            rerun_with_notice(f"Booked {chosen} on {date}.")
     except (InputError, ServiceError) as error:
         show_message(str(error), "critical")
 
@@ -94,11 +87,10 @@ def _booking_dialog(site: SiteInfo, date: dt.date) -> None:
 def _times_dialog(site: SiteInfo, date: dt.date) -> None:
     try:
         plan = outlook_cache(my_client(), site.id, date).get(0, time.monotonic()).plan
-        st.html(suggested_times_html(plan, ZoneInfo(site.timezone)))
+        st.html(suggested_times_html(plan, site.zone))
         changed = len(changed_times(plan))
         if changed and st.button("Rebook at these times", type="primary", width="stretch"):
             act(site.id, plan.through, list(amendments(plan)))
-            st.session_state[_NOTICE] = f"Rebooked {changed} of the cases of {date}."
-            st.rerun()
+            rerun_with_notice(f"Rebooked {changed} of the cases of {date}.")
     except (InputError, ServiceError) as error:
         show_message(str(error), "critical")

@@ -9,7 +9,6 @@ from domain.plan import Plan
 from monitor.board.coordinator.moves import tentative_moves
 from monitor.board.render import render
 from monitor.board.review.lanes import plan_lanes_html
-from monitor.reports.week.wording import UNIT_NAMES
 
 
 def outlook_html(outlook: DayOutlook, zone: ZoneInfo) -> str:
@@ -23,7 +22,6 @@ def outlook_html(outlook: DayOutlook, zone: ZoneInfo) -> str:
         spare=[one for one in outlook.lists if one.spare],
         moves=tentative_moves(outlook.plan),
         lanes=Markup(plan_lanes_html(plan, zone, None) if plan.cases else ""),
-        units=UNIT_NAMES,
         suggested={one.case: one for one in plan.suggested_times},
         zone=zone,
     )

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Generic, TypeVar
 
-from domain.alert import Alert
+from domain.alert import Alert, most_severe_first
 from domain.plan import BedOutlook, Change, Plan, PlannedCase, ShiftEnd
 from monitor.board.formatting import unplaced_status, whole_minutes
 from monitor.board.wall.paging import share_rows
@@ -16,7 +16,6 @@ ROWS = 5
 CHANGES = 10
 """The most changes that are shown. They get the height that is left."""
 MOST_MARKS = 12
-_SEVERITIES = ("critical", "warning", "info")
 
 Item = TypeVar("Item")
 
@@ -80,7 +79,7 @@ class Panels:
 
 def panels_of(plan: Plan, now: dt.datetime) -> Panels:
     emergencies, risks = _waiting_emergencies(plan, now), _risks(plan)
-    alerts = sorted(plan.alerts, key=lambda alert: _SEVERITIES.index(alert.severity))
+    alerts = most_severe_first(plan.alerts)
     short = next((end for end in plan.shift_ends if end.kind and end.rooms > end.teams), None)
     free_rows = ROWS - bool(plan.proposals) - bool(short)
     rows = share_rows(free_rows, [len(emergencies), len(risks), len(alerts)])

@@ -5,12 +5,11 @@ from typing import Any, NoReturn
 
 import streamlit as st
 
-from monitor.board.page_frame import show_message
-from monitor.board.render import render
+from monitor.board.page_frame import rerun_with_notice
+from monitor.board.render import empty_html, render
 from monitor.reports.week import wording
 
 LIST, PLAN, FRONT, COMPARE, WHAT_IF = "Waiting list", "Plan", "Trade-offs", "Compare", "What if"
-_NOTICE = "week-notice"
 
 
 def html(template: str, **context: object) -> str:
@@ -19,7 +18,7 @@ def html(template: str, **context: object) -> str:
 
 
 def show_empty(title: str, advice: str) -> None:
-    st.html(render("review/empty.html", title=title, advice=advice, days=()))
+    st.html(empty_html(title, advice))
 
 
 def url_choice(name: str, options: Mapping[str, str], default: str | None = None) -> dict[str, Any]:
@@ -38,11 +37,4 @@ def url_choice(name: str, options: Mapping[str, str], default: str | None = None
 def go_to(notice: str | None = None, **parameters: str) -> NoReturn:
     """Set URL parameters and redraw the page, which also closes any dialog."""
     st.query_params.update(parameters)
-    st.session_state[_NOTICE] = notice
-    st.rerun()
-
-
-def show_notice() -> None:
-    with st.container():
-        if notice := st.session_state.pop(_NOTICE, None):
-            show_message(notice, "done")
+    rerun_with_notice(notice)

@@ -2,7 +2,6 @@
 
 import datetime as dt
 from typing import Any
-from zoneinfo import ZoneInfo
 
 import streamlit as st
 from pydantic import ValidationError
@@ -11,6 +10,7 @@ from domain.errors import faults
 from domain.limits import LIST_MB
 from domain.waiting import CHOSEN, WeekOrder
 from domain.week import LEVERS, MAX_DAYS, OBJECTIVES, Objective
+from monitor.board.date_picker import LATEST
 from monitor.board.page_frame import show_message
 from monitor.board.uploads import reading_options
 from monitor.board.week.api import SiteWeeks
@@ -26,7 +26,6 @@ _METHODS = {
 }
 _DEFAULT_WEIGHTS: dict[Objective, float] = {"waiting": 200, "cost": 1}
 _USUAL = {name: field.default for name, field in WeekOrder.model_fields.items()}
-_LAST_DATE = dt.date(2199, 12, 31)
 
 
 @st.dialog("Plan a week", width="medium")
@@ -44,12 +43,11 @@ def job_dialog(weeks: SiteWeeks) -> None:
 
 
 def _period(site: SiteInfo) -> dict[str, Any]:
-    now = site.now if site.has_time else dt.datetime.now(dt.UTC)
-    today = now.astimezone(ZoneInfo(site.timezone)).date()
+    today = site.local_now.date()
     monday = today + dt.timedelta(7 - today.weekday())
     first, second, third = st.columns(3)
     return {
-        "start": first.date_input("First day", monday, max_value=_LAST_DATE, format="YYYY-MM-DD"),
+        "start": first.date_input("First day", monday, max_value=LATEST, format="YYYY-MM-DD"),
         "days": second.number_input("Days", 1, MAX_DAYS, 7),
         "budget_s": third.number_input("Search for, in seconds", 0, 3600, _USUAL["budget_s"], 10),
     }

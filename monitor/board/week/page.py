@@ -8,7 +8,8 @@ import streamlit as st
 from domain.waiting import WeekJob
 from monitor.board.current_user import my_client
 from monitor.board.live import REFRESH_S
-from monitor.board.page_frame import open_page, show_header, show_message
+from monitor.board.page_frame import open_page, show_header, show_message, show_notice
+from monitor.board.site_snapshot import SiteSnapshot
 from monitor.board.week import controls
 from monitor.board.week.api import SiteWeeks
 from monitor.board.week.compare import show_comparison
@@ -40,15 +41,13 @@ def week() -> None:
             show_message(str(error), "critical")
             st.button("Try again", icon=":material/refresh:")
     with top:
-        _progress(weeks, running, connected=weeks is not None and snapshot.failing_since is None)
+        _progress(weeks, running, snapshot)
 
 
 @st.fragment(run_every=REFRESH_S)
-def _progress(weeks: SiteWeeks | None, running: WeekJob | None, connected: bool) -> None:
+def _progress(weeks: SiteWeeks | None, running: WeekJob | None, drawn_from: SiteSnapshot) -> None:
     """Show the heading and the job's progress, and redraw the page when a job or outage ends."""
-    snapshot = show_header("Week")
-    if not connected and snapshot.site and snapshot.failing_since is None:
-        st.rerun()
+    show_header("Week", drawn_from)
     if weeks is None or running is None:
         return
     # While the service is away, the heading says so.
@@ -74,7 +73,7 @@ def _sections(weeks: SiteWeeks) -> WeekJob | None:
         job = _choose_job(jobs) if jobs else None
         if weeks.may_act and st.button("Plan a week", icon=":material/calendar_month:"):
             job_dialog(weeks)
-    controls.show_notice()
+    show_notice()
     if section == LIST:
         show_list(weeks)
     elif job is None:

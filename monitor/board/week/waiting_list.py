@@ -8,6 +8,7 @@ from domain.limits import LIST_MB
 from domain.waiting import ListEntry, ListStatus
 from monitor.board.formatting import counting_order
 from monitor.board.page_frame import show_message
+from monitor.board.search_field import search_field
 from monitor.board.uploads import reading_options, show_bad_rows, show_refusal
 from monitor.board.week.api import SiteWeeks
 from monitor.board.week.controls import go_to, html, show_empty
@@ -38,20 +39,14 @@ def show_list(weeks: SiteWeeks) -> None:
                 _removal_dialog(weeks, [e.case.id for e in entries if e.status != "booked"])
         if entries:
             st.space("stretch")
-            search = st.text_input(
-                "Find",
-                placeholder="Case, surgeon or procedure",
-                icon=":material/search:",
-                label_visibility="collapsed",
-                width=280,
-            )
+            search = search_field("Find", "Case, surgeon or procedure", 280)
     if not entries:
         advice = "Upload a CSV, Excel or JSON file that has an id and a duration for each case."
         who = "A coordinator can upload one here."
         show_empty("There is no waiting list yet", advice if weeks.may_act else who)
         return
     counts = Counter(entry.status for entry in entries)
-    found = [entry for entry in entries if search.strip().casefold() in _search_text(entry)]
+    found = [entry for entry in entries if search.casefold() in _search_text(entry)]
     st.html(html("list", counts=counts, entries=found, labels=STATUSES))
 
 

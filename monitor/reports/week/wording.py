@@ -2,7 +2,6 @@
 
 import datetime as dt
 
-from domain.values import BedUnit
 from domain.week import Estimate, FreshSamples, FrontPoint, Lever, Objective, WeekPlan, WeekStudy
 
 SHORT: dict[Objective, str] = {
@@ -22,12 +21,6 @@ LEVER_NAMES: dict[Lever, str] = {
     "rooms": "Rooms",
     "surgeons": "Surgeons",
     "sessions": "Session length",
-}
-UNIT_NAMES: dict[BedUnit, str] = {
-    "holding": "Holding",
-    "recovery": "Recovery",
-    "icu": "ICU",
-    "ward": "Ward",
 }
 SWEPT: tuple[Objective, ...] = ("unplaced", "waiting", "cost")
 """The objectives that a sweep's table shows."""

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 
 from domain.plan import PlannedCase, SessionOutlook
 from domain.site import Site
+from domain.values import UNIT_NAMES
 from domain.week import OBJECTIVES, FreshSamples, WeekPlan, WeekStudy
 from monitor.reports.week import wording
 from monitor.reports.week.wording import amount
@@ -91,7 +92,7 @@ def _session_cells(session: SessionOutlook) -> tuple[str, str, str]:
 def _beds(plan: WeekPlan, dates: Sequence[dt.date]) -> list[str]:
     found = {(day.unit, day.date): day for day in plan.occupancy}
     rows = []
-    for unit, name in wording.UNIT_NAMES.items():
+    for unit, name in UNIT_NAMES.items():
         days = [found.get((unit, date)) for date in dates]
         if used := [day for day in days if day and day.peak]:
             label = name if used[0].capacity is None else f"{name}, of {used[0].capacity}"

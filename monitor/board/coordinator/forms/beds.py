@@ -1,10 +1,11 @@
 """The form that releases, occupies and counts a unit's beds."""
 
 from collections.abc import Sequence
+from typing import cast
 
 import streamlit as st
 
-from monitor.board.coordinator.describe import UNITS
+from domain.values import UNIT_NAMES, BedUnit
 from monitor.board.coordinator.forms.common import (
     DialogContext,
     choice,
@@ -16,10 +17,10 @@ from monitor.board.render import render
 
 
 def beds_form(dialog: DialogContext) -> None:
-    plan, unit = dialog.day.plan, dialog.about
+    plan, unit = dialog.day.plan, cast(BedUnit, dialog.about)
     beds = next((beds for beds in plan.beds if beds.unit == unit), None)
     occupants = beds.cases if beds else ()
-    st.html(render("coordinator/subject.html", name=UNITS[unit]))
+    st.html(render("coordinator/subject.html", name=UNIT_NAMES[unit]))
     occupy, release, count = st.tabs(["Occupy", "Release", "Count"])
     with occupy:
         others = sorted({case.id for case in (*plan.cases, *plan.unplaced)})

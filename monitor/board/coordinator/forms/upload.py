@@ -1,13 +1,15 @@
 """The form that previews an uploaded list, and books it on request."""
 
 import datetime as dt
+from typing import Any
 
 import streamlit as st
+from pydantic import BaseModel
 
+from domain.case import Case
 from domain.limits import LIST_MB
 from domain.row_faults import RowFault
 from domain.sessions import Session
-from monitor.board.coordinator.api import ListPreview
 from monitor.board.coordinator.context import book
 from monitor.board.coordinator.forms.common import DialogContext, closing_if_sent
 from monitor.board.current_user import my_client
@@ -17,7 +19,13 @@ from monitor.board.uploads import reading_options, show_bad_rows, show_refusal
 from monitor.client import ServiceError
 
 
-class _Preview(ListPreview, frozen=True):
+class _Preview(BaseModel, frozen=True):
+    cases: tuple[Case, ...]
+    cancelled: tuple[str, ...]
+    ignored_columns: tuple[str, ...]
+    assumptions: tuple[str, ...]
+    row_errors: tuple[str, ...]
+    events: tuple[dict[str, Any], ...]
     sessions: tuple[Session, ...]
     undated: int
     row_faults: tuple[RowFault, ...]
