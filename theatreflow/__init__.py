@@ -1,3 +1,1 @@
-"""The product's entry points: the command line, the HTTP API, the service, and `files` for
-programs.
-"""
+"""The entry points: the command line, the HTTP API, the service, and `files` for programs."""

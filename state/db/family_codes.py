@@ -48,9 +48,7 @@ def _stored(store: Store, site_id: str, date: dt.date) -> dict[str, str]:
 
 
 def _draw(taken: Collection[str]) -> str:
-    """Return a free code. Codes lengthen before they are scarce, so a misheard one is
-    seldom taken.
-    """
+    """Return a free code. Codes lengthen early, so that a misheard one is seldom taken."""
     least = 10 ** (max(_FEWEST_DIGITS, len(str(len(taken)))) - 1)
     while True:
         code = f"{secrets.choice(LETTERS)}-{least + secrets.randbelow(9 * least)}"

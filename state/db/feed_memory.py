@@ -20,7 +20,7 @@ _ONE = select(col(FeedMemoryRow.body), col(FeedMemoryRow.last_date)).where(
 )
 
 
-class Record(NamedTuple):
+class MemoryEntry(NamedTuple):
     """One remembered JSON value."""
 
     value: Any
@@ -28,14 +28,14 @@ class Record(NamedTuple):
     """The last date that it is about. Retention removes it along with that date."""
 
 
-def load_record(engine: Engine, site_id: str, key: str) -> Record | None:
+def load_record(engine: Engine, site_id: str, key: str) -> MemoryEntry | None:
     """Return the record under that key, if there is one."""
     with engine.connect() as connection:
         row = connection.execute(_ONE, {"site": site_id, "key": key}).first()
-    return Record(json.loads(row.body), row.last_date) if row else None
+    return MemoryEntry(json.loads(row.body), row.last_date) if row else None
 
 
-def save_records(store: Store, site_id: str, records: Mapping[str, Record]) -> None:
+def save_records(store: Store, site_id: str, records: Mapping[str, MemoryEntry]) -> None:
     """Store the records in one commit, each in place of any under its key."""
     rows = [
         {"site": site_id, "key": key, "body": json.dumps(value), "last_date": last_date}

@@ -43,7 +43,7 @@ class Backlog(NamedTuple):
 
 
 class OutputCursors:
-    """A cursor moves in the commit that queues its plan's notifications, so a crash loses none."""
+    """Moves a site's outputs through its plans, in the commits that queue their notifications."""
 
     def __init__(self, store: Store, site_id: str) -> None:
         self._store, self._site_id = store, site_id

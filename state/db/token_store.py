@@ -69,9 +69,7 @@ class TokenStore:
         return self._revoke(col(TokenRow.name) == name)
 
     def sign_out(self, secret: str) -> None:
-        """Revoke a sign-in's token. One made by the command stays, as it may be in use
-        elsewhere.
-        """
+        """Revoke a sign-in's token, but not one from the command, which others may be using."""
         self._revoke(col(TokenRow.digest) == digest_of(secret), col(TokenRow.is_sign_in).is_(True))
 
     def all(self) -> list[Token]:

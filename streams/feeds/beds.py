@@ -128,7 +128,8 @@ class PatientMoves:
         if self._key and (context.of_interest or self._all):
             events = [(event.source, event.id, event.subject) for event, _ in context.events]
             parts = target.parts if is_in_bed and kind != "discharge" else ()
-            self._save([*self._all, _Move(kind, context.stamp, _seconds(context), parts, events)])
+            move = _Move(kind, context.stamp, context.time.timestamp(), parts, events)
+            self._save([*self._all, move])
 
     def undo(self, kind: MoveKind | None, now_in: Address, was_in: Address) -> None:
         """Retract the patient's last move of that kind, or with no kind all their moves."""
@@ -252,10 +253,6 @@ def bed_at(
     if address.path and not found.unit:
         context.notes.append(f"{care or room or bed} in {address.place} is not under feeds.units.")
     return found
-
-
-def _seconds(context: FeedContext) -> float:
-    return context.time.timestamp()
 
 
 def _is_about(timed: TimedEvent, bed: Bed) -> bool:

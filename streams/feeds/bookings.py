@@ -1,4 +1,4 @@
-"""Books, changes or cancels a case by what is news in a feed's message."""
+"""Books, changes or cancels a case according to what is new in a feed's message."""
 
 import datetime as dt
 

@@ -1,4 +1,4 @@
-"""Decides whose word counts: of a feed's booking, only what it has itself changed is news.
+"""Finds what a feed has changed in its booking since its last message.
 
 A record system repeats a whole booking in every message. What it merely repeats must not overwrite
 what staff have entered or decided since.

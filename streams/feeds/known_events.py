@@ -19,7 +19,7 @@ from domain.events import (
 from domain.outputs import Placement
 from domain.plan import Plan
 from domain.site import Site
-from state.db.feed_memory import Record, load_record, save_records
+from state.db.feed_memory import MemoryEntry, load_record, save_records
 from state.db.list_keys import site_key
 from state.db.lookup import EventLookup
 from state.db.output_queue import sent_placements
@@ -84,8 +84,8 @@ class KnownEvents:
     def __init__(self, site: Site, store: Store | None) -> None:
         self.site, self._store = site, store
         self._lookup = EventLookup(store.engine, site.id) if store else None
-        self._records: dict[str, Record | None] = {}
-        self._changed: dict[str, Record] = {}
+        self._records: dict[str, MemoryEntry | None] = {}
+        self._changed: dict[str, MemoryEntry] = {}
         self._retractions: list[LogEntry] = []
         self._stored: dict[str, list[LogEntry]] = {}
         self._tags: dict[str, str] = {}
@@ -169,7 +169,7 @@ class KnownEvents:
     def remember(self, key: str, value: object, last_date: dt.date) -> None:
         """Keep a JSON value until retention removes that date. `save` stores it."""
         old = self._record(key)
-        record = Record(value, max(last_date, old.last_date) if old else last_date)
+        record = MemoryEntry(value, max(last_date, old.last_date) if old else last_date)
         if record != old:
             self._records[key] = self._changed[key] = record
 
@@ -181,7 +181,7 @@ class KnownEvents:
         if self._store:
             save_records(self._store, self.site.id, self._changed)
 
-    def _record(self, key: str) -> Record | None:
+    def _record(self, key: str) -> MemoryEntry | None:
         if key not in self._records:
             store = self._store
             self._records[key] = load_record(store.engine, self.site.id, key) if store else None

@@ -98,7 +98,7 @@ class KafkaApp(faust.App):
         self.flow_control.suspend()
 
     async def on_first_start(self) -> None:
-        """Faust would make folders for its tables here."""
+        """Make none of the folders that Faust would for its tables."""
 
     def _new_transport(self) -> stock.Transport:
         return _Transport(self.conf.broker_consumer, self)
@@ -160,7 +160,7 @@ class _Consumer(stock.Consumer):
             raise
 
     async def _drain_messages(self, fetcher: Any) -> None:
-        """Faust's own makes two tasks a message, and fetches on while the flow is stopped."""
+        """Pass messages on while the flow runs. Faust's own fetches on while it is stopped."""
 
         async def pass_on() -> None:
             while True:
@@ -180,7 +180,7 @@ class _Consumer(stock.Consumer):
                 return
 
     def on_buffer_full(self, tp: TP) -> None:
-        """The full buffer itself holds the fetcher back, so there is no pause to be undone."""
+        """Pause no partition, since the full buffer itself holds the fetcher back."""
 
     def verify_event_path(self, now: float, tp: TP) -> None:
         """Skip Faust's warnings of slow reading, since `ReadingProgress` watches that."""

@@ -20,7 +20,7 @@ log = logging.getLogger(__name__)
 
 
 class PlanProducer:
-    """Marks each plan as sent before it sends the next, so a crash repeats only the last."""
+    """Sends a site's plans. Each is marked before the next, so a crash repeats only one."""
 
     def __init__(
         self,

@@ -1,3 +1,1 @@
-"""The live service's core: the intake of events, and the agents that keep each site's plan
-current.
-"""
+"""The live service's core: the intake of events, and the agents that re-plan each site."""

@@ -121,7 +121,7 @@ class Admission:
         self._current_site, self._lookup, self._clock = current_site, lookup, clock
         self._latest_event, self._rate = latest_event, rate
         self._lock = threading.Lock()
-        self._paid_until: dict[str, float] = {}
+        self._busy_until: dict[str, float] = {}
         self._booked: dict[dt.date, set[str]] = {}
         self._counted_at = -math.inf
         self._warned_at = -math.inf
@@ -162,17 +162,15 @@ class Admission:
             return admitted
 
     def _limit_rate(self, sender: str | None, count: int) -> None:
-        """Raise `TooFastError` if the sender is over its rate. A large batch delays only
-        the next.
-        """
+        """Raise `TooFastError` if the sender is over its rate. A large batch delays the next."""
         if sender is None:
             return
         now = time.monotonic()
-        self._paid_until = {name: at for name, at in self._paid_until.items() if at > now}
-        paid_until = self._paid_until.get(sender, now)
-        if (wait_s := paid_until - now - limits.BURST_S) > 0:
+        self._busy_until = {name: at for name, at in self._busy_until.items() if at > now}
+        busy_until = self._busy_until.get(sender, now)
+        if (wait_s := busy_until - now - limits.BURST_S) > 0:
             raise TooFastError(self._rate, math.ceil(wait_s))
-        self._paid_until[sender] = paid_until + count / self._rate
+        self._busy_until[sender] = busy_until + count / self._rate
 
     def _clamp_to_now(self, event: Event, now: dt.datetime) -> Event:
         """Return the event with a future time brought back to now.

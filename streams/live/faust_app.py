@@ -22,7 +22,7 @@ class BrokerlessApp(faust.App):
         enable_web = False
 
     async def on_first_start(self) -> None:
-        """Faust would make folders for its tables here."""
+        """Make none of the folders that Faust would for its tables."""
 
     async def _wait_for_table_recovery_completed(self) -> bool:
         # Recovery starts at the first rebalance and resumes the flow. No rebalance will come.

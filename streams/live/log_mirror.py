@@ -62,9 +62,7 @@ class LogMirror:
         return theatre.day(supposed.now), supposed
 
     def find(self, plan: Plan, key: EventKey) -> tuple[Event, bool] | None:
-        """Return that event and whether it still counts, or None if the plan does not
-        reflect it.
-        """
+        """Return that event and whether it still counts, or None if the plan predates it."""
         theatre = self._state(plan)
         timed = theatre.timed_event(key)
         if timed is None or timed.sequence > plan.through:

@@ -119,7 +119,7 @@ class PoisonEventFinder:
         return None
 
     def _entry(self, sequence: int) -> LogEntry | None:
-        """Return None if the row itself is what cannot be read."""
+        """Return the entry with that sequence, or None if its row cannot be read."""
         with contextlib.suppress(ValueError):
             (entry,) = self.store.read(self.site.id, sequence - 1, 1)
             return entry

@@ -3,7 +3,6 @@
 import asyncio
 import json
 from collections.abc import Callable
-from typing import Any
 
 import httpx
 
@@ -14,6 +13,7 @@ from domain.plan import Plan, PlannedCase
 from domain.values import minutes_between
 from state.db.lookup import EventLookup
 from streams.feeds.fhir.appointments import appointments, fhir_id
+from streams.feeds.fhir.outcome import MEDIA_TYPE, Json
 from streams.feeds.fhir.own_plan import marked
 from streams.outputs.transport import (
     MAX_ANSWER_BYTES,
@@ -24,14 +24,12 @@ from streams.outputs.transport import (
     secret_of,
 )
 
-Json = dict[str, Any]
-_MEDIA_TYPE = "application/fhir+json"
 _NOTHING_TO_READ = (404, 405, 501)
 _CLOSED = ("cancelled", "noshow", "entered-in-error", "fulfilled")
 
 
 class FhirTransport(HttpTransport):
-    """An update replaces the whole resource, so the server's own is read first and kept."""
+    """Updates an Appointment. That replaces the whole resource, so the server's is read first."""
 
     def __init__(
         self,
@@ -57,7 +55,7 @@ class FhirTransport(HttpTransport):
         resource = self._appointment(notification)
         resource["id"] = fhir_id(booked_id) if booked_id else resource["id"]
         url = f"{self._output.url.rstrip('/')}/Appointment/{resource['id']}"
-        headers = {"Accept": _MEDIA_TYPE}
+        headers = {"Accept": MEDIA_TYPE}
         if token := secret_of(self._output):
             headers["Authorization"] = f"Bearer {token}"
         async with self._request("GET", url, headers) as response:
@@ -68,7 +66,7 @@ class FhirTransport(HttpTransport):
             _check_can_be_moved(theirs, notification, is_known_id=bool(booked_id))
             resource = with_new_place(theirs, resource, notification)
             headers |= {"If-Match": version} if version else {}
-        headers |= {"Content-Type": _MEDIA_TYPE, "Prefer": "return=minimal"}
+        headers |= {"Content-Type": MEDIA_TYPE, "Prefer": "return=minimal"}
         async with self._request("PUT", url, headers, content=json.dumps(resource)) as response:
             check_status(response)
 

@@ -11,17 +11,17 @@ from domain.output_settings import Output
 from domain.outputs import Notification
 from domain.plan import PlannedCase
 from domain.values import minutes_between
+from streams.feeds.hl7.decoding import OWN_APPLICATION
 from streams.feeds.hl7.mllp_framing import END, START, Deframer
 from streams.outputs.transport import MAX_ANSWER_BYTES, DeliveryError, tls_context
 
-APPLICATION = "THEATREFLOW"
 _ESCAPES = {ord(mark): f"\\{letter}\\" for mark, letter in zip("|^~\\&", "FSRET", strict=True)}
 _ESCAPES |= dict.fromkeys(range(32), " ")
 _REASONS = {"case.placed": "Placed", "case.moved": "Moved", "case.retimed": "New expected time"}
 
 
 class Hl7Transport:
-    """Keeps one connection open between messages, as interface engines expect."""
+    """Sends SIU messages over one connection that stays open, as interface engines expect."""
 
     def __init__(self, site_id: str, output: Output, room_code: Callable[[str], str]) -> None:
         self._site_id, self._output, self._room_code = site_id, output, room_code
@@ -41,7 +41,7 @@ class Hl7Transport:
         length = str(round(minutes_between(case.in_room, case.out_of_room)))
         status = "Booked" if case.status == "scheduled" else "Started"
         header = {
-            2: _field(APPLICATION),
+            2: _field(OWN_APPLICATION),
             3: _field(self._site_id),
             4: _field(output.application),
             5: _field(output.facility),
@@ -58,8 +58,8 @@ class Hl7Transport:
             9: length,
             10: "min",
             11: _field("", "", "", start, end),
-            16: APPLICATION,
-            20: APPLICATION,
+            16: OWN_APPLICATION,
+            20: OWN_APPLICATION,
             25: status,
         }
         segments = [

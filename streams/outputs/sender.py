@@ -33,7 +33,7 @@ log = logging.getLogger(__name__)
 
 
 class OutputSender:
-    """Each message is marked before the next is sent, so a crash repeats only the last."""
+    """Sends a queue's messages. Each is marked before the next, so a crash repeats only one."""
 
     def __init__(
         self,

@@ -74,7 +74,7 @@ class _Running:
 
 
 class SiteOutputs:
-    """Each output has a task of its own, so a receiver can hold up nothing but itself."""
+    """Runs each output in a task of its own, so that a receiver holds up nothing but itself."""
 
     def __init__(
         self,

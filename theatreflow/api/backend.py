@@ -21,9 +21,7 @@ from streams.workers.weeks.runner import WeekRunner
 from theatreflow.api.problems import ProblemError
 
 Check = Callable[[], str | None]
-"""A health check: it returns what is wrong with one part of the service, or None. It must not
-block.
-"""
+"""Returns, without blocking, what is wrong with one part of the service, or None."""
 
 
 @dataclass(frozen=True)
@@ -54,9 +52,7 @@ class Backend:
     messages: MessageLog
 
     def now(self, served: ServedSite) -> dt.datetime:
-        """Return the time on the site's clock. An event clock stands where its current
-        plan does.
-        """
+        """Return the time on the site's clock. On an event clock, it is the current plan's."""
         plan = served.plan.current
         return served.site.instant(self.clock.now(plan.as_of if plan else None))
 

@@ -77,9 +77,7 @@ def limit_body_size(request: Request, largest_mb: int, advice: str) -> Receive:
 
 
 async def list_body(request: Request) -> bytes:
-    """Return an uploaded list's bytes, after checking its size and, for a workbook, its unpacked
-    size.
-    """
+    """Return an uploaded list's bytes, unless it is too large as it is or once unpacked."""
     data = await Request(
         request.scope, limit_body_size(request, limits.LIST_MB, "Send fewer days.")
     ).body()

@@ -20,9 +20,7 @@ HEADERS_IN_OPENAPI = [
 
 
 def binary_attributes(headers: Headers, media_type: str) -> dict[str, str]:
-    """Return the attributes in the `ce-` headers, or none if the content type is a
-    CloudEvents one.
-    """
+    """Return the attributes in the `ce-` headers, or none under a CloudEvents content type."""
     if media_type.startswith("application/cloudevents"):
         return {}
     attributes = {}

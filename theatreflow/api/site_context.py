@@ -52,9 +52,7 @@ class SiteContext:
             return await self._backend.adviser.ask(self.served.site, question)
 
     async def work_out(self, prepare: Callable[[LogMirror], Callable[[], T]]) -> T:
-        """Build a slow job from the theatre state with `prepare`, and run it in a helper
-        process.
-        """
+        """Run in the advice process a slow job that `prepare` builds from the theatre state."""
         with _refusing_when_busy():
             return await self._backend.adviser.work_out(self.served.site, prepare)
 

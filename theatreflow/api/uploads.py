@@ -12,7 +12,7 @@ from domain.errors import InputError
 from domain.limits import LIST_MB
 from domain.row_faults import MOST_ROW_FAULTS, BadRowsError
 from domain.values import Model
-from streams.feeds.files.options import ReadOptions
+from streams.feeds.files.options import ReadOptions, parse_columns
 from streams.feeds.files.reader import parse_cases
 from streams.feeds.files.records import CaseFile
 from theatreflow.api.problems import ProblemError, problem_responses
@@ -49,7 +49,7 @@ class FileQuery(Model):
 
     def options(self, **more: Any) -> ReadOptions:
         """Return the reader's options for this query."""
-        columns = dict(map(_column, self.column))
+        columns = parse_columns(self.column)
         return ReadOptions(
             self.day_first, columns, self.sheet, self.encoding, hospital=self.hospital, **more
         )
@@ -84,10 +84,3 @@ def refusing_bad_input(wording: Callable[[str], str] = without_flags) -> Iterato
     except InputError as error:
         faults = error.faults[:MOST_ROW_FAULTS] if isinstance(error, BadRowsError) else None
         raise ProblemError(422, wording(str(error)), row_faults=faults) from None
-
-
-def _column(pair: str) -> tuple[str, str]:
-    key, equals, heading = pair.partition("=")
-    if not equals:
-        raise InputError(f'column: "{pair}" is not KEY=HEADING, as in room=Theatre No.')
-    return key.strip().lower(), heading.strip().strip('"')

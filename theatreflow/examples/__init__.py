@@ -12,12 +12,12 @@ WAITING_LISTS_START = dt.date(2027, 3, 1)
 
 
 def example_files(name: str) -> tuple[Path, Path]:
-    """Its site file and its cases."""
+    """Return an example's site file and its list of cases."""
     return _files(name, NAMES, "cases.csv")
 
 
 def example_waiting_list(name: str) -> tuple[Path, Path]:
-    """Its site file and its waiting list."""
+    """Return an example's site file and its waiting list."""
     return _files(name, WAITING_LISTS, "waiting.csv")
 
 

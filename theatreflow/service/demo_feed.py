@@ -1,4 +1,4 @@
-"""Feeds the service from the virtual hospital, over the same HTTP API as a real one would use."""
+"""Feeds the service from the simulated hospital, over the same HTTP API as a real one would use."""
 
 import asyncio
 import datetime as dt

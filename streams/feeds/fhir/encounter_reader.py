@@ -53,7 +53,7 @@ def move_patient(context: FeedContext, report: Report) -> None:
     """Add the bed events for where the patient now is, or undo them all if it is cancelled."""
     name = report.reference or report.name
     moves, nowhere = PatientMoves(context, name), Address("location")
-    context.stamp = f"{context.known.digest(f'{name} {moves.last_stamp}')}"
+    context.stamp = context.known.digest(f"{name} {moves.last_stamp}")
     if report.whereabouts is None:
         return moves.undo(None, nowhere, nowhere) if report.withdraws else None
     address, since = report.whereabouts

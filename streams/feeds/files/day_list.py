@@ -14,9 +14,10 @@ from scheduler.wording import count
 from streams.feeds.files.json_files import EventFile
 from streams.feeds.files.lists.kind import is_waiting_list
 from streams.feeds.files.options import ReadOptions
-from streams.feeds.files.reader import read_cases
+from streams.feeds.files.reader import parse_cases
 from streams.feeds.files.records import CaseFile, Record
 from streams.feeds.files.sites.infer import infer_site
+from streams.feeds.files.text import read_bytes
 
 Note = Callable[[str], None]
 """Takes one sentence about what had to be assumed or left out."""
@@ -49,9 +50,10 @@ def read_day_list(
 ) -> DayList:
     """Read one day's cases and sessions. Note what was assumed, and warn of skipped rows."""
     reading = replace(reading, date=asked, site=site, booked_only=True)
-    contents = read_cases(path, reading)
+    data = read_bytes(path)
+    contents = parse_cases(data, str(path), reading)
     report_reading(contents, note, warn)
-    if waiting := is_waiting_list(path, reading, contents):
+    if waiting := is_waiting_list(data, str(path), reading, contents):
         note(
             "This looks like a waiting list, not one day's work. "
             "To spread it over several days, use theatreflow week."

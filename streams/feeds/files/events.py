@@ -25,9 +25,7 @@ _TYPE_OF = dict(zip(MILESTONES, MILESTONE_TYPES, strict=True))
 
 
 def recorded_events(site: Site, date: dt.date, records: Iterable[Record]) -> list[Event]:
-    """Return a logged day's events: electives booked at midnight, emergencies on arrival, then
-    times.
-    """
+    """Return a logged day's events. Electives are booked at midnight, emergencies on arrival."""
     events: list[Event] = []
     for record in records:
         case, actual = record.case.model_copy(update={"date": date}), record.actual

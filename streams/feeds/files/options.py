@@ -1,9 +1,11 @@
 """The options for reading a file, which say what the file does not say itself."""
 
 import datetime as dt
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
+
+from domain.errors import InputError
 
 if TYPE_CHECKING:
     from domain.durations import Durations
@@ -46,3 +48,14 @@ class ReadOptions:
         """Return the date of cases that have none: the one asked for, or else today."""
         now = dt.datetime.now(dt.UTC)
         return self.date or self.today or (self.site.local_date(now) if self.site else now.date())
+
+
+def parse_columns(pairs: Iterable[str]) -> dict[str, str]:
+    """Return `ReadOptions.columns` for texts such as `room=Theatre No`."""
+    columns = {}
+    for pair in pairs:
+        key, equals, heading = pair.partition("=")
+        if not equals:
+            raise InputError(f'--column: "{pair}" is not KEY=HEADING, as in room="Theatre No".')
+        columns[key.strip().lower()] = heading.strip().strip('"')
+    return columns

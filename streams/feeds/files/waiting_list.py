@@ -23,9 +23,7 @@ def for_waiting_list(reading: ReadOptions, site: Site, *, own_plan: bool = False
 
 
 def waiting_cases(name: str, contents: CaseFile, site: Site) -> CaseFile:
-    """Return the file without its cancelled rows, and with a `date` in every case that is
-    booked.
-    """
+    """Return the file without its cancelled rows, and with a `date` in each booked case."""
     records = [_as_waiting(record, site) for record in contents.records if not record.cancelled]
     if not records:
         raise InputError(f"{name} holds no cases but cancelled ones.")

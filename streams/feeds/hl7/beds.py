@@ -67,8 +67,7 @@ def _read_bed_status(context: MessageContext) -> None:
 def _address(context: MessageContext, place: str) -> Address:
     given = (context.message.first(f"{place}.{component}") for component in (1, 2, 3, 4))
     *parts, facility = (context.patient.scrub(value.text) if value else "" for value in given)
-    sender = [name for field in (4, 6) for name in context.message.header.components(field)[:2]]
-    return Address(place, parts, [facility] if facility else sender)
+    return Address(place, parts, [facility] if facility else context.message.header.facilities())
 
 
 def _named_case(context: MessageContext) -> str | None:

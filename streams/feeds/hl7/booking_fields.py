@@ -51,7 +51,7 @@ def first_length(
     return None
 
 
-def stated_date(context: MessageContext) -> dt.date | None:
+def start_date(context: MessageContext) -> dt.date | None:
     """Return the date of the start if it can be read, for a message that can do without it."""
     try:
         value = context.message.first(*context.site.hl7.fields.start)
@@ -106,10 +106,9 @@ def is_not_ours(context: MessageContext, stated: StatedBooking) -> bool:
     places = [
         Place(names, _descriptions(one), _facility(one)) for one, names in by_segment.values()
     ]
-    if not any(name for place in places for name in place.facility):
-        sender = [name for field in (4, 6) for name in message.header.components(field)[:2]]
-        if not is_our_facility(site, sender):
-            return True
+    names_facility = any(name for place in places for name in place.facility)
+    if not names_facility and not is_our_facility(site, message.header.facilities()):
+        return True
     return is_elsewhere(site, places, stated.is_emergency)
 
 

@@ -10,6 +10,7 @@ from domain.errors import InputError
 from streams.feeds.files.text import decode
 
 MEDIA_TYPE = "application/hl7-v2"
+OWN_APPLICATION = "THEATREFLOW"
 _DELIMITER = r"[!-/:-@\[-`{-~]"
 _HEADER = re.compile(rf"MSH({_DELIMITER})({_DELIMITER}{{2,5}}?)\1".encode())
 _STARTS_MESSAGE = re.compile(rf"MSH{_DELIMITER}".encode())
@@ -85,6 +86,10 @@ class Header:
 
     def code(self, number: int) -> str:
         return self.components(number)[0].upper()
+
+    def facilities(self) -> list[str]:
+        """Return the names of the receiving facility, and then of the sending one."""
+        return [name for number in (6, 4) for name in self.components(number)[:2]]
 
     def decode(self, data: bytes) -> str:
         """Decode the message's bytes as text.

@@ -66,10 +66,10 @@ def _add_milestone(
     time = _likeliest(context, report, kind, earlier)
     event = context.event(kind, step, history.case_id, time=time, data=data)
     operation = history.operation(event).timed_events
-    rivals = [timed for timed in in_force if timed in operation]
-    wrong = [timed for timed in rivals if timed.event.source == SOURCE]
+    competing = [timed for timed in in_force if timed in operation]
+    wrong = [timed for timed in competing if timed.event.source == SOURCE]
     wrong = wrong or (latest_own if report.is_correction else [])
-    if any(_is_same(timed, event) for timed in in_force) or (unit and rivals and not wrong):
+    if any(_is_same(timed, event) for timed in in_force) or (unit and competing and not wrong):
         context.notes.append(f"OBX {report.name} is known already.")
     elif any(map(context.is_older_than, wrong)) or _was_withdrawn(context, history, earlier, event):
         context.notes.append(f"OBX {report.name} has been corrected since.")

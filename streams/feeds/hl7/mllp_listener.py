@@ -208,7 +208,7 @@ def _router(receivers: Sequence[Receiver]) -> Callable[[Segments], Receiver | No
         if len(receivers) == 1:
             return receivers[0]
         header = Header.of(segments[0]) or Header()
-        names = (normalised(name) for field in (6, 4) for name in header.components(field)[:2])
+        names = map(normalised, header.facilities())
         return next((by_facility[name] for name in names if name in by_facility), None)
 
     return receiver_of

@@ -12,7 +12,7 @@ from streams.feeds.context import RESEND
 from streams.feeds.errors import MessageError
 from streams.feeds.hl7.beds import BED_TRIGGERS, read_adt
 from streams.feeds.hl7.context import SOURCE, MessageContext
-from streams.feeds.hl7.decoding import Header, Segments
+from streams.feeds.hl7.decoding import OWN_APPLICATION, Header, Segments
 from streams.feeds.hl7.message import Message
 from streams.feeds.hl7.scheduling import SCHEDULING_TRIGGERS, read_siu
 from streams.feeds.hl7.times import as_written
@@ -26,7 +26,6 @@ TEST_MESSAGE = Fault(
     "For a test service, set hl7.accept_test_messages in the site file",
 )
 _NOT_PRODUCTION = ("T", "D", "N", "V")
-_OWN_APPLICATION = "THEATREFLOW"
 _READERS = {
     **{f"SIU^{trigger}": read_siu for trigger in SCHEDULING_TRIGGERS},
     **{f"ADT^{trigger}": read_adt for trigger in BED_TRIGGERS},
@@ -73,7 +72,7 @@ def _read(known: KnownEvents, segments: Segments, is_live: bool) -> Reading:
     try:
         if not (kind[:3].isalnum() and kind[3:4] in ("", "^", "_")) or kind in ("SIU", "ADT"):
             raise MessageError("MSH-9", "must be a message type and trigger, such as SIU^S12")
-        if header.code(3) == _OWN_APPLICATION and kind.startswith("SIU"):
+        if header.code(3) == OWN_APPLICATION and kind.startswith("SIU"):
             return reading.model_copy(update={"notes": ["It is our own message, sent back."]})
         message = Message(header, segments, is_read=kind in _READERS)
         reading = reading.model_copy(

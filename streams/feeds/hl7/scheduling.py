@@ -24,7 +24,7 @@ def read_siu(context: MessageContext) -> None:
     stated = StatedBooking(context.trigger, is_request=context.trigger in _REQUESTS)
     if blocks.is_about_a_block(context):
         return blocks.read_block(context, context.trigger in ("S24", *CANCELLING_TRIGGERS))
-    date = booking_fields.stated_date(context)
+    date = booking_fields.start_date(context)
     context.about = date or context.about
     identifiers = case_identifiers(context)
     case = find_case(context, identifiers)

@@ -12,9 +12,7 @@ from domain.week import Progress, WeekRequest
 
 @dataclass(frozen=True)
 class WeekTask:
-    """The request that starts a job. Until it is over, each further one is a flag: go on
-    or stop.
-    """
+    """The request that starts a job. Each further one, until it ends, says whether to go on."""
 
     site: Site
     cases: tuple[Case, ...]

@@ -167,8 +167,7 @@ async def _decide(
 
 
 def _last_decision(plan: Plan, proposal_id: str, mirror: LogMirror) -> tuple[str, Event | None]:
-    """Return the event id for a proposal's next decision, and its last decision if that still
-    counts.
+    """Return the event id for a proposal's next decision, and its last one if that stands.
 
     A proposal can return under its old id, once a decision is undone or a rejection has lapsed.
     """

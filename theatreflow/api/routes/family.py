@@ -57,9 +57,7 @@ async def read_family_board(
         int | None, Query(ge=1, description="How long the feed may be silent.")
     ] = None,
 ) -> FamilyBoard:
-    """Return a random code and a coarse status for each of today's cases, fit for public
-    display.
-    """
+    """Return a random code and a coarse status for each of today's cases, for public display."""
     entries = sorted(await _entries(served, backend), key=lambda entry: entry.code)
     last_event_at, now = served.intake.last_event_at, dt.datetime.now(dt.UTC)
     return FamilyBoard(

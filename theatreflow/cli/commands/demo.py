@@ -57,12 +57,14 @@ def demo(
         raise InputError("--site needs --cases FILE: the list for that hospital to work.")
 
     from simulator.demo import demo_days, demo_site, demo_waiting_list, repeated_days
+    from streams.feeds.files.sites.site_file import read_site
     from theatreflow.cli.input.files import read_day_list
     from theatreflow.service.demo_feed import DemoFeed
     from theatreflow.service.settings import load_isolated_settings
 
     if cases:
-        site, first, listed, sessions = read_day_list(cases, site_file, reading, asked, echo)
+        given = read_site(site_file) if site_file else None
+        site, first, listed, sessions = read_day_list(cases, given, reading, asked, echo)
         site = site.model_copy(update={"outputs": ()})  # No real system may hear of the demo.
         days = repeated_days(site, first, listed, seed, sessions)
         waiting = []

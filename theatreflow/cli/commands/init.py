@@ -37,21 +37,26 @@ def init(
     from streams.feeds.files.events import booked_records, rooms_used
     from streams.feeds.files.json_files import EventFile
     from streams.feeds.files.lists.kind import is_waiting_list
-    from streams.feeds.files.reader import read_file
+    from streams.feeds.files.reader import parse_file
     from streams.feeds.files.sites.first_site import propose_site
     from streams.feeds.files.sites.timetable import booked_sessions
     from streams.feeds.files.sites.toml_writer import in_ascii, site_to_toml
+    from streams.feeds.files.text import read_bytes
     from theatreflow.cli.input.files import report_reading
 
     _check_flags(site_id, timezone)
-    contents = read_file(cases, reading)
+    data = read_bytes(cases)
+    contents = parse_file(data, str(cases), reading)
     report_reading(contents, echo_err)
     if isinstance(contents, EventFile):
         records, rooms = booked_records(contents.events), rooms_used(contents.events)
         sessions, waiting = booked_sessions(contents.events), False
     else:
         records, rooms = list(contents.records), set()
-        sessions, waiting = list(contents.sessions), is_waiting_list(cases, reading, contents)
+        sessions, waiting = (
+            list(contents.sessions),
+            is_waiting_list(data, str(cases), reading, contents),
+        )
     if not records:
         raise InputError(f"{cases} has no event such as case.booked, so it shows no site.")
 

@@ -52,10 +52,10 @@ def plan(
     site_file, cases = chosen_files(example, site_file, cases)
     if cases is None:
         raise InputError("Name a file of cases, or a built-in hospital with --example NAME.")
-    site_id = read_site(site_file).id if site_file else INFERRED_SITE_ID
-    durations = chosen_durations(durations_file, site_id, note)
+    given = read_site(site_file) if site_file else None
+    durations = chosen_durations(durations_file, given.id if given else INFERRED_SITE_ID, note)
     reading = replace(reading, durations=durations)
-    site, chosen, listed, sessions = read_day_list(cases, site_file, reading, asked, note)
+    site, chosen, listed, sessions = read_day_list(cases, given, reading, asked, note)
 
     day = Day.ahead(site, chosen, listed, durations, sessions)
     try:

@@ -73,14 +73,15 @@ def simulate(
     if rooms and (site_file or cases):
         raise InputError("--rooms is for a generated site. Give it or files, not both.")
 
+    given = read_site(site_file) if site_file else None
     seeds = range(seed, seed + days)
     if cases:
         site, chosen, listed, sessions = read_day_list(
-            cases, site_file, reading, asked, note_printer(as_json)
+            cases, given, reading, asked, note_printer(as_json)
         )
         lists = dict.fromkeys(seeds, listed)
     else:
-        site = read_site(site_file) if site_file else generate_site(rooms or DEFAULT_ROOMS)
+        site = given or generate_site(rooms or DEFAULT_ROOMS)
         chosen = asked or GENERATED_DATE
         sessions = []
         lists = {number: generate_list(site, chosen, number) for number in seeds}

@@ -3,12 +3,12 @@
 import datetime as dt
 from pathlib import Path
 
+from domain.site import Site
 from streams.feeds.files import day_list
 from streams.feeds.files.day_list import Note
 from streams.feeds.files.json_files import EventFile
 from streams.feeds.files.options import ReadOptions
 from streams.feeds.files.records import CaseFile
-from streams.feeds.files.sites.site_file import read_site
 from theatreflow.cli.output.terminal import echo_err
 
 
@@ -19,11 +19,10 @@ def report_reading(contents: CaseFile | EventFile, note: Note) -> None:
 
 def read_day_list(
     cases: Path,
-    site_file: Path | None,
+    site: Site | None,
     reading: ReadOptions,
     asked: dt.date | None,
     note: Note,
 ) -> day_list.DayList:
-    """Read one day's list and its site file, and print whatever had to be assumed."""
-    site = read_site(site_file) if site_file else None
+    """Read one day's list, and print whatever had to be assumed."""
     return day_list.read_day_list(cases, site, reading, asked, note, warn=echo_err)

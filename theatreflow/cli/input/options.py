@@ -11,7 +11,7 @@ from typing import Annotated, Any
 from typer import Option
 
 from domain.errors import InputError
-from streams.feeds.files.options import ReadOptions
+from streams.feeds.files.options import ReadOptions, parse_columns
 from theatreflow.examples import NAMES, example_files
 
 LONGEST_BUDGET_S = 86_400
@@ -105,10 +105,5 @@ def _read_options(
         Option(metavar="NAME", help="Whose rows to read, in a file of several hospitals."),
     ] = None,
 ) -> ReadOptions:
-    columns = {}
-    for pair in column or ():
-        key, equals, heading = pair.partition("=")
-        if not equals:
-            raise InputError(f'--column: "{pair}" is not KEY=HEADING, as in room="Theatre No".')
-        columns[key.strip().lower()] = heading.strip()
+    columns = parse_columns(column or ())
     return ReadOptions(day_first, columns, sheet, encoding, skip_bad_rows, hospital=hospital)

@@ -27,7 +27,7 @@ class IdChooser:
     today: dt.date | None
     """An id that was booked for a date before this may be used again."""
     secret: Callable[[dt.date], bytes] | None
-    """Give the key for a date's digests of patients. With none, no such digest is made."""
+    """Gives the key for a date's digests of patients. With none, no such digest is made."""
 
     def choose(self, records: Sequence[Record], notes: list[str]) -> list[Record]:
         """Return the records, each of which has a date, with the ids to book them under."""
@@ -54,9 +54,7 @@ class IdChooser:
         return hmac.digest(self.secret(_date(record)), text.encode(), "sha256").hex()
 
     def _generated_ids(self, records: Sequence[Record], notes: list[str]) -> dict[int, str]:
-        """Choose ids for a file with none, from the patient's keyed digest or the likeliest
-        booking.
-        """
+        """Choose ids for a file with none, by each patient's digest or likeliest booking."""
         ids: dict[int, str] = {}
         by_date: dict[dt.date, dict[int, Record]] = defaultdict(dict)
         for index, record in enumerate(records):
@@ -140,9 +138,7 @@ class IdChooser:
     def _reuses_ids_daily(
         self, records: Sequence[Record], holders: Mapping[str, Mapping[str, Booking]]
     ) -> bool:
-        """Return whether the file reuses its ids each day, so that a like case on another is
-        chance.
-        """
+        """Return whether the file uses the same ids each day for different cases."""
         alike: Counter[bool] = Counter()
         for record in records:
             if others := self._on_other_dates(holders[record.case.id], _date(record)):

@@ -22,7 +22,7 @@ class TargetSite:
     """None on an event clock that has not started."""
     booked: ExistingBookings
     secret: Callable[[dt.date], bytes] | None = None
-    """Give the key for a date's digests of patients."""
+    """Gives the key for a date's digests of patients."""
 
 
 def list_events(

@@ -1,6 +1,4 @@
-"""Matches the rows of an edited list to earlier bookings, where no id or patient
-identifies them.
-"""
+"""Matches an edited list's rows to earlier bookings, where no id or patient identifies them."""
 
 import difflib
 from collections import defaultdict
@@ -17,15 +15,15 @@ _ONE_EDIT, _SEVERAL_EDITS = 1.6, 4.5
 
 
 def match_rows(rows: Mapping[int, Case], earlier: Sequence[Case]) -> dict[int, str]:
-    """Returns, for each row that is like one of the earlier cases, that case's id."""
+    """Return, for each row that is like one of the earlier cases, that case's id."""
     unchanged: dict[object, list[Case]] = defaultdict(list)
     for case in earlier:
         unchanged[_details(case)].append(case)
     ids = {}
     for index, case in rows.items():
-        if twins := unchanged[_details(case)]:
-            ids[index] = twins.pop(0).id
-    left = {case.id: case for twins in unchanged.values() for case in twins}
+        if alike := unchanged[_details(case)]:
+            ids[index] = alike.pop(0).id
+    left = {case.id: case for alike in unchanged.values() for case in alike}
     pairs = sorted(
         (_difference(case, old), index, old.id)
         for index, case in rows.items()

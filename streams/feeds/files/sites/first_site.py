@@ -58,9 +58,7 @@ def propose_site(
 
 
 def _booked_as_actual(record: Record) -> Record:
-    """Return the record with its actual times as its booking, if it has no booked start or
-    length.
-    """
+    """Return the record, with its actual times in place of a missing booked start or length."""
     times = record.milestones(record.date() or _ANY_DATE)
     is_booked = record.case.booked_start and record.is_booked_length
     if is_booked or not times.keys() >= {"in_room", "out_of_room"}:

@@ -120,9 +120,7 @@ def parse_day(text: str, day_first: bool) -> dt.date:
 
 
 def split_slot(text: str) -> tuple[str, str] | None:
-    """Split a slot such as 08:00-09:30, which would pass for a time and offset, into its
-    two ends.
-    """
+    """Split a slot such as 08:00-09:30, which would otherwise pass for a time and an offset."""
     if match := _SLOT.fullmatch(text):
         with suppress(ValueError):
             if _clock(match["start"]) < _clock(match["end"]):

@@ -20,7 +20,7 @@ def fill_dittos(rows: Sequence[dict[str, str]]) -> None:
 def fill_down(rows: Sequence[dict[str, str]]) -> bool:
     """Give each row its group's room and team, where only each group's first row has them.
 
-    Returns whether it did. A blank room otherwise means any room, so the rows must be in turn.
+    Return whether it did. A blank room otherwise means any room, so the rows must be in turn.
     """
     heads = [index for index, row in enumerate(rows) if "room" in row]
     rest = [index for index, row in enumerate(rows) if "room" not in row]

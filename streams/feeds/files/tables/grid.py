@@ -89,9 +89,7 @@ def _heads_cases(keys: set[str]) -> bool:
 
 
 def _has_cases(rows: list[list[str]], options: ReadOptions) -> bool:
-    """Return whether a sheet has cases with lengths, unlike a blank template or a sheet
-    of notes.
-    """
+    """Return whether a sheet has cases with lengths, unlike a template or a sheet of notes."""
     _, header = _best_header(rows, options)
     lengths = keys_named(rows[header], options) & LENGTH_KEYS
     return bool(lengths) and any(map(any, rows[header + 1 :]))

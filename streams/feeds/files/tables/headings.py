@@ -1,5 +1,7 @@
 """The keys that a column can hold, and the headings that hospitals give them."""
 
+from itertools import product
+
 from streams.feeds.files.records import MILESTONES
 
 TIME_KEYS = ("date", "booked_start", "booked_end", "earliest", "latest", "arrived", *MILESTONES)
@@ -23,10 +25,7 @@ _NUMBERED = "id,no,number,num,nr,ref,reference"
 
 def _each(*parts: str) -> list[str]:
     """Return every phrase that takes one of the comma-separated choices from each part."""
-    phrases = [""]
-    for part in parts:
-        phrases = [f"{phrase} {choice}" for phrase in phrases for choice in part.split(",")]
-    return phrases
+    return [" ".join(words) for words in product(*(part.split(",") for part in parts))]
 
 
 # Where two columns could hold a key, the heading that comes first here has it.

@@ -36,7 +36,7 @@ def near_headings(
 ) -> Iterator[str]:
     """Yield a note for each heading that is nearly that of a key which no column gives.
 
-    A column that one of the notes already `notes` is about gets no second.
+    A column that one of the `notes` is already about gets no second.
     """
     read = {column.index for column in layout.columns.values()}
     needless = {*layout.columns, *options.columns, *LIST_KEYS, "actual start", "actual end"}

@@ -39,9 +39,7 @@ class NonDataRows:
 
 
 def is_total(filled: Sequence[str], texts: Mapping[str, str]) -> bool:
-    """Return whether a row is a total. `filled` has all its cells, and `texts` those that
-    are read.
-    """
+    """Return whether a row is a total, given all its cells and the `texts` that are read."""
     labels = [texts["id"]] if "id" in texts else filled
     if _TOTAL.fullmatch(filled[0]) and "procedure" not in texts:
         return True

@@ -1,4 +1,4 @@
-"""What an XLSX file shows in a cell, where the values that calamine gives say something else.
+"""Finds what an XLSX cell displays, where that differs from the value that calamine gives.
 
 Calamine knows no number formats, so the id 0071 is 71 to it. It gives an error, and a formula that
 was never worked out, as an empty cell.

@@ -13,7 +13,7 @@ from domain.plan import Plan, UnplacedCase
 from state.db.dead_letters import DeadLetter, DeadLetters
 from state.db.delivery import Outbox
 from state.db.family_codes import family_codes
-from state.db.feed_memory import Record, save_records
+from state.db.feed_memory import MemoryEntry, save_records
 from state.db.list_keys import site_key
 from state.db.maintenance import old_events
 from state.db.maintenance.log_reader import LogReader, PrunedMeanwhileError
@@ -163,7 +163,7 @@ def test_other_tables_lose_only_what_is_old_and_done_with(database_url, store):
     record(store, four_weeks(), make_site(id="other"))
     for date in (DATE, NOW.date()):
         family_codes(store, SITE.id, date, ["C1"], ())
-        save_records(store, SITE.id, {f"case of {date}": Record("C1", date)})
+        save_records(store, SITE.id, {f"case of {date}": MemoryEntry("C1", date)})
     secret = site_key(store, SITE.id)
     letters = DeadLetters(store)
     letters.add(*(DeadLetter(name, at("08:00"), "", None, "", None) for name in ("open", "done")))

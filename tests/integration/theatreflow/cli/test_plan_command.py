@@ -124,3 +124,29 @@ def test_ctrl_c_ends_a_long_search_quietly(tmp_path):
             process.kill()
 
     assert (process.returncode, errors) == (130, b"")
+
+
+@pytest.fixture
+def piped():
+    """Return a function that gives a path from which a text can be read once, as `<(...)` does."""
+    opened = []
+
+    def pipe(text):
+        reading, writing = os.pipe()
+        os.write(writing, text.encode())
+        os.close(writing)
+        opened.append(reading)
+        return f"/dev/fd/{reading}"
+
+    yield pipe
+    for descriptor in opened:
+        os.close(descriptor)
+
+
+def test_a_list_and_a_site_can_come_through_pipes(piped):
+    cases = "id,duration_min\nA,60\nB,45\n"
+    site = 'id = "piped"\ntimezone = "UTC"\n[[rooms]]\nid = "OR1"\n'
+    planned = theatreflow("plan", piped(cases), "--site", piped(site), "--budget", 0)
+    assert "2 cases placed" in planned.out
+    for outcome in (planned, theatreflow("init", piped(cases))):
+        assert (outcome.status, "waiting list" in outcome.out + outcome.err) == (0, False)
