@@ -17,7 +17,9 @@ class Alert(Model):
     message: str
     """One or two sentences for staff."""
     severity: Severity = "warning"
+    """A critical one is also followed in the plan's `critical_alerts`."""
     case: str | None = None
+    """The id of the case concerned."""
     resource: str | None = None
     """The room, surgeon, equipment or bed unit concerned."""
 
@@ -28,10 +30,13 @@ class CriticalAlert(Alert):
     id: str
     """What `alert.acknowledged` names. An alert that is raised afresh has a new one."""
     raised_at: Instant
+    """When it first appeared."""
     cleared_at: Instant | None = None
     """When its cause went."""
     acknowledged_at: Instant | None = None
+    """When someone acknowledged it."""
     acknowledged_by: str | None = None
+    """Who did so."""
 
 
 def most_severe_first(alerts: Iterable[Alert]) -> list[Alert]:

@@ -45,10 +45,15 @@ class Envelope(Model):
     model_config = ConfigDict(extra="ignore")
 
     specversion: Literal["1.0"] = "1.0"
+    """The version of CloudEvents."""
     id: Id
+    """With `source`, the event's identity. Sending the pair again changes nothing."""
     source: Id = DEFAULT_SOURCE
+    """The sending system."""
     time: Timestamp
+    """When it happened, not when it was sent. With no offset, it is the site's local time."""
     subject: Id | None = None
+    """The case's id, which an event about a case needs. Never a patient's name or number."""
     actor: Id | None = None
     """The member of staff who entered the event."""
     caller: Id | None = None
@@ -94,13 +99,21 @@ class _Booking(CaseEvent):
 
 
 class CaseBooked(_Booking):
-    """Books a case, or replaces its booking."""
+    """Books a case.
+
+    Sent again, it replaces the booking, keeps what was reported, and undoes a cancellation. After
+    the operation, it may book a second one.
+    """
 
     type: Literal["case.booked"] = "case.booked"
 
 
 class EmergencyArrived(_Booking):
-    """Books a case as an emergency, whose wait counts from the event's time."""
+    """Books a case as an emergency, whose wait counts from the event's time.
+
+    Sent again, it keeps the first arrival time. A missing duration or an unknown `urgency` is
+    assumed, with an alert.
+    """
 
     type: Literal["emergency.arrived"] = "emergency.arrived"
 
@@ -117,7 +130,12 @@ class EmergencyArrived(_Booking):
 
 
 class CaseAmended(CaseEvent):
-    """Changes some keys of a case's booking, and leaves the rest."""
+    """Changes some keys of a case's booking, and leaves the rest.
+
+    It undoes no cancellation. A case that gets a new emergency class loses its booked start,
+    session and order, and one that was elective has its target counted from `time`. A sender that
+    repeats its booking keeps other senders' amendments to the keys that it has not changed.
+    """
 
     type: Literal["case.amended"] = "case.amended"
     data: CaseChanges = CaseChanges()
@@ -134,30 +152,42 @@ class CaseAmended(CaseEvent):
 
 
 class CaseCancelled(CaseEvent):
+    """Takes a case that has not started out of the plan."""
+
     type: Literal["case.cancelled"] = "case.cancelled"
     data: Note = Note()
 
 
 class PatientArrived(CaseEvent):
+    """The patient is in the hospital. It moves nothing."""
+
     type: Literal["patient.arrived"] = "patient.arrived"
     data: Note = Note()
 
 
 class PatientNotReady(CaseEvent):
-    """Holds the case back until a time, or until the patient is reported ready."""
+    """Holds the case back until a time, or until the patient is ready or sent for.
+
+    It takes back both of those.
+    """
 
     type: Literal["patient.not_ready"] = "patient.not_ready"
     data: NotReady = NotReady()
 
 
 class PatientSentFor(CaseEvent):
-    """The patient is on their way, and keeps their room and turn."""
+    """The patient is on their way, and keeps their room and turn.
+
+    It clears earlier delays. `bed.occupied` for `holding` says that they have come.
+    """
 
     type: Literal["patient.sent_for"] = "patient.sent_for"
     data: Note = Note()
 
 
 class PatientReady(CaseEvent):
+    """The patient can go now, however early. It clears earlier delays."""
+
     type: Literal["patient.ready"] = "patient.ready"
     data: Note = Note()
 
@@ -169,22 +199,32 @@ class MilestoneEvent(CaseEvent):
 
 
 class CaseInRoom(MilestoneEvent):
+    """The patient has entered the room. This or any later milestone starts the case."""
+
     type: Literal["case.in_room"] = "case.in_room"
 
 
 class SurgeryStarted(MilestoneEvent):
+    """The surgeon has begun."""
+
     type: Literal["surgery.started"] = "surgery.started"
 
 
 class SurgeryEnded(MilestoneEvent):
+    """The surgeon has finished."""
+
     type: Literal["surgery.ended"] = "surgery.ended"
 
 
 class CaseOutOfRoom(MilestoneEvent):
+    """The patient has left the room."""
+
     type: Literal["case.out_of_room"] = "case.out_of_room"
 
 
 class CaseDelayed(CaseEvent):
+    """Holds back a case that has not started, or extends a running one."""
+
     type: Literal["case.delayed"] = "case.delayed"
     data: Delay
 
@@ -197,37 +237,69 @@ class CaseExplained(CaseEvent):
 
 
 class RoomReady(Envelope):
+    """The room is empty and clean."""
+
     type: Literal["room.ready"] = "room.ready"
     data: RoomRef
 
 
 class BedOccupied(Envelope):
+    """A bed is taken.
+
+    With a `subject`, it confirms that case's bed and frees the one that it came from. Without,
+    another patient has taken a bed.
+    """
+
     type: Literal["bed.occupied"] = "bed.occupied"
     data: BedRef
 
 
 class BedReleased(Envelope):
+    """A bed is free.
+
+    With a `subject`, it is that case's. Without, it is the longest-held anonymous bed, or else the
+    most overdue one.
+    """
+
     type: Literal["bed.released"] = "bed.released"
     data: BedRef
 
 
 class BedsCounted(Envelope):
+    """Sets a unit's total.
+
+    Extra patients are anonymous. A surplus comes off overdue unconfirmed beds, then anonymous ones,
+    then those due soonest. Counts are capped at 2,000, or the unit's size if that is larger.
+    """
+
     type: Literal["beds.counted"] = "beds.counted"
     data: Census
 
 
 class ResourceUnavailable(Envelope):
+    """Takes a room, a surgeon or equipment out of use.
+
+    Sent again, it revises `until`. Counts of equipment add up. With `start` and `until` it blocks
+    that period, beside any others.
+    """
+
     type: Literal["resource.unavailable"] = "resource.unavailable"
     data: ResourceRef
 
 
 class ResourceAvailable(Envelope):
+    """Brings a room, a surgeon or equipment back now.
+
+    Blocks that lie ahead stay. With `start` and `until`, it opens that period of the blocks
+    instead.
+    """
+
     type: Literal["resource.available"] = "resource.available"
     data: ResourceRef
 
 
 class CasePinned(CaseEvent):
-    """Fixes a case's room, surgeon or start. With none, it fixes the planned room."""
+    """Adds a room, surgeon or start to a case's pin. With none, it fixes the planned room."""
 
     type: Literal["case.pinned"] = "case.pinned"
     data: PinRequest = PinRequest()
@@ -241,26 +313,39 @@ class CaseUnpinned(CaseEvent):
 
 
 class CasesMoved(Envelope):
-    """Staff have agreed new places. Unlike a pin, that does not stop a later move."""
+    """Staff have agreed new places.
+
+    Unlike a pin, that does not stop a later move. A later booking ends an agreed move.
+    """
 
     type: Literal["cases.moved"] = "cases.moved"
     data: Moves
 
 
 class ListReordered(Envelope):
-    """Staff have put a room's waiting cases in a new order. It pins no time."""
+    """Staff have put a room's waiting cases in a new order.
+
+    It pins no time. A later move, or a booking or amendment with another date, room, start, session
+    or order, ends it for that case.
+    """
 
     type: Literal["list.reordered"] = "list.reordered"
     data: ListOrder
 
 
 class ProposalRejected(Envelope):
+    """Leaves a proposal's cases out of further proposals for a while."""
+
     type: Literal["proposal.rejected"] = "proposal.rejected"
     data: Rejection
 
 
 class SessionBooked(Envelope):
-    """Opens a session, or changes the one that has its id."""
+    """Opens a session, which replaces any that it overlaps in its room.
+
+    Sent again for the same date, it changes the session and undoes a cancellation. The same id on
+    another date is another session.
+    """
 
     type: Literal["session.booked"] = "session.booked"
     data: Session
@@ -274,6 +359,10 @@ class SessionAmended(Envelope):
 
 
 class SessionCancelled(Envelope):
+    """Cancels the session with that id that is current or next at `time`, or else the one that
+    ended earlier that day.
+    """
+
     type: Literal["session.cancelled"] = "session.cancelled"
     data: SessionRef
 
@@ -286,7 +375,7 @@ class AlertAcknowledged(Envelope):
 
 
 class EventRetracted(Envelope):
-    """Undoes an earlier event."""
+    """Undoes an earlier event. It may arrive before its target, and may itself be retracted."""
 
     type: Literal["event.retracted"] = "event.retracted"
     data: EventRef
@@ -298,6 +387,8 @@ class EventRetracted(Envelope):
 
 
 class ClockTicked(Envelope):
+    """Moves the time under `--clock events`."""
+
     type: Literal["clock.ticked"] = "clock.ticked"
     data: Note = Note()
 
