@@ -1,4 +1,4 @@
-"""Every limit on what comes in. Each is far above a hospital's use, and docs/access.md lists it."""
+"""Every limit on what comes in. Each is far above a hospital's use, and docs/limits.md lists it."""
 
 import datetime as dt
 

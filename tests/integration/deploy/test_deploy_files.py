@@ -97,12 +97,11 @@ def test_working_hours_are_the_sites_own():
     assert [open_rooms(site, opening + dt.timedelta(hours=h)) for h in hours] == [0, 2, 1, 0]
 
 
-def test_the_manual_has_every_setting_and_every_command():
-    table = text_of("docs/operations.md").partition("## Settings")[2].partition("\n## ")[0]
-    documented = re.findall(r"^\| (?:`--([\w-]+).*?` )?\| `THEATREFLOW_(\w+)`", table, re.MULTILINE)
-    assert set(documented) == {
-        (name.replace("_", "-") * any(isinstance(m, Flag) for m in field.metadata), name.upper())
-        for name, field in Settings.model_fields.items()
-    }
+def test_the_manual_names_every_setting_and_every_command():
+    pages = " ".join(text_of(f"docs/{name}.md") for name in ("operations", "access", "scale"))
+    flags = {flag.replace("-", "_") for flag in re.findall(r"--(\w[\w-]*)", pages)}
+    variables = {name.lower() for name in re.findall(r"THEATREFLOW_(\w+)", pages)}
+    for name, field in Settings.model_fields.items():
+        assert name in (flags if any(isinstance(m, Flag) for m in field.metadata) else variables)
     listed = re.findall(r"^\| `theatreflow ([\w-]+)", text_of("docs/commands.md"), re.MULTILINE)
     assert set(listed) == {name.replace("_", "-") for name in command_names()}

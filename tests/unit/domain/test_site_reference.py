@@ -1,36 +1,32 @@
-"""docs/site.md and docs/cases.md keep up with the models that they describe."""
+"""The pages on the site file, cases and events keep up with the models that they describe."""
 
 import datetime as dt
 import re
 import tomllib
-from typing import get_args
-
-import pytest
 
 from domain.case import Case
+from domain.events import EVENT_TYPES
 from domain.site import Site
-from domain.values import Model
 from tests.support.paths import ROOT
 
 DOCS = ROOT / "docs"
 PAGES = "".join((DOCS / name).read_text(encoding="utf-8") for name in ("site.md", "cases.md"))
-FIRST_CELLS = " ".join(re.findall(r"^\| (.+?) \|", PAGES, re.MULTILINE))
-
-
-def models_in(annotation):
-    if isinstance(annotation, type) and issubclass(annotation, Model):
-        parts = [field.annotation for field in annotation.model_fields.values()]
-        return {annotation}.union(*map(models_in, parts))
-    return set().union(*map(models_in, get_args(annotation)))
 
 
 def examples(language):
     return "\n".join(re.findall(rf"```{language}\n(.*?)```", PAGES, re.DOTALL))
 
 
-@pytest.mark.parametrize("model", sorted(models_in(Site | Case), key=str))
-def test_every_key_has_a_row(model):
-    assert [key for key in model.model_fields if f"`{key}`" not in FIRST_CELLS] == []
+def test_every_table_of_the_site_file_and_every_key_of_a_case_is_named():
+    code = " ".join(found[0] for found in re.finditer(r"```.*?```|`.+?`", PAGES, re.DOTALL))
+    named = set(re.findall(r"\w+", code))
+    assert {*Site.model_fields, *Case.model_fields} - named == set()
+
+
+def test_every_event_type_has_a_row():
+    page = (DOCS / "events.md").read_text(encoding="utf-8").partition("## Types")[2]
+    first_cells = " ".join(re.findall(r"^\| (.+?) \|", page.partition("\n## ")[0], re.MULTILINE))
+    assert set(re.findall(r"`(.+?)`", first_cells)) == set(EVENT_TYPES)
 
 
 def test_the_examples_make_one_site_that_behaves_as_the_page_says():

@@ -1,4 +1,11 @@
-"""`theatreflow check`: verify a plan, or a site file alone."""
+"""`theatreflow check`: verify a plan, or a site file alone.
+
+The time, the started cases, pins and emergencies' arrivals are taken from the plan. Without
+--cases, so are the bookings and sessions. Then allowed rooms and surgeons, equipment, beds,
+anaesthetists, the list's order, clean-up times and earliest starts go unchecked.
+
+--json gives "valid" and the "breaches", each with its "rule", "case" and "message".
+"""
 
 from dataclasses import asdict
 from pathlib import Path

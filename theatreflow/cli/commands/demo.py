@@ -48,6 +48,15 @@ def demo(
     """Watch a simulated hospital on the live board. Nothing is kept afterwards.
 
     It has 8 rooms and generated lists, unless you name an --example or your own --cases.
+
+    The usual hospital is in advisory mode. Its staff accept a proposal after 30 simulated minutes
+    and acknowledge an alert after 60, unless you do so first. It has the next day booked and a
+    waiting list, and skips each night. Initials and notes are made up at random.
+
+    Your own list opens two and a half hours into its day, and is repeated on each open day with /2,
+    /3 and so on after its ids. Its only emergencies are its own, which arrive at their "earliest".
+    The hospital waits for rooms, people, equipment and the beds after surgery, but does not act out
+    the short uses of a shared device.
     """
     if not SLOWEST <= speed <= FASTEST:
         raise InputError(f"--speed: must be from {SLOWEST} to {FASTEST}.")

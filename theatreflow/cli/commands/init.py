@@ -33,7 +33,32 @@ def init(
         Option(metavar="ZONE", help="Such as Europe/London. Default: UTC, or by the list's times."),
     ] = None,
 ) -> None:
-    """Write a commented site file from your own list or log."""
+    """Write a commented site file from your own list or log.
+
+    Rooms are those that the list names, or else enough for its busiest day. Each has the services
+    booked in it, the features that its cases needed, and the breaks that it has on most dates. A
+    service or feature that no room is known to have goes to them all. A room with no elective is
+    kept for emergencies if it has three of them, or a name such as CEPOD or Trauma.
+
+    The timetable is each room's commonest set of sessions on each weekday, with the surgeon,
+    service and anaesthetist where those never vary. With no dates, the sessions run every day.
+
+    Hours run from the earliest start to the latest finish of electives and their sessions. With ten
+    dates or more they go by weekday, and a weekday with no case is closed. With fewer they are at
+    least 08:00 to 16:30. A logged case with no booking counts at its time in the room.
+
+    The clean-up is the gap that nine in ten consecutive cases leave, or 20 minutes if there is none
+    or it is over an hour. It is shortened, to no less than 10, if that lets cases that follow on
+    fit.
+
+    Surgeons are always available. Anaesthetists cover as many rooms as they are booked in at once,
+    and equipment is the most that the list could need at once. Emergency classes that events or
+    JSON cases add have a target of 15 minutes until you set it.
+
+    A waiting list gives only the usual hours, and the rooms that it names or else one. A file is
+    taken for one if most of its cases have no date or time, and it has either over 24 hours of work
+    for one room or surgeon, or a column such as "Breach date" and no rooms.
+    """
     from streams.feeds.files.events import booked_records, rooms_used
     from streams.feeds.files.json_files import EventFile
     from streams.feeds.files.lists.kind import is_waiting_list

@@ -30,6 +30,22 @@ def learn(
     """Learn durations by procedure and surgeon, and test them on held-out cases.
 
     Bad rows are always listed and left out, as with --skip-bad-rows.
+
+    So is a case that is cancelled, has no times, is out of the room before it is in, or took under
+    a minute. So is one that took 18 hours and 1.5 times its booking, over ten times its booking or
+    under a tenth, or that is both 4.5 robust deviations and a factor of 2.5 from its procedure's
+    other cases. Such outliers stay among the held-out cases. In a file of events, a case also needs
+    a booking with a length.
+
+    The test gives the mean absolute error (mae_min), the mean of forecast less actual (bias_min),
+    and the shares within 15 minutes and inside the 50, 80 and 95% intervals. Medians fall a little
+    short on average, because durations have a long tail. Intervals that are not learned assume a
+    spread of 0.35.
+
+    In --json, "held_out" has those figures under "learned", "booked" and "procedure_median". Its
+    "verdict" and "gain_min" are against the bookings, and are null if under half of the cases are
+    booked. "over_procedure_median" has the same against the baseline. --durations takes this JSON
+    too.
     """
     from state.learning.accuracy import evaluate
     from state.learning.fit import fit

@@ -39,7 +39,12 @@ def plan(
     ] = False,
     as_json: AsJson = False,
 ) -> None:
-    """Plan one day from a file of cases. No service is needed."""
+    """Plan one day from a file of cases. No service is needed.
+
+    Only the booked columns are read, and cases with no date are for --date. With no --site, the
+    rooms are those of the list. They are open from its earliest booked start to its latest finish,
+    and at least from 08:00 to 16:30 if an elective has no start.
+    """
     from domain.day import Day
     from scheduler import InvalidPlanError, Planner, suggest_times
     from streams.feeds.files.sites.infer import INFERRED_SITE_ID

@@ -38,7 +38,23 @@ def replay(
     chart: ChartFile = None,
     as_json: AsJson = False,
 ) -> None:
-    """Replay a recorded day, re-planning as it goes, and report its KPIs."""
+    """Replay a recorded day, re-planning as it goes, and report its KPIs.
+
+    A table's electives are booked at midnight, and its emergencies arrive at their "earliest" or
+    booked start. The day is re-planned at every event, and every slide_min minutes while a case is
+    running or nearly due. Same-day cancellations are counted only in a file of events, and recovery
+    holds not at all.
+
+    What a log lacks is not guessed. A case with no room counts in no room's figures, and one with
+    no end leaves out its room's turnover, utilisation and overtime. With no time in, a case has no
+    delay, and with no arrival, an emergency has no wait. With no booked times, sessions or --site
+    there are no hours, and so no utilisation or overtime. --what-if leaves out a day that lacks
+    rooms, ends, electives' booked lengths, arrivals or hours, and fails if none is left.
+
+    --json gives the "date", its "kpis", the final "plan", the number of "replans", and the
+    "searches" by how they ended. With --all-days those are under "days", and the top level pools
+    them.
+    """
     from scheduler import InvalidPlanError
     from simulator.logged_day import logged_day
     from simulator.replay import replay_day

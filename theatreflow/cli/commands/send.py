@@ -35,6 +35,12 @@ def send(
     """Post a file of events, cases, HL7 or FHIR to a running service. A resend is safe.
 
     If the service needs a token, put it in THEATREFLOW_TOKEN.
+
+    Cases become bookings with the source "file", timed at the service's own "now". An event clock
+    that has seen no event starts at the midnight before the file's first date. The service reads a
+    list of up to 2 MB. A larger one is read here, without the site's own words or its key for ids.
+
+    --json gives "accepted", "duplicates" and "sequence".
     """
     from monitor.client import ServiceError
     from streams.feeds.fhir.files import fhir_document

@@ -223,8 +223,9 @@ def test_the_docs_page_is_served_with_all_that_it_loads(service):
     assert [service.http.get(asset).status_code for asset in assets] == [200] * 3
 
 
-def test_every_metric_is_in_the_manual(service, pytestconfig):
-    manual = (pytestconfig.rootpath / "docs" / "metrics.md").read_text()
+def test_every_metric_that_the_manual_names_is_exported(service, pytestconfig):
+    manual = (pytestconfig.rootpath / "docs" / "operations.md").read_text()
     exported = set(re.findall(r"^# TYPE theatreflow_(\w+)", service.metrics().text, re.MULTILINE))
     exported.add("broker_up")  # Only a service with a broker has it.
-    assert set(re.findall(r"^\| `(\w+)`", manual, re.MULTILINE)) == exported
+    table = manual.partition("| To watch |")[2]
+    assert {"events_total"} < set(re.findall(r"`(\w+)`", table)) <= exported

@@ -136,7 +136,7 @@ def test_a_full_day_takes_no_new_elective_but_takes_all_else(database_url, monke
 
 
 def test_the_manual_states_each_limit_as_it_is():
-    page = (ROOT / "docs" / "access.md").read_text(encoding="utf-8")
+    page = " ".join((ROOT / "docs" / "limits.md").read_text(encoding="utf-8").split())
     for name in filter(str.isupper, vars(limits).keys() - {"MB"}):
         value = getattr(limits, name)
         if isinstance(value, dt.timedelta):
