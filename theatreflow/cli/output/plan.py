@@ -40,6 +40,9 @@ def show_plan(site: Site, plan: Plan, devices: Mapping[str, str]) -> None:
 
     reasons = [(case.id, _procedure(case), case.reason) for case in plan.unplaced]
     section("Unplaced", aligned(reasons))
+    changes = dict.fromkeys((*plan.changes, *plan.recent_changes))
+    moves = [(one.case, one.reason) for one in changes if one.kind != "unplaced"]
+    section("Changes to the bookings", aligned(moves))
     show_alerts(plan)
     section("Suggested times, for the lists as booked", _suggested_times(site, plan))
     terms = {term.replace("_", " "): cost for term, cost in plan.cost.terms.items() if cost}

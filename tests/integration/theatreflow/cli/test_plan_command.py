@@ -41,6 +41,9 @@ def test_the_timeline_shows_each_room_what_is_unplaced_and_the_cost(files):
     assert "08:00-09:00 A [bold]Hip[/bold] ]0;title" in lines
     assert "09:20-10:20 B Knee booked 09:00" in lines
     assert lines[lines.index("Unplaced") + 1].startswith("C ")
+    assert lines[lines.index("Changes to the bookings") + 1].startswith(
+        "B Now 09:20 in OR1, 20 min"
+    )
     assert lines[-2:] == ["patient delay 40", "total 40"]
 
 
