@@ -108,6 +108,8 @@ class Outages:
         assert report.start and report.until
         start = self._site.instant(report.start)
         until = self._site.instant(report.until, self._site.local_date(start))
+        if until < start and isinstance(report.until, dt.time):
+            until = self._site.instant(report.until, self._site.local_date(start) + dt.timedelta(1))
         if until <= start:
             return blocks
         left: list[Outage] = []
@@ -117,8 +119,15 @@ class Outages:
             left += (block.model_copy(update={"start": a, "until": b}) for a, b in parts if a < b)
         if isinstance(timed.event, ResourceUnavailable):
             count = report.count if report.kind == "equipment" else None
-            period = {"start": start, "until": until, "count": count}
-            left.append(Outage.model_validate(dict(report) | period, extra="ignore"))
+            outage = Outage(
+                kind=report.kind,
+                id=report.id,
+                start=start,
+                until=until,
+                count=count,
+                reason=self._site.reasons.text(report),
+            )
+            left.append(outage)
         return sorted(left, key=lambda block: block.start)
 
     def _returned(self, outages: Iterable[Outage], count: int) -> list[Outage]:

@@ -82,3 +82,13 @@ def test_a_room_that_is_back_in_use_keeps_the_blocks_that_have_not_begun():
         back("09:30"),
     ]
     assert periods(*events, now="09:40") == [("14:00", "15:00")]
+
+
+def test_a_block_until_an_earlier_time_of_day_runs_overnight():
+    (block,) = day_at("07:00", lost("06:00", start=at("22:00"), until="02:00")).outages
+    assert (block.start, block.until) == (at("22:00"), at("02:00", 1))
+
+
+def test_a_block_gives_its_reason_code_in_words():
+    block = lost("06:00", start=at("09:00"), until="12:00", reason_code="equipment")
+    assert day_at("07:00", block).outages[0].reason == "Equipment or instruments"
