@@ -25,6 +25,11 @@ def cases_decided(event: Event) -> set[str] | None:
     return set(event.data.cases) if isinstance(event, ProposalRejected | ListReordered) else None
 
 
+def cases_named(timed: TimedEvent) -> set[str]:
+    """Return the cases that the event is about, whether as its subject or in a decision."""
+    return cases_decided(timed.event) or ({timed.case_id} if timed.case_id else set())
+
+
 def with_decisions(episode: "Episode", state: CaseState) -> CaseState:
     """Return the state of a waiting case with the decisions about it applied."""
     for timed in episode.requests:

@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterable, Mapping
 
 from domain.events import CaseBooked, EmergencyArrived
 from domain.limits import ID_CHARACTERS
-from state.fold.decisions import cases_decided
+from state.fold.decisions import cases_named
 from state.fold.timed_events import TimedEvent
 
 _DERIVED = re.compile(r"(.+) \(([1-9]\d{0,5})\)")
@@ -38,7 +38,7 @@ def events_by_case(events: Iterable[TimedEvent]) -> dict[str, list[TimedEvent]]:
     """Return each case's events, with the decisions that name it and reports under derived ids."""
     by_name = defaultdict(list)
     for timed in events:
-        for name in cases_decided(timed.event) or ([timed.case_id] if timed.case_id else []):
+        for name in cases_named(timed):
             by_name[name].append(timed)
     by_case: dict[str, list[TimedEvent]] = defaultdict(list)
     for name, own in by_name.items():

@@ -7,6 +7,7 @@ from domain.events import MilestoneEvent, dump_event
 from domain.site import Site
 from monitor.reports.review.models import AuditedEvent
 from state.db.history import booked_date
+from state.fold.decisions import cases_named
 from state.fold.derived_ids import events_by_case, parse_derived_id
 from state.fold.episodes import Episode, split_episodes
 from state.fold.log import LogEntry
@@ -59,7 +60,11 @@ class DayLog:
                 shown.update(timed.key for timed in episode.timed_events)
         if case is not None:
             names = {case, *(parse_derived_id(case) or ())[:1]}
-            shown &= {timed.key for timed in self._all_events if timed.event.subject in names}
+            shown &= {
+                timed.key
+                for timed in self._all_events
+                if timed.event.subject in names or names & cases_named(timed)
+            }
         while more := {key for key, target in self._targets.items() if target in shown} - shown:
             shown |= more
         sequences = {timed.key: timed.sequence for timed in self._all_events}

@@ -4,8 +4,10 @@ from contextlib import closing
 
 import pytest
 
+from monitor.reports.review.day_log import DayLog
 from monitor.reports.review.reviewer import Reviewer
 from state.db.store import Store
+from state.fold.log import LogEntry
 from streams.live.clock import Clock
 from streams.live.replanner import Replanner
 from tests.support.events import DATE, at, booked, emergency, event, make_site
@@ -88,3 +90,15 @@ def test_a_rooms_hours_are_those_of_a_session_that_was_booked_weeks_before(revie
     room = review.rooms[0]
     assert (room.open, room.close) == (at("09:00"), at("11:00"))
     assert (room.capped_utilisation_pct, room.overtime_min) == (50, 50)
+
+
+def test_one_cases_trail_has_the_decisions_that_name_it():
+    events = [
+        booked("A", booked_start="08:00"),
+        booked("B", booked_start="10:00"),
+        event("list.reordered", "07:00", room="OR1", cases=["B", "A"]),
+        event("cases.moved", "07:10", deferred=["B"]),
+    ]
+    log = DayLog(make_site(), DATE, [LogEntry(*pair) for pair in enumerate(events, 1)])
+    assert [one.sequence for one in log.trail("A")] == [1, 3]
+    assert [one.sequence for one in log.trail("B")] == [2, 3, 4]
