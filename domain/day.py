@@ -338,6 +338,9 @@ class Day(Model):
             durations: Learned durations. Without them, each case takes its booked time.
             sessions: Sessions besides the timetable's. They replace any that they overlap.
 
+        Returns:
+            The day as at the midnight before it, for `Planner.replan`.
+
         Raises:
             InputError: Two of the date's cases have the same id.
 

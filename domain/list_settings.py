@@ -51,5 +51,6 @@ class ListSettings(Model):
     def check_classes(self, classes: Iterable[str]) -> None:
         """Raise `ValueError` if an urgency word stands for none of the site's classes."""
         known = [ELECTIVE, *classes]
-        for name in (name for name in self.urgencies.values() if name not in known):
-            raise ValueError(f'lists.urgencies: "{name}" is not one of {", ".join(known)}')
+        for name in self.urgencies.values():
+            if name not in known:
+                raise ValueError(f'lists.urgencies: "{name}" is not one of {", ".join(known)}')

@@ -6,6 +6,7 @@ from collections.abc import Collection
 from domain.alert import Alert
 from domain.case import Case
 from domain.day import CaseState, Day
+from domain.durations import booked_min
 from domain.plan import Plan
 from scheduler.checker.check import check
 from scheduler.model.triage import build_problem
@@ -46,7 +47,7 @@ def with_bare_emergencies(day: Day, previous: Plan | None, ids: Collection[str])
 def _bare(state: CaseState) -> CaseState:
     """Return the emergency with its length, and with none of its needs."""
     case = state.case
-    length = case.prep_min + case.surgery_length(None) + case.wake_min
+    length = booked_min(case, None)
     bare = Case.model_construct(**{key: getattr(case, key) for key in _KEPT}, duration_min=length)
     kept = ("arrived", "target", "patient_arrived", "sent_for", "in_holding")
     return CaseState(case=bare, **{key: getattr(state, key) for key in kept})

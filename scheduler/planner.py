@@ -44,6 +44,15 @@ class Planner:
 
     Args:
         last: The plan that staff have now, when carrying on after a restart.
+
+    Example:
+        >>> from domain.case import Case
+        >>> from domain.site import Site
+        >>> site = Site(id="general", timezone="UTC", rooms=[{"id": "OR1"}])
+        >>> day = Day.ahead(site, dt.date(2027, 3, 1), [Case(id="A", duration_min=60)])
+        >>> plan, _ = Planner().replan(day, budget_s=0)
+        >>> Planner(last=plan).replan(day, budget_s=0)[0].changes
+        ()
     """
 
     def __init__(self, last: Plan | None = None) -> None:

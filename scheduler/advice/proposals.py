@@ -44,7 +44,7 @@ def proposals_for(
 
 
 def still_open(earlier: Plan, plan: Plan, day: Day) -> tuple[Proposal, ...]:
-    """The earlier plan's proposals that nothing has overtaken, to show until the search is done."""
+    """Return the earlier plan's proposals that nothing has overtaken since."""
     old, new = (
         {case.id: case.room for case in one.cases if case.status == "scheduled"}
         for one in (earlier, plan)
@@ -67,7 +67,7 @@ def still_open(earlier: Plan, plan: Plan, day: Day) -> tuple[Proposal, ...]:
 
 
 def _independent_parts(held: Plan, free: Plan) -> Iterator[tuple[set[str], list[Change]]]:
-    """The changes, grouped so that no two groups touch the same room."""
+    """Yield the changes with their rooms, grouped so that no two groups touch the same room."""
     parts: list[tuple[set[str], list[Change]]] = []
     for change in free.changes:
         rooms = {case.room for plan in (held, free) if (case := plan.case(change.case))}

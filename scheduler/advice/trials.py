@@ -63,7 +63,7 @@ def _restore(schedule: Schedule, room: str, slots: list[Slot]) -> None:
 
 
 def supposing(day: Day, changes: Mapping[str, Mapping[str, Any]]) -> Day:
-    """The day with those fields of those cases replaced."""
+    """Return the day with those fields of those cases replaced."""
     cases = (state.model_copy(update=changes.get(state.id, {})) for state in day.cases)
     return day.model_copy(update={"cases": tuple(cases)})
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from domain.case import Case
 from domain.day import CaseState
+from domain.durations import booked_min
 from domain.site import Site
 from domain.values import minutes, minutes_between
 from scheduler import Planner
@@ -94,7 +95,7 @@ class SlippingLists(BaselinePolicy):
         return not listed or end <= self._sessions.booked_start(listed[0].case)
 
     def _room_min(self, case: Case, surgeon: str | None) -> int:
-        length = case.prep_min + case.surgery_length(surgeon) + case.wake_min
+        length = booked_min(case, surgeon)
         return length + self._site.cleanup_min(case)
 
     def _later(self) -> Iterator[ListEntry]:

@@ -36,7 +36,8 @@ class Amendments:
             self._by_key = {
                 key: (by, value)
                 for key, (by, value) in self._by_key.items()
-                if by != source == last_source and getattr(case, key) == getattr(last, key)
+                if by != source and source == last_source
+                if getattr(case, key) == getattr(last, key)
             }
         self._booked = source, case
         if self._by_key:

@@ -125,9 +125,7 @@ class Episode:
 
     @property
     def last_date(self) -> dt.date:
-        """Return the last date that it affects, unless it is an emergency or holds a room
-        or bed.
-        """
+        """Return the last date that it affects. An emergency, a room or a bed may last longer."""
         listed = self.date or dt.date.min
         if not (self.milestones or self.cancelled):
             listed += dt.timedelta(days=1)
@@ -135,9 +133,7 @@ class Episode:
 
     @property
     def work_date(self) -> dt.date | None:
-        """Return the date on which it started, or its booked date if that list ran past
-        midnight.
-        """
+        """Return the date on which it started, or that of its list if that ran past midnight."""
         if not self.milestones:
             return None
         start, case = self.milestones[0], self.booking.case if self.booking else None
@@ -206,7 +202,7 @@ class Episode:
             if self.booking and not self.milestones:
                 self._leave_day(timed)
                 # What was said before the new date was said about the old one.
-                self.requests = [said for said in self.requests if said.date == state.case.date]
+                self.requests = [one for one in self.requests if one.date == state.case.date]
         self.booking = state
 
     def _leave_day(self, timed: TimedEvent) -> None:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from domain.case import Case
 from domain.day import CaseState
+from domain.durations import booked_min
 from domain.events import UNCLASSIFIED
 from domain.values import minutes_between
 
@@ -19,7 +20,6 @@ class Booking(NamedTuple):
     """A booking as it was sent, and with its times made definite."""
 
     stated: Case
-    """As it was sent."""
     state: CaseState
 
     @property
@@ -28,8 +28,7 @@ class Booking(NamedTuple):
 
     @property
     def length_min(self) -> int:
-        case = self.state.case
-        return case.prep_min + case.surgery_length(case.surgeon) + case.wake_min
+        return booked_min(self.state.case, self.state.case.surgeon)
 
 
 def differences(one: Case, other: Case) -> int:

@@ -28,10 +28,7 @@ def with_requests(episode: Episode, state: CaseState) -> CaseState:
                 change = {"pin": _pinned(episode, state, timed, request)}
             case CaseAmended(data=data):
                 change = {"amended": tuple(sorted({*state.amended, *data.changes}))}
-            case ListReordered(data=order) if state.pin and state.pin.room not in (
-                None,
-                order.room,
-            ):
+            case ListReordered(data=order) if state.pin and state.pin.room != order.room:
                 change = {"pin": _unpinned(state.pin, PinRequest(room=order.room))}
             case CaseUnpinned(data=request):
                 change = {"pin": _unpinned(state.pin, request)}

@@ -147,7 +147,7 @@ def bound_stays(
             by_room[room].append(stay)
     alerts: list[Alert] = []
     for room, in_room in by_room.items():
-        in_room.sort(key=lambda v: (v.operation.first, v.operation.last, v.operation.patient.id))
+        in_room.sort(key=lambda s: (s.operation.first, s.operation.last, s.operation.patient.id))
         alerts += _link_neighbours(site, room, in_room, ready.get(room, ()))
     for stay in stays:
         if alert := _bound_exit(site, stay, now):

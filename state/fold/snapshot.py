@@ -14,7 +14,7 @@ from state.fold.timed_events import TimedEvent
 from state.fold.timeline import Handover
 from state.learning.finished import FinishedCase
 
-_FORMAT = 2
+_FORMAT = 3
 _HANDOVER = TypeAdapter(Handover)
 _ARCHIVE: TypeAdapter[list[FinishedCase] | None] = TypeAdapter(list[FinishedCase] | None)
 

@@ -1,7 +1,6 @@
 """The theatre state: a pure fold of one site's log, in event time."""
 
 import datetime as dt
-import heapq
 from collections.abc import Collection, Container, Iterator
 from contextlib import contextmanager
 from typing import Self
@@ -205,7 +204,7 @@ class TheatreState:
             for key, timed in self._events.items()
             if isinstance(timed.event, ClockTicked) and key not in self._void
         ]
-        kept -= {timed.key for timed in ticks} - {f.key for f in heapq.nlargest(_TICKS_KEPT, ticks)}
+        kept -= {timed.key for timed in sorted(ticks)[:-_TICKS_KEPT]}
         for key in self._events.keys() - with_retractions(kept, self._targets, self._void):
             self._drop(key)
         if self._learner and self._void_is_stale:

@@ -38,7 +38,7 @@ class Handover:
     """The room stays and beds that are unfinished at the end of a date. Snapshots store it."""
 
     date: dt.date = dt.date.min
-    visits: tuple[OpenStay, ...] = ()
+    stays: tuple[OpenStay, ...] = ()
     beds: tuple[Bed, ...] = ()
     training_min: dict[str, int] = field(default_factory=dict)
     """For the month of `date`."""
@@ -47,7 +47,7 @@ class Handover:
     def cases(self) -> dict[str, dt.date]:
         """Return the ids in a room or a bed, each with the date of its oldest unfinished stay."""
         in_beds = {bed.patient.id: dt.date.max for bed in self.beds if bed.patient}
-        return in_beds | {stay.case: stay.date for stay in reversed(self.visits)}
+        return in_beds | {stay.case: stay.date for stay in reversed(self.stays)}
 
 
 class _DayResult(NamedTuple):
@@ -76,9 +76,9 @@ class Timeline:
         played = self._play(before, stays, date, now, closing=False)
         alerts = [*empty.alerts, *played.alerts, *bed_alerts(site, played.beds, now)]
         alerts += (
-            a
+            alert
             for case_day in self._case_index.case_days.get(date, {}).values()
-            for a in case_day.date_alerts
+            for alert in case_day.date_alerts
         )
         day = empty.model_copy(update={"training_min": played.training_min, "alerts": alerts})
         return day_cases.fill(day, played.stays, (bed_stay(site, bed, now) for bed in played.beds))
@@ -146,7 +146,7 @@ class Timeline:
     def _stays(self, before: Handover, date: dt.date) -> list[RoomStay]:
         case_days = self._case_index.case_days
         stays = []
-        for name, started, entered, left, number in before.visits:
+        for name, started, entered, left, number in before.stays:
             case_day = case_days.get(started, {}).get(name)
             for operation in case_day.operations[number - 1 : number] if case_day else ():
                 # The operation may have been corrected since a handover that is now the origin.

@@ -5,7 +5,7 @@ import datetime as dt
 from domain.day import CaseState, Day
 from domain.events import CasePinned, CasesMoved
 from domain.site import Site
-from domain.values import DAY_MIN, minutes
+from domain.values import DAY_MIN
 from state.fold.timed_events import TimedEvent
 
 NIGHT_ENDS_MIN = 6 * 60
@@ -16,12 +16,12 @@ def list_ends(site: Site, room_id: str | None, date: dt.date) -> dt.datetime:
     """Return the moment until which an elective still belongs to that date's list."""
     night_ends = site.at(date, DAY_MIN + NIGHT_ENDS_MIN)
     openings = (site.opening(room, date) for room in site.rooms if room.id == room_id)
-    return max([night_ends, *(one.close + minutes(one.max_overtime_min) for one in openings)])
+    return max([night_ends, *(one.limit for one in openings)])
 
 
 def last_close(day: Day, date: dt.date) -> dt.datetime:
     """Return when the date's last room closes, or the site's usual close if none opens."""
-    closes = (one.close for one in day.openings(date).values() if one.close > one.open)
+    closes = (one.close for one in day.openings(date).values() if not one.closed)
     return max(closes, default=day.site.at(date, day.site.day.close))
 
 

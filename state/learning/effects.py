@@ -1,6 +1,8 @@
 """A linear model with random effects, whose spreads are estimated from the data themselves."""
 
+from collections import defaultdict
 from collections.abc import Hashable, Mapping, Sequence
+from typing import cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -28,9 +30,7 @@ class Term:
         known: Mapping[Hashable, Effect],
         times: Vector | None = None,
     ) -> None:
-        """Set up the unknowns. `spread` guesses how much levels differ, and `times` makes
-        slopes.
-        """
+        """`spread` guesses how much levels differ. With `times`, each unknown is a slope."""
         self._places = {level: place for place, level in enumerate(dict.fromkeys(levels))}
         self._index: NDArray[np.intp] = np.array([self._places[level] for level in levels])
         present = np.array([level is not None for level in levels], dtype=float)
@@ -79,6 +79,15 @@ class Term:
         decided = share * (1 - self.variance / self.prior_variance)
         squares = np.sum((share * self.values) ** 2) + _GUESS_LEVELS * self._guess**2
         self.spread = float(np.sqrt(squares / (decided.sum() + _GUESS_LEVELS)))
+
+
+def by_procedure_and_surgeon(pairings: Term) -> dict[str, dict[str, Effect]]:
+    """Return the effects of a term whose levels are pairs of a procedure and a surgeon."""
+    found: dict[str, dict[str, Effect]] = defaultdict(dict)
+    for pairing, effect in pairings.effects().items():
+        procedure, surgeon = cast("tuple[str, str]", pairing)
+        found[procedure][surgeon] = effect
+    return found
 
 
 def solve(terms: Sequence[Term], observed: Vector, weights: Vector) -> Vector:

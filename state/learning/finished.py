@@ -53,7 +53,7 @@ def _observe(episode: Episode, ready: Mapping[str, list[dt.datetime]]) -> Finish
     times = reported_times(episode)
     entered, left = times.get("in_room"), times.get("out_of_room")
     if entered is None or left is None:
-        both = {"case.in_room", "case.out_of_room"} <= {f.event.type for f in episode.milestones}
+        both = {"case.in_room", "case.out_of_room"} <= {t.event.type for t in episode.milestones}
         return LeftOut(episode.id, Unusable.OUT_OF_ORDER if both else Unusable.UNTIMED)
     room, surgeon = reported_place(episode)
     date = episode.site.local_date(entered)
@@ -74,4 +74,4 @@ def _observe(episode: Episode, ready: Mapping[str, list[dt.datetime]]) -> Finish
 
 
 def _report(episode: Episode, name: str, time: dt.datetime) -> EventKey:
-    return next(f.key for f in episode.milestones if (f.event.type, f.time) == (name, time))
+    return next(t.key for t in episode.milestones if (t.event.type, t.time) == (name, time))

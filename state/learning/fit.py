@@ -1,6 +1,5 @@
 """Fits durations to finished cases: a pure function of the cases, in whatever order they come."""
 
-from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from functools import partial
 from typing import NamedTuple, TypeVar, cast
@@ -8,7 +7,15 @@ from typing import NamedTuple, TypeVar, cast
 import numpy as np
 
 from domain.durations import USUAL_SPREAD, Durations, Effect, Factor, Procedure
-from state.learning.effects import LEAST_SPREAD, SPREAD_CASES, Term, Vector, rounded_spread, solve
+from state.learning.effects import (
+    LEAST_SPREAD,
+    SPREAD_CASES,
+    Term,
+    Vector,
+    by_procedure_and_surgeon,
+    rounded_spread,
+    solve,
+)
 from state.learning.lengths import LengthModel
 from state.learning.observations import LeftOut, Observation, Unusable
 from state.learning.outliers import outlier_rows
@@ -169,10 +176,7 @@ class _RatioModel:
 
     def _fitted_procedures(self) -> dict[str, Procedure]:
         effects, pulls = self._procedures.effects(), self._pulls.effects()
-        surgeons: dict[str, dict[str, Effect]] = defaultdict(dict)
-        for pairing, effect in self._pairings.effects().items():
-            name, surgeon = cast("tuple[str, str]", pairing)
-            surgeons[name][surgeon] = effect
+        surgeons = by_procedure_and_surgeon(self._pairings)
         fitted = {}
         for place, bookings in enumerate(self._by_procedure(self._booked)):
             name, known, booked = self._names[place], self._known[place], bookings.tolist()

@@ -19,6 +19,8 @@ CASES_KEPT = 10_000
 
 
 class Learner:
+    """Keeps one site's finished cases, and fits its durations again when those change."""
+
     def __init__(self, site: Site, base: Durations | None) -> None:
         self.archive: list[FinishedCase] = []
         """The latest cases among those whose events have been forgotten, oldest first."""
@@ -72,9 +74,7 @@ class Learner:
                 self._first_milestones.pop(date, None)
 
     def drop_retracted(self, retracted: set[EventKey]) -> None:
-        """Remove the archived cases that rest on these events, whose retractions are being
-        forgotten.
-        """
+        """Remove the archived cases that rest on these events, before they are forgotten."""
         self.archive = _unretracted(self.archive, retracted)
 
     def _finished(

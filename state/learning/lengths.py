@@ -1,17 +1,17 @@
 """Fits each procedure's length in minutes, for logs whose cases have no booked length."""
 
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Sequence
-from typing import cast
 
 import numpy as np
 
-from domain.durations import USUAL_SPREAD, Effect, Lengths, ProcedureLength
+from domain.durations import USUAL_SPREAD, Lengths, ProcedureLength
 from state.learning.effects import (
     LEAST_SPREAD,
     SPREAD_CASES,
     Term,
     Vector,
+    by_procedure_and_surgeon,
     rounded_spread,
     solve,
 )
@@ -89,10 +89,7 @@ class LengthModel:
         )
 
     def _fitted_procedures(self) -> dict[str, ProcedureLength]:
-        surgeons: dict[str, dict[str, Effect]] = defaultdict(dict)
-        for pairing, effect in self._pairings.effects().items():
-            name, surgeon = cast("tuple[str, str]", pairing)
-            surgeons[name][surgeon] = effect
+        surgeons = by_procedure_and_surgeon(self._pairings)
         # Real lengths are not quite log-normal, and it is the median that misses by least.
         skew = np.array([np.median(each) for each in self._by_procedure(self._residuals)])
         medians = self._log_lengths + skew * self._counts / (self._counts + _SKEW_CASES)

@@ -4,6 +4,7 @@ import datetime as dt
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from domain.day import CaseState, Day
+from domain.durations import booked_min
 from domain.events import CaseCancelled
 from domain.plan import Plan, PlannedCase
 from domain.site import Site
@@ -96,7 +97,7 @@ def _operations(
 ) -> list[tuple[CaseState, Episode]]:
     """Pair each operation with its state, which is in the next day if it began after midnight."""
     by_report: _ByReport = {
-        (one.id, f.event.type, f.time): one for one in started for f in one.milestones
+        (one.id, timed.event.type, timed.time): one for one in started for timed in one.milestones
     }
     found = [(state, one) for state in day.cases if (one := _operation_of(state, by_report))]
     late = {key: one for key, one in by_report.items() if one.milestones[0].date > day.date}
@@ -225,7 +226,7 @@ def _as_booked(site: Site, state: CaseState, outcome: Outcome) -> ReviewedCase:
         booked_room=case.room,
         booked_surgeon=case.surgeon,
         booked_start=state.booked_start and site.local(state.booked_start),
-        booked_min=case.prep_min + case.surgery_length(case.surgeon) + case.wake_min,
+        booked_min=booked_min(case, case.surgeon),
         arrived=state.arrived and site.local(state.arrived),
         target=state.target and site.local(state.target),
     )

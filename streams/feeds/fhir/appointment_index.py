@@ -5,6 +5,7 @@ from collections.abc import Collection, Iterator
 from dataclasses import replace
 
 from domain.day import CaseState
+from domain.durations import booked_min
 from domain.events import MilestoneEvent
 from domain.plan import ListedCase, Plan, PlannedCase, UnplacedCase
 from domain.site import Site
@@ -106,7 +107,7 @@ def _booked_min(site: Site, booking: CaseState | None) -> int:
     if booking is None:
         return site.day.emergency_duration_min
     case = booking.case
-    return case.prep_min + case.surgery_length(case.surgeon) + case.wake_min
+    return booked_min(case, case.surgeon)
 
 
 def _untimed(resource: Json, date: dt.date) -> Json:

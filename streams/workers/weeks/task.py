@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 
 from domain.case import Case
 from domain.day import BedStay, CaseState, Day
+from domain.durations import booked_min
 from domain.errors import InputError
 from domain.plan import Plan
 from domain.sessions import Session
@@ -119,7 +120,7 @@ def stays_as_booked(site: Site, booked: Sequence[CaseState]) -> Iterator[BedStay
         case = state.case
         if case.destination != "home" and case.date:
             start = state.booked_start or site.at(case.date, site.day.open)
-            in_room = case.prep_min + case.surgery_length(case.surgeon) + case.wake_min
+            in_room = booked_min(case, case.surgeon)
             since = start + minutes(in_room + case.recovery_min)
             yield BedStay(
                 unit=case.destination,

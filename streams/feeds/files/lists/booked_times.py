@@ -10,6 +10,7 @@ from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 from domain.case import Case
+from domain.durations import booked_min
 from domain.sessions import Session
 from domain.site import DaySettings
 from domain.values import DAY_MIN
@@ -173,7 +174,7 @@ def has_booked_length(record: Record) -> bool:
 def booked_length(case: Case) -> int:
     if case.duration_min is None and not case.surgery_min:
         return _DEFAULTS.emergency_duration_min
-    return case.prep_min + case.surgery_length(case.surgeon) + case.wake_min
+    return booked_min(case, case.surgeon)
 
 
 def cleanup_after(case: Case, usual: int) -> int:
