@@ -40,7 +40,13 @@ router = APIRouter(prefix="/v1/sites/{site}", tags=["Plans"])
 async def read_day_outlook(
     context: TheSiteContext, backend: TheBackend, date: TheDate
 ) -> DayOutlook:
-    """Plan a day ahead, and return its lists, its clashes and the waiting cases that would fit."""
+    """Plan a day ahead, and return its lists, its clashes and the waiting cases that would fit.
+
+    The day is planned as it will stand at the midnight that begins it, by a repair and a short,
+    repeatable search, and passes the same checker as a live plan. A list is a session, or the hours
+    of a room that has none. A waiting case is never offered after a patient who is last on the
+    list, and fewer are tried on a very large day.
+    """
     live = await context.plan()
     today = _today(context, backend)
     listed = await asyncio.to_thread(

@@ -121,7 +121,11 @@ async def ask_what_if(request: Request, context: TheSiteContext) -> WhatIf:
 async def accept_proposal(
     request: Request, context: TheSiteContext, proposal: ProposalId
 ) -> Receipt:
-    """Log `cases.moved`, if the settled plan still proposes it. It is safe to send again."""
+    """Log `cases.moved`, if the settled plan still proposes it. It is safe to send again.
+
+    It first waits up to 30 s for a settled plan that reflects the whole log. The event has the
+    source `proposals`, and a token's name replaces the `actor`.
+    """
     return await _decide(context, proposal, "cases.moved", await _decider(request))
 
 
@@ -129,7 +133,11 @@ async def accept_proposal(
 async def reject_proposal(
     request: Request, context: TheSiteContext, proposal: ProposalId
 ) -> Receipt:
-    """Log `proposal.rejected`, if the settled plan still proposes it. It is safe to send again."""
+    """Log `proposal.rejected`, if the settled plan still proposes it. It is safe to send again.
+
+    It first waits up to 30 s for a settled plan that reflects the whole log. The event has the
+    source `proposals`, and a token's name replaces the `actor`.
+    """
     return await _decide(context, proposal, "proposal.rejected", await _decider(request))
 
 

@@ -107,7 +107,11 @@ def read_audit_trail(
     limit: Limit = MOST_PER_PAGE,
     case: Annotated[str | None, Query(description="Only events about this case.")] = None,
 ) -> AuditPage:
-    """List in log order the date's events, its cases' events from other dates, and retractions."""
+    """List in log order the date's events, its cases' events from other dates, and retractions.
+
+    Each has its `actor`, its `caller`, when it was `received` and whether it was `retracted`. Ticks
+    of the clock are left out.
+    """
     trail = context.reviewer.record(date, context.through).trail(case)
     page = islice((event for event in trail if event.sequence > after), limit)
     return AuditPage(events=tuple(page), total=len(trail))
@@ -121,6 +125,7 @@ def read_kpis(trend: TheTrend) -> Trend:
 
 @router.get("/days/{date}/cases.csv", response_class=Csv)
 def export_cases(context: TheHistoryContext, date: TheDate) -> Csv:
+    """Return the day's cases, with their booked and actual times."""
     return _csv_download(
         f"{context.reviewer.site.id}-{date}-cases", cases_csv(review_day(context, date))
     )
@@ -128,12 +133,14 @@ def export_cases(context: TheHistoryContext, date: TheDate) -> Csv:
 
 @router.get("/days/{date}/events.csv", response_class=Csv)
 def export_audit_trail(context: TheHistoryContext, date: TheDate) -> Csv:
+    """Return the day's audit trail."""
     trail = context.reviewer.record(date, context.through).trail()
     return _csv_download(f"{context.reviewer.site.id}-{date}-events", events_csv(trail))
 
 
 @router.get("/kpis.csv", response_class=Csv)
 def export_kpis(context: TheHistoryContext, trend: TheTrend) -> Csv:
+    """Return the KPIs of each day in a range."""
     return _range_download(context, trend, "kpis", trend_csv(trend))
 
 

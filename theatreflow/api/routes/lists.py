@@ -71,7 +71,11 @@ async def preview_list(
     sender: TheSender,
     query: Annotated[ListQuery, Query()],
 ) -> ListPreview:
-    """Read a list (CSV, XLSX or JSON, up to 2 MB) that is sent as the body. Nothing is booked."""
+    """Read a list (CSV, XLSX or JSON, up to 2 MB) that is sent as the body. Nothing is booked.
+
+    Post the answer's `events` to book it. A bad row is in `row_errors` and has no event. The file
+    is read in a process of its own, for at most 15 s.
+    """
     site, data, clock = served.site, await list_body(request), backend.now(served)
     now = site.local(clock) if clock > BEFORE_ANY_EVENT else None
     wording = str if query.flags else without_flags

@@ -37,7 +37,11 @@ def list_messages(
     ] = None,
     limit: Annotated[int, Query(ge=1, le=1000)] = 200,
 ) -> MessageList:
-    """List what each feed sent lately and each output delivered, and what came of it."""
+    """List what each feed sent lately and each output delivered, and what came of it.
+
+    A refusal that names no site of the service is only counted and logged. For a refusal on Kafka,
+    the `sender` is the partition and offset.
+    """
     backend.messages.flush()
     site, stored = served.site, MessageStore(backend.store)
     messages = stored.latest(site.id, limit, feed, case, outcome or ())

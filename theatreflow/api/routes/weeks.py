@@ -76,6 +76,7 @@ PlanKey = Annotated[
 
 @router.get("")
 def list_weeks(weeks: TheWeeks) -> WeekJobs:
+    """List the site's week jobs."""
     return WeekJobs(weeks=tuple(weeks.jobs()))
 
 
@@ -146,6 +147,7 @@ def read_week_result(job: TheJob, weeks: TheWeeks) -> Response:
 def export_week_plan(
     served: TheSite, job: TheJob, weeks: TheWeeks, plan: PlanKey, kind: Literal["csv", "xlsx"]
 ) -> Response:
+    """Return one of a job's plans as a spreadsheet."""
     content = EXPORTS[kind](
         served.site, WeekPlan.model_validate_json(_result_part(weeks, job, plan))
     )

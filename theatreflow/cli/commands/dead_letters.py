@@ -82,7 +82,10 @@ def resend(
     ] = None,
     **flags: Any,
 ) -> None:
-    """Have the running service process dead letters again, with all its usual checks."""
+    """Have the running service process dead letters again, with all its usual checks.
+
+    The exit status is 1 if any of them is still waiting afterwards.
+    """
     with _opened(flags) as store:
         chosen = _chosen(store, ids, every)
         if body and len(chosen) != 1:
