@@ -185,7 +185,7 @@ def _temporary_file_in(folder: Path) -> Iterator[Path]:
     except OSError as error:
         raise InputError(f"Cannot write in {folder}: {error.strerror}.") from None
     with scratch:
-        temporary = Path(scratch.name, "draft").resolve()
+        temporary = Path(scratch.name, "backup").resolve()
         temporary.touch(mode=0o600)
         yield temporary
 

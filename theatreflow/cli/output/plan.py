@@ -38,7 +38,7 @@ def show_plan(site: Site, plan: Plan, devices: Mapping[str, str]) -> None:
         users = [case for case in ordered if devices.get(case.id) == device]
         section(f"Uses of {device}", _device_uses(site, users))
 
-    reasons = [(case.id, _procedure(case), case.reason) for case in plan.unplaced]
+    reasons = [(case.id, procedure_text(case), case.reason) for case in plan.unplaced]
     section("Unplaced", aligned(reasons))
     changes = dict.fromkeys((*plan.changes, *plan.recent_changes))
     moves = [(one.case, one.reason) for one in changes if one.kind != "unplaced"]
@@ -56,7 +56,7 @@ def show_alerts(plan: Plan) -> None:
 
 def _suggested_times(site: Site, plan: Plan) -> list[str]:
     rooms = [room.id for room in site.rooms]
-    procedures = {case.id: _procedure(case) for case in (*plan.cases, *plan.unplaced)}
+    procedures = {case.id: procedure_text(case) for case in (*plan.cases, *plan.unplaced)}
     rows = [
         (
             one.room,
@@ -190,13 +190,13 @@ def _case_cells(
         times,
         case.id,
         team,
-        _procedure(case),
+        procedure_text(case),
         case.anaesthetic or "",
         ", ".join(filter(None, remarks)),
     )
 
 
-def _procedure(case: ListedCase) -> str:
+def procedure_text(case: ListedCase) -> str:
     procedure = case.procedure or case.service or ""
     if len(procedure) > _LONGEST_PROCEDURE:
         procedure = f"{procedure[: _LONGEST_PROCEDURE - 3]}..."

@@ -10,11 +10,10 @@ from domain.values import UNIT_NAMES
 from domain.week import OBJECTIVES, FreshSamples, WeekPlan, WeekStudy
 from monitor.reports.week import wording
 from monitor.reports.week.wording import amount
-from theatreflow.cli.output.plan import show_alerts
+from theatreflow.cli.output.plan import procedure_text, show_alerts
 from theatreflow.cli.output.terminal import aligned, counted, echo, heading, section
 
 _WIDTH = 88
-_LONGEST_PROCEDURE = 48
 
 
 def show_study(site: Site, study: WeekStudy) -> None:
@@ -74,11 +73,8 @@ def _day(site: Site, plan: WeekPlan, date: dt.date) -> list[str]:
 
 def _case_cells(case: PlannedCase) -> tuple[str, str, str]:
     team = " with ".join(filter(None, (case.surgeon, case.assistant)))
-    procedure = textwrap.shorten(
-        case.procedure or case.service or "", _LONGEST_PROCEDURE, placeholder="..."
-    )
     name = case.id if case.order is None else f"  {case.order}. {case.id}"
-    return name, team, f"{procedure} ({case.side})" if case.side else procedure
+    return name, team, procedure_text(case)
 
 
 def _session_cells(session: SessionOutlook) -> tuple[str, str, str]:

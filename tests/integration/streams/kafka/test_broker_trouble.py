@@ -6,6 +6,7 @@ import sqlite3
 from contextlib import closing
 
 import pytest
+from aiokafka.consumer.group_coordinator import GroupCoordinator
 from aiokafka.consumer.subscription_state import SubscriptionState
 
 from state.db.store import DATABASE_FILE
@@ -144,11 +145,20 @@ def test_a_member_that_has_not_polled_for_an_hour_stays_in_its_group(cluster, mo
     """As when the database is down, or there are more workers than partitions."""
     monkeypatch.setattr(SubscriptionState, "fetcher_idle_time", 3600)
 
+    heartbeat, beats = GroupCoordinator._do_heartbeat, asyncio.Semaphore(0)
+
+    async def counted_heartbeat(coordinator):
+        beats.release()
+        return await heartbeat(coordinator)
+
+    monkeypatch.setattr(GroupCoordinator, "_do_heartbeat", counted_heartbeat)
+
     async def generation_after_a_heartbeat():
         member = GroupMember(BrokerConfig((cluster.url.removeprefix("kafka://"),), "idle"))
         member.subscribe([cluster.events])
-        async with member:
-            await asyncio.sleep(1.5)
+        async with member, asyncio.timeout(30):
+            for _ in range(2):  # Whether to leave is decided between the two.
+                await beats.acquire()
             return member._coordinator.generation
 
     assert asyncio.run(generation_after_a_heartbeat()) > 0
