@@ -8,7 +8,7 @@ from pydantic import field_validator
 from domain.case import Case, DeviceNeed
 from domain.errors import did_you_mean
 from domain.privacy import PRIVATE_KEYS
-from domain.values import ELECTIVE, Id, Model
+from domain.values import ELECTIVE, Id, Minutes, Model
 
 DEVICE_KEYS = {
     "device" if field == "id" else f"device_{field}": field for field in DeviceNeed.model_fields
@@ -38,6 +38,8 @@ class ListSettings(Model):
     """Its status words, each with what it means."""
     urgencies: dict[Id, Id] = {}
     """Its urgency words, each with its class or `elective`."""
+    recovery_min: Minutes = 0
+    """The time in a recovery bed for each row that gives none, unless its anaesthetic is local."""
 
     @field_validator("columns")
     @classmethod

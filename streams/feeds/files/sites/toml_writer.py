@@ -144,6 +144,9 @@ def _equipment(site: Site) -> Iterator[str]:
 def _beds(_: Site) -> Iterator[str]:
     yield "[beds]"
     yield "# Unlimited until counted. The units are holding, recovery, icu and ward: recovery = 8"
+    yield ""
+    yield "[lists]"
+    yield "# Recovery beds limit only cases with a time in recovery. For all: recovery_min = 45"
 
 
 def _urgency(site: Site) -> Iterator[str]:

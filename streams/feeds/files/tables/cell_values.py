@@ -38,6 +38,7 @@ def translate_words(
         if row.texts.get("surgeon") not in surgeons:
             _read_surgeons(row)
     _read_turns(rows, columns, notes)
+    _fill_recovery(rows, columns, options, notes)
     _read_statuses(rows, columns, options, notes)
     _read_urgencies(rows, columns, options, notes)
 
@@ -100,6 +101,24 @@ def _read_turns(rows: Sequence[Row], columns: Mapping[str, Column], notes: list[
     if unread:
         heading = columns["order"].heading
         notes.append(f'The column "{heading}" gives no turn such as 1 or 2 in {first_few(unread)}.')
+
+
+def _fill_recovery(
+    rows: Sequence[Row], columns: Mapping[str, Column], options: ReadOptions, notes: list[str]
+) -> None:
+    """Give rows the site's usual time in recovery, or say that its beds would limit nothing."""
+    if (site := options.site) is None or options.places_only:
+        return
+    if site.lists.recovery_min:
+        for row in rows:
+            anaesthetic = vocabulary.normalize(row.texts.get("anaesthetic", ""))
+            if not vocabulary.LOCAL_ANAESTHETIC.fullmatch(anaesthetic):
+                row.texts.setdefault("recovery_min", f"{site.lists.recovery_min} min")
+    elif site.beds.recovery is not None and "recovery_min" not in columns:
+        notes.append(
+            "No column gives a time in recovery, so a full recovery room will hold up no case. "
+            "To give each one, put recovery_min = 45 under [lists] in the site file."
+        )
 
 
 def _read_statuses(

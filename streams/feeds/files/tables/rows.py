@@ -117,7 +117,7 @@ class RowReader:
                 key == "surgery_min" and not _is_duration(text)
             )
             parse = cells.durations_by_name if by_surgeon else cells.duration
-            return parse(text, self.columns[key].unit_min)
+            return parse(text, self.columns[key].unit_min if key in self.columns else 1)
         return _PARSERS.get(key, str)(text)
 
     def _describe_fault(

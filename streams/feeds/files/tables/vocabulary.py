@@ -113,6 +113,10 @@ SPECIALTY_QUALIFIER = _any_of(r"surgery|and|elective|adult|trauma|day ?case|la|g
 NO_ANAESTHETIST = re.compile(
     r"(?:none|nil|no ana?esthetist|not (?:required|needed)|local|la (?:only|list))\b.*"
 )
+LOCAL_ANAESTHETIC = re.compile(
+    r"(?:la|al|l a|none|topical|drops|locale?|lokaa?l|local ana?esthe\w+|lokalanasthesie)"
+    r"(?: only)?"
+)
 NO_ROOM = re.compile(r"add ?ons?(?: room| or| \d+)?|unassigned|unallocated|any(?: room| theatre)?")
 EMERGENCY_ROOM = _any_of(r"n?cepod|emerg\w*|trauma|acute|notfall\w*|urgen[cz]\w*|spoed\w*")
 

@@ -100,3 +100,18 @@ def test_a_surgeon_who_is_booked_in_two_rooms_at_once_is_pointed_out():
 
     assert "in two rooms at once: rows 2 and 3. " in notes_of(read_list(text.format("")))
     assert "two rooms" not in notes_of(read_list(text.format(30)))
+
+
+def test_a_site_can_give_a_time_in_recovery_to_each_row_that_needs_one():
+    text = "Anaes,Mins,Recovery\nGA,60,\nLA,20,\nLA + sedation,30,\nGA,60,120"
+    site = site_with(lists={"recovery_min": 45})
+
+    assert [case.recovery_min for case in read_list(text, site=site).cases] == [45, 0, 45, 120]
+    assert read_list("id,Mins\nA,60", site=site).cases[0].recovery_min == 45
+
+
+def test_recovery_beds_that_would_limit_nothing_are_pointed_out():
+    site = site_with(beds={"recovery": 4})
+
+    assert "will hold up no case" in notes_of(read_list("id,Mins\nA,60", site=site))
+    assert not notes_of(read_list("id,Mins,Recovery\nA,60,30", site=site))
