@@ -14,6 +14,7 @@ from scheduler.solve.repair import repair
 _MOST_OPTIONS = 3
 _ROOMS_TO_PUSH_IN = 3
 _DIFFERENT_MIN = 20
+_LEAST_EXTRA_WAIT_MIN = 30
 
 
 def emergency_options(day: Day, plan: Plan, case_id: str) -> list[EmergencyOption]:
@@ -36,6 +37,11 @@ def emergency_options(day: Day, plan: Plan, case_id: str) -> list[EmergencyOptio
     ]
     if any(option.meets_target for option in tried):
         tried = [option for option in tried if option.meets_target or option.is_planned]
+    elif tried:
+        # Sparing the lists is no reason to leave an overdue emergency for much longer.
+        allowed = max(day.site.urgency.get(state.case.urgency, 0), _LEAST_EXTRA_WAIT_MIN)
+        longest = min(option.wait_min for option in tried) + allowed
+        tried = [option for option in tried if option.wait_min <= longest or option.is_planned]
     picks = [
         *(("As planned", option) for option in tried if option.is_planned),
         *(("Soonest", option) for option in sorted(tried, key=_wait)[:1]),

@@ -179,10 +179,10 @@ def _trials(schedule: Schedule, job: Job, rules: Iterable[str]) -> Iterator[_Tri
 
 
 def _least_change(schedule: Schedule, job: Job, rules: Iterable[str]) -> _Trial | None:
-    """Return the place, with those rules set aside, that breaks them least."""
+    """Return the place, with those rules set aside, that breaks them least and comes first."""
     return min(
         _trials(schedule, job, rules),
-        key=lambda trial: (_size(trial), trial.slot.room != job.told.room),
+        key=lambda trial: (_size(trial), trial.slot.room != job.told.room, trial.slot.start),
         default=None,
     )
 

@@ -149,3 +149,16 @@ def test_a_search_whose_time_is_up_before_it_begins_still_finds_a_plain_move():
     plan, _ = Planner().replan(overrun("14:30"), budget_s=1e-9)
     (proposal,) = plan.proposals
     assert [(move.case, move.room) for move in proposal.moves] == [("B", "OR2")]
+
+
+def test_an_immediate_case_that_misses_its_target_is_offered_no_far_longer_wait():
+    today = day(
+        site(2, day={"freeze_min": 0}),
+        RUNNING,
+        case("B", 300, "OR1", "09:20", rooms=["OR1"]),
+        case("C", 240, "OR2", in_room="08:00"),
+        case("E", 60, urgency="immediate"),
+        now="08:10",
+    )
+    options = emergency_options(today, best(today), "E")
+    assert [(one.room, one.wait_min, one.meets_target) for one in options] == [("OR1", 70, False)]

@@ -265,6 +265,14 @@ def test_a_case_is_not_moved_to_another_services_room_and_its_remedy_says_so():
     assert not anywhere.unplaced
 
 
+def test_a_remedy_names_the_other_room_that_is_free_first():
+    cases = [case("H", 60, "OR1", "09:00", service="hands")]
+    cases += [case("U", 420, "OR2", "08:00", service="urology")]
+    cases += [case("E", 30, "OR3", "08:00", service="eyes")]
+    plan = best(day(site(3), *cases, outages=[outage("room", "OR1")]))
+    assert "or a move to OR3," in plan.unplaced[0].remedy
+
+
 @pytest.mark.parametrize(
     ("settings", "services", "details", "room"),
     [
