@@ -1,12 +1,13 @@
 """Electives run between opening and the overtime limit. Emergencies need only a staffed room.
 
-An elective that is left over from yesterday keeps yesterday's room and limit.
+An elective that is left over from yesterday keeps yesterday's room and limit. Only staff put
+one in a room that is kept for emergencies, by reordering that room's list.
 """
 
 from collections.abc import Iterator
 
 from scheduler.checker.context import Breach, CheckContext, covered
-from scheduler.model.job import ENTRY, Staffing, Window
+from scheduler.model.job import ENTRY, Job, Staffing, Window
 from scheduler.model.problem_builder import ProblemBuilder
 from scheduler.model.resources import Cause
 from scheduler.model.times import NEVER, after, before
@@ -27,11 +28,15 @@ def apply(builder: ProblemBuilder) -> None:
             if staffing.job.calls_staff_in:
                 staffing.job.may_override.add(_STARTS_STAFFED)
         elif staffing.case.date == builder.day.date:
-            staffing.keep_within_by_room(ENTRY, closed)
+            staffing.keep_within_by_room(ENTRY, _closed_to(builder, staffing.job, closed))
             staffing.keep_within_by_room(ENTRY, opens)
             staffing.keep_within_by_room(staffing.room_taken, limits)
         else:
             _keep_to_its_own_day(builder, staffing)
+    for job in builder.jobs:
+        if not job.case.is_emergency and _closed_to(builder, job, closed) is not closed:
+            message = f"{job.case.room} is kept for emergencies, and staff have put {job.id} in it."
+            builder.alert("elective_in_emergency_room", message, job.id, job.case.room)
     for started in builder.started_cases:
         opening = builder.openings.get(started.room)
         if opening is None or started.case.is_emergency or started.case.date != builder.day.date:
@@ -39,6 +44,14 @@ def apply(builder: ProblemBuilder) -> None:
         if builder.clock.floor(started.room_free) > builder.clock.floor(opening.limit):
             message = f"{started.id} keeps {started.room} in use past its overtime limit."
             builder.alert("past_overtime_limit", message, started.id, started.room)
+
+
+def _closed_to(builder: ProblemBuilder, job: Job, closed: dict[str, Window]) -> dict[str, Window]:
+    """Return the rooms that are closed to an elective, less an emergency room that staff chose."""
+    room = job.case.room
+    if not job.state.reordered or room not in closed or builder.openings[room].closed:
+        return closed
+    return {name: window for name, window in closed.items() if name != room}
 
 
 def _elective_windows(builder: ProblemBuilder) -> tuple[dict[str, Window], ...]:
@@ -104,7 +117,8 @@ def check(context: CheckContext) -> Iterator[Breach]:
                 yield entry.breach("room_hours", f"is in {room.id} when it is not staffed")
             continue
         hours = openings[entry.case.date][room.id]
-        if hours.closed or room.emergencies_only:
+        is_staffs_choice = planned.reordered_at and entry.case.room == room.id
+        if hours.closed or (room.emergencies_only and not is_staffs_choice):
             yield entry.breach("room_hours", f"is in {room.id}, which takes no electives today")
         elif planned.in_room < hours.open:
             yield entry.breach("opening", f"starts before {room.id} opens")

@@ -25,7 +25,6 @@ RESOURCES_TTL_S = 3
 
 
 class Resources(BaseModel, frozen=True):
-    emergency_rooms: tuple[str, ...] = ()
     surgeons: tuple[str, ...] = ()
     equipment: dict[str, int] = {}
     outages: tuple[Outage, ...] = ()

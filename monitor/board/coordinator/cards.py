@@ -40,6 +40,8 @@ class Card:
         is_unreported = self.focus is not None and "surgery_start" not in self.focus.reported
         if self.lane.activity == "surgery" and is_unreported:
             return "In room"
+        if self.lane.activity == "finished" and self.queue:
+            return "Empty"
         return ACTIVITIES[self.lane.activity]
 
 

@@ -1,7 +1,7 @@
 """Works out the events that put a case at another place in a room's list."""
 
 import datetime as dt
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -71,20 +71,34 @@ def nearest_slot(plan: Plan, case: Listed, room: str, position: int | None) -> S
     return min(slots, key=lambda one: (abs(one.position - wanted), one.session != case.session))
 
 
-def ways_to_move(plan: Plan, case: Listed, slot: Slot) -> Iterator[list[dict[str, Any]]]:
+def rest_of_list(plan: Plan, case: Listed) -> list[Listed]:
+    """Return the other waiting electives of an elective's room and session, in order."""
+    room = room_of(case)
+    if room is None or case.urgency != ELECTIVE:
+        return []
+    others = _others(plan, case, room)
+    return [one for one in others if one.urgency == ELECTIVE and one.session == case.session]
+
+
+def ways_to_move(
+    plan: Plan, case: Listed, slot: Slot, rest: Sequence[Listed] = ()
+) -> Iterator[list[dict[str, Any]]]:
     """Yield sets of events that may put the case there: an order, and then a firmer pin.
 
-    Each first lifts any pin that would prevent the move.
+    Each first lifts any pin that would prevent the move. The `rest` of its list go with it, and
+    keep their order.
     """
     others, is_elective = _others(plan, case, slot.room), case.urgency == ELECTIVE
     pin = case.pin.model_dump(mode="json", exclude_none=True) if case.pin else {}
     lifted = {key: pin[key] for key in ("room", "start") if pin.get(key, slot.room) != slot.room}
     unpin = [{"type": "case.unpinned", "subject": case.id, "data": lifted}] if lifted else []
+    moving = [one for one in waiting_in(plan, room_of(case) or "") if one == case or one in rest]
+    moving = moving or [case]
     ids = [
         one.id
-        for one in (*others[: slot.position], case, *others[slot.position :])
+        for one in (*others[: slot.position], *moving, *others[slot.position :])
         if (one.urgency == ELECTIVE) == is_elective
-        if one is case or slot.session in (None, one.session)
+        if one in moving or slot.session in (None, one.session)
     ]
     order = {"room": slot.room, "cases": ids} | ({"session": slot.session} if slot.session else {})
     reorder = {"type": "list.reordered", "data": order}

@@ -46,7 +46,7 @@ def _show_options(site: SiteInfo, plan: Plan, case: PlannedCase) -> None:
     for column, option in zip(st.columns(max(len(options), _LEAST_COLUMNS)), options, strict=False):
         is_applied = option.is_planned and case.pin is not None
         with column.container(border=True, height="stretch"):
-            st.html(render("decisions/option.html", option=option, zone=site.zone))
+            st.html(render("decisions/option.html", option=option, plan=plan, zone=site.zone))
             st.space("stretch")
             st.button(
                 "Applied" if is_applied else "Apply",

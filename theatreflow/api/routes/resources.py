@@ -13,8 +13,6 @@ router = APIRouter(tags=["Sites"])
 
 class Resources(Model):
     rooms: list[str]
-    emergency_rooms: list[str]
-    """The rooms that take no electives."""
     surgeons: list[str]
     """The surgeons in the site file, and any others that today's cases name."""
     equipment: dict[str, int]
@@ -40,7 +38,6 @@ async def read_resources(context: TheSiteContext) -> Resources:
     named = {name for state in day.cases for name in (state.surgeon, *state.case.allowed_surgeons)}
     return Resources(
         rooms=[room.id for room in site.rooms],
-        emergency_rooms=[room.id for room in site.rooms if room.emergencies_only],
         surgeons=sorted({*filter(None, named), *(surgeon.id for surgeon in site.surgeons)}),
         equipment={item.id: item.count for item in site.equipment},
         outages=[

@@ -52,10 +52,11 @@ def emergency_form(dialog: DialogContext) -> None:
 
 
 def _id_and_procedure() -> dict[str, Any]:
-    first, second = st.columns([1, 2])
+    first, second, third = st.columns([3, 4, 2])
     return {
         "id": first.text_input("Case id", placeholder=NO_NAMES).strip(),
         "procedure": second.text_input("Procedure"),
+        "side": third.text_input("Side"),
     }
 
 

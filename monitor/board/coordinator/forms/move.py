@@ -6,7 +6,6 @@ import streamlit as st
 
 from domain.advice import WhatIf
 from domain.plan import Plan, PlannedCase
-from domain.values import ELECTIVE
 from monitor.board.coordinator.context import CoordinatorContext
 from monitor.board.coordinator.effect import ListEffect
 from monitor.board.coordinator.forms.common import DialogContext, close
@@ -15,6 +14,7 @@ from monitor.board.coordinator.list_order import (
     Slot,
     has_place,
     nearest_slot,
+    rest_of_list,
     room_of,
     slots_for,
     ways_to_move,
@@ -35,23 +35,22 @@ def move_form(dialog: DialogContext) -> None:
     st.html(render("coordinator/moved_case.html", case=case))
     slot = _choose_slot(dialog, case, dialog.room or home)
     is_change = slot != nearest_slot(day.plan, case, home, None) or not room_of(case)
-    is_barred = case.urgency == ELECTIVE and slot.room in day.records.resources.emergency_rooms
-    is_change &= not is_barred
+    rest = rest_of_list(day.plan, case) if slot.room != home else []
+    if not (rest and st.checkbox(f"Move the rest of its list too ({len(rest)} more)")):
+        rest = []
     with st.container(horizontal=True):
         is_discarded = st.button("Discard", width="stretch")
         is_applied = st.button("Apply", type="primary", width="stretch", disabled=not is_change)
     if is_discarded:
         close()
         st.rerun()
-    if is_barred:
-        show_message(f"{slot.room} is kept for emergencies. Choose another room.", "warning")
-        return
     # What is applied is what was shown, and never a place whose effect has yet to be.
-    shown_slot, events = dialog.state.get("shown", (None, []))
-    if is_applied and shown_slot == slot:
+    move = slot, [other.id for other in rest]
+    shown_move, events = dialog.state.get("shown", (None, []))
+    if is_applied and shown_move == move:
         dialog.send_all(events)
     try:
-        events, after = _try_move(day, case, slot) if is_change else ([], day.plan)
+        events, after = _try_move(day, case, slot, rest) if is_change else ([], day.plan)
     except ServiceError as error:
         show_message(str(error), "critical")
         return
@@ -67,15 +66,15 @@ def move_form(dialog: DialogContext) -> None:
             now=day.now,
         )
     )
-    dialog.state["shown"] = slot, events
+    dialog.state["shown"] = move, events
 
 
 def _try_move(
-    day: CoordinatorContext, case: Listed, slot: Slot
+    day: CoordinatorContext, case: Listed, slot: Slot, rest: list[Listed]
 ) -> tuple[list[dict[str, Any]], Plan]:
     """Return the first events that give the case that place, or else the first, with their plan."""
     tried = []
-    for events in ways_to_move(day.plan, case, slot):
+    for events in ways_to_move(day.plan, case, slot, rest):
         answer = my_client().post(f"/v1/sites/{day.site.id}/what-if", WhatIf, events)
         tried.append((events, answer.plan.firm_view()))
         if has_place(day.plan, tried[-1][1], case, slot):

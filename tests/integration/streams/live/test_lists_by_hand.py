@@ -187,3 +187,17 @@ def test_extending_a_session_of_the_timetable_saves_a_case_at_risk():
     assert site.post(event("session.amended", "07:00", id=name, end="12:30")).unplaced == ()
     plan = site.post(event("session.amended", "07:01", id=name, end="08:30"))
     assert [alert.kind for alert in plan.alerts] == ["amendment_does_not_apply"]
+
+
+def test_staff_can_put_an_elective_in_the_emergency_room_and_an_emergency_still_goes_first():
+    site = timed_list(rooms=[{"id": "OR1"}, {"id": "OR2", "emergencies_only": True}])
+    drag = reorder("OR2", "C")
+    plan = site.post(drag)
+    assert starts(plan, "OR2") == [("C", "11:10")]
+    assert [alert.message for alert in plan.alerts] == [
+        "OR2 is kept for emergencies, and staff have put C in it."
+    ]
+    plan = site.post(emergency("E", "07:10", urgency="urgent", rooms=["OR2"], duration_min=300))
+    assert [name for name, _ in starts(plan, "OR2")] == ["E", "C"]
+    plan = site.post(retraction(drag, "07:30"))
+    assert (plan.case("C").room, plan.alerts) == ("OR1", ())

@@ -4,6 +4,7 @@ import pytest
 
 from domain.errors import InputError
 from domain.events import parse_event
+from domain.plan import UnplacedCase
 from monitor.board.coordinator.cards import cards_of
 from monitor.board.coordinator.context import moment_of
 from monitor.board.coordinator.recent_actions import recent_actions
@@ -27,6 +28,15 @@ def test_a_card_offers_the_step_after_the_last_one_reported(status, reported, st
     used, empty = cards_of(plan, at("10:00"))
     assert (used.step.event["type"], used.step.event["data"]["room"]) == (step, "OR1")
     assert empty.step is None
+
+
+def test_a_room_whose_cases_are_at_risk_is_not_called_finished():
+    at_risk = [UnplacedCase(id="B", reason="No surgeon.", booked_room="OR1")]
+    done = planned("A", "08:00", status="done")
+    labels = [
+        cards_of(plan_of(done, unplaced=cases), at("10:00"))[0].activity for cases in ([], at_risk)
+    ]
+    assert labels == ["Finished", "Empty"]
 
 
 def test_sessions_are_described_and_are_not_counted_as_cases():

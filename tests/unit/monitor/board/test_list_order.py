@@ -5,6 +5,7 @@ from monitor.board.coordinator.list_order import (
     Slot,
     has_place,
     nearest_slot,
+    rest_of_list,
     slots_for,
     ways_to_move,
 )
@@ -91,3 +92,12 @@ def test_the_effect_warns_when_a_case_would_stop_being_last():
     before = plan_of(planned("A", "11:00"), planned("B", "12:20", last_on_list=True))
     effect = ListEffect.of(before, plan_of(planned("B", "11:00"), planned("A", "12:20")), "OR1")
     assert effect.warnings == ["B is booked to be last on its list, and would not be."]
+
+
+def test_the_rest_of_a_list_can_move_with_a_case_and_keeps_its_order():
+    case = PLAN.case("D")
+    rest = rest_of_list(PLAN, case)
+    (reorder,) = next(ways_to_move(PLAN, case, Slot("OR2", None, 1), rest))
+    assert [one.id for one in rest] == ["C", "R"]
+    assert reorder["data"] == {"room": "OR2", "cases": list("XCDRY")}
+    assert rest_of_list(PLAN, PLAN.case("E")) == []

@@ -6,9 +6,12 @@ from zoneinfo import ZoneInfo
 
 import pytest
 
+from domain.advice import Displacement, EmergencyOption
+from domain.alert import Alert
 from domain.plan import RoomOutlook, Span, UnplacedCase
 from monitor.board.formatting import day_and_clock
 from monitor.board.options import Options
+from monitor.board.render import render
 from monitor.board.site_snapshot import SiteSnapshot
 from monitor.board.surgeons.days import surgeon_days
 from monitor.board.wall.lanes import lanes_of
@@ -80,6 +83,29 @@ def test_a_case_left_over_from_yesterday_is_not_done_and_any_other_is_at_risk():
     ]
     text = wall_text(plan_of(unplaced=unplaced))
     assert "N2 not done. Its list has ended. A at risk. No bed." in text
+
+
+def test_a_critical_alert_comes_before_the_cases_at_risk_and_a_warning_after_them():
+    alerts = [Alert(kind="k", message=f"A {one}.", severity=one) for one in ("warning", "critical")]
+    text = wall_text(plan_of(unplaced=[UnplacedCase(id="A", reason="No bed.")], alerts=alerts))
+    assert "A critical. A at risk. No bed. A warning." in text
+
+
+def test_a_displaced_case_is_named_with_its_operation():
+    places = {"room_before": "OR1", "start_before": at("11:00"), "room_after": None}
+    moved = Displacement(case="A", **places, start_after=None, later_min=0, at_risk=True)
+    option = EmergencyOption.model_construct(
+        title="",
+        room="OR1",
+        in_room=at("11:00"),
+        wait_min=5,
+        meets_target=True,
+        displaced=(moved,),
+        overtime_change_min=0,
+    )
+    plan = plan_of(planned("A", "11:00", procedure="Mastectomy", side="Left"))
+    html = render("decisions/option.html", option=option, plan=plan, zone=dt.UTC)
+    assert "A At risk Left Mastectomy" in " ".join(re.sub("<[^>]+>", " ", html).split())
 
 
 def test_a_co_surgeon_operates_and_a_surgeon_with_an_empty_session_is_listed():
