@@ -56,6 +56,8 @@ class Record:
     has_generated_id: bool = False
     """True where the file gives no id, so that the reader made one."""
     patient: PatientDigest | None = field(default=None, repr=False, compare=False)
+    withheld_id: str | None = field(default=None, repr=False, compare=False)
+    """The file's own id, if it gives the patient away. It only finds a case that has it already."""
 
     def with_case(self, **changes: object) -> Self:
         """Return a copy whose case has these values."""

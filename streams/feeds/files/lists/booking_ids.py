@@ -31,10 +31,12 @@ class IdChooser:
 
     def choose(self, records: Sequence[Record], notes: list[str]) -> list[Record]:
         """Return the records, each of which has a date, with the ids to book them under."""
-        if all(record.has_generated_id for record in records):
-            ids = self._generated_ids(records, notes)
-        else:
-            ids = self._given_ids(records, notes)
+        ids = self._withheld_ids(records, notes)
+        places = [index for index in range(len(records)) if index not in ids]
+        others = [records[index] for index in places]
+        are_generated = all(record.has_generated_id for record in others)
+        chosen = (self._generated_ids if are_generated else self._given_ids)(others, notes)
+        ids |= {places[turn]: name for turn, name in chosen.items()}
         return [record.with_case(id=ids[index]) for index, record in enumerate(records)]
 
     def patient_tag(self, record: Record, date: dt.date | None = None) -> str:
@@ -52,6 +54,24 @@ class IdChooser:
             return ""
         text = json.dumps([case.note, case.initials])
         return hmac.digest(self.secret(_date(record)), text.encode(), "sha256").hex()
+
+    def _withheld_ids(self, records: Sequence[Record], notes: list[str]) -> dict[int, str]:
+        """Return the ids of the rows whose cases are booked under their patient's number already.
+
+        Release 1.0 stored such ids, and a made one would book the case a second time.
+        """
+        rows: dict[str, int] = {}
+        for index, record in enumerate(records):
+            if (name := record.withheld_id) and (booking := self.booked.get(name)):
+                is_waiting = self._on_other_dates({name: booking}, _date(record))
+                if booking.date == _date(record):
+                    if name not in rows or _date(records[rows[name]]) != booking.date:
+                        rows[name] = index
+                elif is_waiting and self._is_same(record, booking):
+                    rows.setdefault(name, index)
+        if rows:
+            notes.append("Cases that are booked under a patient's number already keep that id.")
+        return {index: name for name, index in rows.items()}
 
     def _generated_ids(self, records: Sequence[Record], notes: list[str]) -> dict[int, str]:
         """Choose ids for a file with none, by each patient's digest or likeliest booking."""

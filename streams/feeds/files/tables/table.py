@@ -277,6 +277,8 @@ def _records(
         else:
             if row.patient or needs_id:
                 record = replace(record, patient=row.patient, has_generated_id=needs_id)
+            if needs_id and (column := reader.columns.get("id")):
+                record = replace(record, withheld_id=row.cells.get(column.index))
             yield row.place, record
 
 
