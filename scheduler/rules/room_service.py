@@ -72,7 +72,7 @@ def _suits(session: Session, staffing: Staffing, booked: dict[str | None, set[st
 def _cause(staffing: Staffing, is_booked: bool) -> Cause:
     reason = f"the room is not meant for {staffing.case.service or 'its team'}"
     if is_booked:
-        reason = f"only a person can move it from {staffing.case.room}"
+        reason = f"it is booked in {staffing.case.room}, and only staff may put it elsewhere"
     return Cause(NAME, staffing.case.room, reason, lambda short: f"a move to {short.room}")
 
 

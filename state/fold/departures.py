@@ -34,7 +34,8 @@ def departures_of(episode: Episode) -> dict[dt.date, str]:
     cancellation = episode.cancelled_by.event if episode.cancelled_by else None
     if episode.cancelled and isinstance(cancellation, CaseCancelled):
         reason = episode.site.reasons.text(cancellation.data, cancellation=True)
-        clause = f"it was cancelled ({reason})" if reason else "it was cancelled"
+        says_more = reason and reason.casefold() != "cancelled"
+        clause = f"it was cancelled ({reason})" if says_more else "it was cancelled"
     found = dict.fromkeys(episode.dates_left, clause)
     if episode.milestones and (started := episode.milestones[0].date) != episode.date:
         found[episode.date] = done_on(started)

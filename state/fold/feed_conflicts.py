@@ -81,8 +81,10 @@ def warn_of_conflicts(episode: "Episode") -> None:
             keys.add(DECISION)
         if DECISION in changed:
             keys |= PLACE_FIELDS
-        if changed.get("status") == "cancelled" or (is_staffs_emergency and keys & PLACE_FIELDS):
-            keys |= {"urgency", DECISION}
+        if is_cancelled := changed.get("status") == "cancelled":
+            keys.add(DECISION)
+        if is_staffs_emergency and (is_cancelled or keys & PLACE_FIELDS):
+            keys.add("urgency")
         met = {key: setters[key] for key in sorted(keys & setters.keys())}
         if event.source in FEED_SOURCES:
             if overruled := [key for key, by in met.items() if is_from_staff(by.event)]:

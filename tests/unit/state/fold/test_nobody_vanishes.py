@@ -85,6 +85,7 @@ def test_a_pin_for_the_same_night_leaves_the_date_alone():
     ("type_", "data", "clause"),
     [
         ("case.cancelled", {}, "it was cancelled"),
+        ("case.cancelled", {"reason": "Cancelled"}, "it was cancelled"),
         ("case.cancelled", {"reason": "not fasted"}, "it was cancelled (not fasted)"),
         ("case.booked", {"date": "2027-03-09", "duration_min": 60}, "it is now booked for 9 March"),
         ("event.retracted", {"id": A.id}, "its booking was undone"),
