@@ -29,6 +29,7 @@ _USUAL_STATUSES: dict[BookingStatus, str] = {
 _MOST_URGENT = "s stat e emer emerg emergency emergent immediate"
 _URGENT = "a asap u urgent"
 _ROUTINE = "r routine elective"
+_NUMBERED_THEATRE = r"(?:or|ot|th?|(?:operating)?theat(?:re|er)|operatingroom)(\d{1,2}[a-z]?)"
 _NEGATION = re.compile(r"(?<![a-z])(no[nt]|semi|un(?=cancel))", re.IGNORECASE)
 
 
@@ -45,7 +46,15 @@ def words_of(text: str) -> list[str]:
 def room(site: Site, code: str) -> str | None:
     """Return the id of the room that the code stands for."""
     names = {known.id: (known.id, known.name or known.id) for known in site.rooms}
-    return listed(site.hl7.rooms | site.feeds.rooms, code) or _named(names, code)
+    own = site.hl7.rooms | site.feeds.rooms
+    return listed(own, code) or _named(names, code) or _same_theatre(names, code)
+
+
+def is_theatre_name(text: str) -> bool:
+    """Return whether a short text ends with a theatre and its number, as `Main OR 03` does."""
+    words = text.split()
+    ends = (normalised("".join(words[start:])) for start in range(3))
+    return any(re.fullmatch(_NUMBERED_THEATRE, end) for end in ends)
 
 
 def equipment(site: Site, code: str) -> str | None:
@@ -104,6 +113,12 @@ def urgency(site: Site, code: str, text: str = "") -> str | None:
     return next(filter(None, named), None)
 
 
+def sounds_urgent(site: Site, *texts: str) -> bool:
+    """Return whether a word of the texts is an emergency's, as in `Level 2 - Urgent`."""
+    words = (word for text in texts if not is_negated(text) for word in words_of(text))
+    return any(urgency(site, word) not in (None, ELECTIVE) for word in words if len(word) > 1)
+
+
 def is_negated(text: str) -> bool:
     """Return whether a text denies or weakens its own word, as `Non-urgent` does."""
     return bool(_NEGATION.search(text))
@@ -134,6 +149,19 @@ def _named(spellings: Mapping[str, Iterable[str]], code: str) -> str | None:
     text = normalised(code)
     same = (name for name, each in spellings.items() if text and text in map(normalised, each))
     return next(same, None)
+
+
+def _same_theatre(spellings: Mapping[str, Iterable[str]], code: str) -> str | None:
+    """Return the one room that has the code's number, as `OR2` has that of `Operating Room 2`."""
+
+    def number(name: str) -> str | None:
+        found = re.fullmatch(_NUMBERED_THEATRE, normalised(name))
+        return found[1] if found else None
+
+    # A code such as T2 or OT2 may be a ward's or another suite's.
+    wanted = number(code) if normalised(code).startswith(("theat", "operating")) else None
+    same = [name for name, each in spellings.items() if wanted and wanted in map(number, each)]
+    return same[0] if len(same) == 1 else None
 
 
 def _usual_urgency(site: Site, own: Mapping[str, object], code: str) -> str | None:

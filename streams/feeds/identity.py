@@ -15,6 +15,18 @@ _WORD = re.compile(r"[^\W\d_]+(?:['’][^\W\d_]+)?")  # noqa: RUF001
 _UNSPACED = re.compile(r"[\u0e00-\u0e7f\u3040-\u9fff\uac00-\ud7af]{2,}")
 _DATE_ORDERS = (r"\1\2\3", r"\3\2\1", r"\2\3\1")
 _TITLES = frozenset({"mr", "mrs", "ms", "miss", "dr", "and", "the", "of", "for"})
+_BEFORE_A_NAME = re.compile(
+    r"\b(mr|mrs|ms|miss|mx|master|patient|pt|herr|frau|mme|sr|sra)\W*$", re.IGNORECASE
+)
+_BETWEEN_NAMES = re.compile(r"[-^]|,? ?")
+_PARTICLES = "al an da de del der des di do du el en in la le on to van von"
+_SURGICAL_WORDS = (
+    "arm back blood bone bones brain brow cheek chin colon cord ear eye finger foot gland hand "
+    "hands head heart heel hip iris knee leg lens lip liver lung nail neck nose palm shin skin "
+    "spine temple thumb toe tongue tooth wall deep free high large left little long low major "
+    "middle minor open right ring short small block burn burns flap graft lap mass pin plate ray "
+    "rod scar stone stones wire"
+)
 
 
 class PatientIdentity:
@@ -38,19 +50,41 @@ class PatientIdentity:
         is_named = any(len(word) > 2 and self._is_name(word) for word in words_of(identifier))
         return is_named or _without_numbers(identifier, self.numbers) != identifier
 
-    def scrub(self, text: str) -> str:
-        """Return the text with each of the patient's names and numbers replaced."""
+    def scrub(self, text: str, is_clinical: bool = False) -> str:
+        """Return the text with each of the patient's names and numbers replaced.
+
+        In a text that `is_clinical`, such as a procedure, an everyday word of surgery stays unless
+        it is used as a name. Taking "hand" out of Mr Hand's operation would hide its site, and
+        give his name away.
+        """
         text = _without_numbers(text, [*self.numbers, *self._others, *self._birth_dates()])
         for name in _UNSPACED.findall(" ".join(self._names)):
             text = text.replace(name, REMOVED)
-        if self._words:
-            text = _WORD.sub(lambda word: REMOVED if self._is_name(word[0]) else word[0], text)
+        parts: list[str] = []
+        done = 0
+        for run in self._runs_of_names(text):
+            if not (is_clinical and _are_plain_words(run, text)):
+                parts += (text[done : run[0].start()], REMOVED)
+                done = run[-1].end()
+        text = "".join([*parts, text[done:]])
         return re.sub(rf"({re.escape(REMOVED)})(?:[\W_]*?\1)+", r"\1", text)
 
     @cached_property
     def _words(self) -> set[str]:
         parts = (part for name in self._names for part in (name, *words_of(name)))
         return {word for word in map(_folded, parts) if len(word) > 1} - _TITLES
+
+    def _runs_of_names(self, text: str) -> list[list[re.Match[str]]]:
+        """Return the words that are the patient's names, with adjacent ones together."""
+        runs: list[list[re.Match[str]]] = []
+        for word in _WORD.finditer(text) if self._words else ():
+            if not self._is_name(word[0]):
+                continue
+            if runs and _BETWEEN_NAMES.fullmatch(text, runs[-1][-1].end(), word.start()):
+                runs[-1].append(word)
+            else:
+                runs.append([word])
+        return runs
 
     def _is_name(self, word: str) -> bool:
         """Return whether the word is a name, a name's possessive, or two names run together."""
@@ -71,6 +105,19 @@ def initials_of(given: str, family: str) -> str | None:
     """Return the first letters of a given name and a family name, if there are any."""
     letters = (next(filter(str.isalpha, name), "") for name in (given, family))
     return "".join(letters).upper() or None
+
+
+def _are_plain_words(run: list[re.Match[str]], text: str) -> bool:
+    """Return whether adjacent words, which are among the patient's names, are not used as such."""
+    nouns = [word for one in run if (word := one[0].casefold()) not in _PARTICLES.split()]
+    start, end = run[0].start(), run[-1].end()
+    before, after = text[max(start - 20, 0) : start], text[end : end + 20]
+    is_beside_a_name = (
+        _BEFORE_A_NAME.search(before)
+        or before.rstrip(" ,:(").endswith(REMOVED)
+        or after.lstrip(" ,:(").startswith(REMOVED)
+    )
+    return len(nouns) < 2 and set(nouns) <= set(_SURGICAL_WORDS.split()) and not is_beside_a_name
 
 
 def _folded(word: str) -> str:

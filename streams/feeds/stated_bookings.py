@@ -73,7 +73,7 @@ class StatedBooking:
 
         for key, value in list(self.fields.items()):
             if value and key in _TEXTS:
-                self.fields[key] = patient.scrub(value)
+                self.fields[key] = patient.scrub(value, is_clinical=True)
             elif value and key in ("co_surgeons", "tags"):
                 self.fields[key] = list(filter(is_safe, value))
             elif value and key in _NAMES and not is_safe(value):

@@ -122,6 +122,10 @@ def _read_fields(
     if appointment.status == "pending" and not appointment.start and urgency == ELECTIVE:
         stated.status = "waitlist"
         return
+    kinds = appointment.appointment_type.words
+    if not any(codes.urgency(site, one) for one in kinds) and codes.sounds_urgent(site, *kinds):
+        problem = "is not under feeds.urgency, so it makes no emergency"
+        report.notes.append(Issue(f"{entry.path}.appointmentType", problem, "value", "warning"))
     team = team_of(site, members_of(site, entry, ((one.type, one.actor) for one in taking_part)))
     equipment = equipment_of(site, entry, actors)
     if None in equipment:
@@ -131,6 +135,10 @@ def _read_fields(
     names = (label([concept]) for concept in appointment.service_type)
     procedure = " + ".join(dict.fromkeys(filter(None, names)))
     service = label([*appointment.specialty, *appointment.service_category]) or ""
+    procedure, service = (
+        report.patient.scrub(text, is_clinical=True)[:_LONGEST_LABEL]
+        for text in (procedure, service)
+    )
     length = _duration(site, entry, appointment, report, start, is_needed=urgency == ELECTIVE)
     fields = {
         "duration_min": (length, "minutesDuration"),
@@ -142,8 +150,8 @@ def _read_fields(
         "equipment": (list(filter(None, equipment)), "participant"),
         "urgency": (urgency, "appointmentType"),
         "priority": (0 < appointment.priority < 9 and 10 - appointment.priority, "priority"),
-        "procedure": (report.patient.scrub(procedure)[:_LONGEST_LABEL], "serviceType"),
-        "service": (report.patient.scrub(service)[:_LONGEST_LABEL], "specialty"),
+        "procedure": (procedure, "serviceType"),
+        "service": (service, "specialty"),
         "tags": (list(dict.fromkeys(filter(None, links))), "basedOn"),
     }
     for key, (value, element) in fields.items():

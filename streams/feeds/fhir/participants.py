@@ -23,7 +23,7 @@ _STAFF = ("Practitioner", "PractitionerRole")
 class NamedPlace(NamedTuple):
     place: Place
     id: str
-    """All that may be stored of it. Never its name: a Location can be a patient's home."""
+    """All that may be stored of it. Its name only if that is a theatre's: it can be a home."""
 
 
 def places_of(site: Site, entry: Entry, actors: Iterable[Reference]) -> list[NamedPlace]:
@@ -43,7 +43,8 @@ def places_of(site: Site, entry: Entry, actors: Iterable[Reference]) -> list[Nam
         is_room = not target.type and any(codes.room(site, name) for name in names)
         if target.type == "Location" or is_room:
             place = Place(list(filter(None, names)), kinds, facility)
-            found.append(NamedPlace(place, target.id or "unnamed"))
+            theatre = next(filter(codes.is_theatre_name, place.names), None)
+            found.append(NamedPlace(place, theatre or target.id or "unnamed"))
     return found
 
 

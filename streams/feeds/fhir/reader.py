@@ -72,4 +72,5 @@ def references_to_cases(
 
 
 def unknown_room(path: str) -> Issue:
-    return Issue(path, "names no room of the site, so the plan chooses", "not-found", "warning")
+    problem = "names no room of the site, so the plan chooses. List its Location under feeds.rooms"
+    return Issue(path, f"{problem} if it stands for one", "not-found", "warning")

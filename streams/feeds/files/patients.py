@@ -56,17 +56,19 @@ class RowPatient:
         texts = {key: text for key in _TEXT_KEYS if isinstance(text := values.get(key), str)}
         if texts.get("side", "").isalpha():  # It is a side even if it is their surname too.
             del texts["side"]
-        texts = {key: self._scrub(text) for key, text in texts.items()}
+        texts = {
+            key: self._scrub(text, key in ("procedure", "service")) for key, text in texts.items()
+        }
         if "procedure" in texts:  # As in "Hip - Ann Lee", where nothing of it is lost.
             texts["procedure"] = _SET_OFF.sub("", texts["procedure"]) or REMOVED
         return texts
 
-    def _scrub(self, text: str) -> str:
+    def _scrub(self, text: str, is_clinical: bool) -> str:
         for number in self.identity.numbers:
             # A spreadsheet has made 1.23457E+06 of it, so any number of its length may be it.
             if rounded := re.fullmatch(r"\d[.,]\d+[eE]\+(\d\d?)", number):
                 text = re.sub(rf"(?<!\d)\d(?:[ -]?\d){{{int(rounded[1])}}}(?!\d)", REMOVED, text)
-        return self.identity.scrub(text)
+        return self.identity.scrub(text, is_clinical)
 
     def is_named_by(self, case_id: str) -> bool:
         """Return whether a case's id gives the patient away. A short one is only a row's number."""

@@ -13,6 +13,7 @@ from streams.feeds.places import Place, is_elsewhere, is_our_facility, room_of
 from streams.feeds.stated_bookings import StatedBooking, time_of
 
 MAX_LABEL = 200
+_MAY_HOLD_NO_PRIORITY = ("SCH-7", "SCH-8")
 
 
 def read_times(context: MessageContext, stated: StatedBooking, with_resources: bool) -> None:
@@ -66,8 +67,14 @@ def read_labels(context: MessageContext, stated: StatedBooking) -> None:
     site, message = context.site, context.message
     for key in ("procedure", "service"):
         if label := next(message.values(getattr(site.hl7.fields, key)), None):
-            text = context.patient.scrub(label.text)[:MAX_LABEL]
+            text = context.patient.scrub(label.text, is_clinical=True)[:MAX_LABEL]
             stated.take(key, label.text != NULL and text, label.place)
+    _read_urgency(context, stated)
+
+
+def _read_urgency(context: MessageContext, stated: StatedBooking) -> None:
+    """Take the first priority that is known. If none is, note any that might be an emergency's."""
+    site, message, unknown = context.site, context.message, []
     for position in site.hl7.fields.urgency:
         # A coded field may have a text and no code.
         beside = [f"{position}.2"] if position[-1].isdigit() and "." not in position else []
@@ -76,6 +83,13 @@ def read_labels(context: MessageContext, stated: StatedBooking) -> None:
             is_text_alone = code.place == position or not code.segment.get(code.field)
             if is_text_alone and (urgency := codes.urgency(site, code.text, text)):
                 return stated.take("urgency", urgency, position)
+            is_a_priority = position not in _MAY_HOLD_NO_PRIORITY and code.text != NULL
+            if is_a_priority or codes.sounds_urgent(site, code.text):
+                unknown.append(position)
+    if unknown:
+        context.notes.append(
+            f"The priority in {unknown[0]} is not under feeds.urgency, so it makes no emergency."
+        )
     return None
 
 

@@ -12,7 +12,7 @@ CANCELLING_TRIGGERS: dict[str, BookingStatus] = {
     "S17": "deleted",
     "S26": "no_show",
 }
-_NEUTRAL_STATUSES = ("pending", "start*", "complete*", "arrived", "checkedin", "inprogress")
+_NEUTRAL_STATUSES = ("pending", "sch", "start*", "complete*", "arrived", "checkedin", "inprogress")
 
 
 def read_status(context: MessageContext, stated: StatedBooking) -> None:

@@ -24,8 +24,9 @@ _USUAL_STEPS: dict[Step, str] = {
     "out_of_room": "exiting out_of_room out_room room_out patient_out_of_room patient_out_room "
     "out_or or_out wheels_out out_of_theatre",
     "room_ready": "room_ready room_clean cleanup_end cleanup_complete",
-    "recovery_in": "pacu in_pacu pacu_in recovery in_recovery recovery_in",
-    "recovery_out": "out_pacu pacu_out out_of_pacu out_recovery recovery_out out_of_recovery",
+    "recovery_in": "pacu in_pacu pacu_in recovery in_recovery recovery_in in_phase_i in_phase_1",
+    "recovery_out": "out_pacu pacu_out out_of_pacu out_recovery recovery_out out_of_recovery "
+    "out_of_phase_i out_of_phase_1",
 }
 _EXIT_OF: dict[Step, Step] = {
     "holding_in": "holding_out",
@@ -63,7 +64,8 @@ def read_milestones(context: MessageContext, is_lenient: bool) -> dict[Step, Rep
             if codes.normalised(name) in _OFTEN_SCHEDULED:
                 context.notes.append(f"OBX {name} is left out, as it may be the scheduled time.")
             elif field in (4, 5):
-                context.notes.append(f"OBX {name} is left out, as it is not under hl7.milestones.")
+                label = "^".join(dict.fromkeys(filter(None, (name, obx.get(3, 2)[:60]))))
+                context.notes.append(f"OBX {label} is left out, as it is not under hl7.milestones.")
         elif status in ("D", "W") or obx.get(5) == NULL:
             found[step] = ReportedMilestone(name, [], True)
         elif field and status not in _NOT_OBSERVED:

@@ -116,7 +116,8 @@ class Resources:
     def _service(self, segment: Segment) -> _Service:
         context, start, length = self._context, None, 0
         names = self._values(context.site.hl7.fields.procedure, segment)
-        name = context.patient.scrub(names[0].text) if names and names[0].text != NULL else ""
+        name = names[0].text if names and names[0].text != NULL else ""
+        name = context.patient.scrub(name, is_clinical=True)
         with suppress(MessageError):  # A fault that matters is raised where the booking needs it.
             for value in self._values(("AIS-4",), segment):
                 when = date_or_moment(context, value.text, value.place)
@@ -190,6 +191,10 @@ class Resources:
             if item := next(filter(None, found), None):
                 count = segment.get(6)[:3]
                 items += [item] * min(int(count) if count.isdecimal() else 1, _MAX_OF_AN_ITEM)
+            elif any(codes.room(self._context.site, name) for name in names):
+                if not self._stated.names_a_room:
+                    note = "AIG-3 names a room. Add it to hl7.fields.room to have it read."
+                    self._context.notes.append(note)
             elif names:
                 note = f"{names[0]} in AIG-3 is left out, as it is not under feeds.equipment."
                 self._context.notes.append(note)

@@ -66,7 +66,9 @@ def length_min(context: MessageContext, value: Value, start: dt.date | None) -> 
         return 0
     found = _LENGTH.fullmatch(value.text.upper())
     if not found:
-        raise MessageError(value.place, "is neither a length nor an end time")
+        raise MessageError(
+            value.place, "is neither a length nor an end time, such as 90 or 202703021000"
+        )
     amount = float(found[2].replace(",", "."))
     units = list(filter(None, (found[1], found[3], *_units_beside(value))))
     if not units:

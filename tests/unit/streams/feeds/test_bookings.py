@@ -254,3 +254,17 @@ def test_the_sites_own_role_and_equipment_codes_serve_both_formats(system_with):
     case = system.cases()["A"].case
     assert (case.surgeon, case.co_surgeons, case.anaesthetist) == ("S1", ("S2",), "A1")
     assert case.equipment == ("laser",)
+
+
+def test_cancelling_an_elective_that_staff_merely_booked_is_no_conflict(system):
+    system.staff("case.booked", "06:00", duration_min=60, booked_start="15:00", room="OR1")
+    system.says("07:00", status="cancelled")
+    assert (system.cases(), system.conflicts()) == ({}, [])
+
+
+@pytest.mark.parametrize(
+    ("urgency", "is_noted"), [(("L2", "Level 2 - Urgent"), True), (("R", "Routine"), False)]
+)
+def test_a_priority_that_is_not_understood_is_pointed_out(system, urgency, is_noted):
+    assert system.says("07:00", urgency=urgency) == ["case.booked"]
+    assert any("not under feeds.urgency" in note for note in system.notes) == is_noted

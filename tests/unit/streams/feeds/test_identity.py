@@ -100,3 +100,27 @@ def test_a_note_that_is_only_repeated_does_not_overwrite_staffs(system_with):
     assert details(system) == {"note": "Latex and iodine allergy"}
     system.says("08:20", note="No allergy", room="OR3")
     assert details(system) == {"note": "No allergy"}
+
+
+@pytest.mark.parametrize(
+    ("names", "text", "scrubbed"),
+    [
+        (["Hand", "Ann"], "RIGHT HAND CARPAL TUNNEL", "RIGHT HAND CARPAL TUNNEL"),
+        (["Hand", "Ann"], "Hand washout for Mr. Hand", "Hand washout for Mr. [removed]"),
+        (["Hand", "Ann"], "Left hand - HAND, ANN", "Left hand - [removed]"),
+        (["Hand", "Ann"], "Washout, Hand 77001", "Washout, [removed]"),
+        (["Hand", "Ann"], "Hand's washout", "[removed] washout"),
+        (["Long", "Iris"], "Iris repair (Iris Long)", "Iris repair ([removed])"),
+        (["de la Cruz"], "Prótesis de la cadera: de la Cruz", "Prótesis de la cadera: [removed]"),
+    ],
+)
+def test_a_word_of_surgery_stays_in_a_procedure_unless_it_is_used_as_a_name(names, text, scrubbed):
+    assert PatientIdentity(names, ["77001"]).scrub(text, is_clinical=True) == scrubbed
+
+
+def test_a_patient_named_foot_keeps_the_site_of_surgery_but_not_the_name_in_a_note(system_with):
+    system = system_with(privacy={"keep": ["note"]})
+    patient = ("0077001", "Foot", "Zoë")
+    system.says("07:00", patient=patient, procedures=["Left foot fusion"], note="Foot is deaf")
+    assert system.cases()["A"].case.procedure == "Left foot fusion"
+    assert details(system) == {"note": "[removed] is deaf"}

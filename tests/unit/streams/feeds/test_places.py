@@ -2,6 +2,8 @@
 
 import pytest
 
+from streams.feeds.codes import is_theatre_name
+
 
 @pytest.mark.parametrize("place", ["MRI 2", "Eye clinic", "ENDO1", "CATHLAB", "Ward 7"])
 def test_a_booking_somewhere_that_is_no_theatre_is_not_planned(system, place):
@@ -50,3 +52,20 @@ def test_a_patient_who_has_gone_to_the_ward_does_not_cancel_their_operation(syst
     system.says("07:00")
     system.staff("case.in_room", "09:00", room="OR1")
     assert system.says("11:00", room="Ward 7") == []
+
+
+@pytest.mark.parametrize(
+    ("place", "room"),
+    [("Operating Room 2", "OR2"), ("Theatre 01", "OR1"), ("T2", "T2"), ("Eye OR 2", "Eye OR 2")],
+)
+def test_a_theatre_that_is_spelled_out_is_the_room_with_its_number(system, place, room):
+    system.says("07:00", room=place)
+    assert system.cases()["A"].case.room == room
+
+
+@pytest.mark.parametrize(
+    ("name", "is_theatre"),
+    [("KGH OR 01", True), ("Main Operating Room 3", True), ("Portland OR 97201", False)],
+)
+def test_only_a_theatres_name_may_stand_for_a_location(name, is_theatre):
+    assert is_theatre_name(name) == is_theatre

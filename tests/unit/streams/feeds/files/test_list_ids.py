@@ -215,3 +215,19 @@ def test_lettered_ids_that_each_day_uses_again_move_nobody(service):
     service.send(header + "A1,T1,Cataract,30\nA2,T1,Squint,30\nA3,T1,Lid,30", dt.date(2027, 4, 14))
 
     assert sorted(service.days().values()) == [13, 13, 13, 14, 14, 14]
+
+
+def test_a_case_that_is_stored_under_its_record_number_is_not_booked_again(service):
+    service.send("Case No,Date,Procedure,Mins\n7700123,2027-04-14,Hip,60\n")
+    header = "Case No,MRN,Date,Procedure,Mins\n"
+    rows = "7700124,7700124,2027-04-14,Knee,60\n7700123,7700123,2027-04-14,Hip,90\n"
+    made, kept = service.send(header + rows)
+    assert (kept, made.isdecimal()) == ("7700123", False)
+
+    service.send(header + "7700123,7700123,2027-04-15,Hip,90\n")
+    assert service.days() == {"7700123": 15, made: 14}
+
+
+def test_a_surname_that_is_a_part_of_the_body_stays_in_the_procedure():
+    (case,) = read_list(NAMED + "T1,,Ann Hand,Left hand washout,60\n", date=NOW.date()).cases
+    assert case.procedure == "Left hand washout"

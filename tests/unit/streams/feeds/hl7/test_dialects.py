@@ -204,3 +204,16 @@ def test_a_bad_setting_is_refused_with_the_site_file(setting, complaint):
 def test_a_malformed_message_names_its_field_and_gives_nothing(text, field):
     (reading,) = read(text)
     assert (reading.outcome, reading.fault.field, reading.events) == ("malformed", field, [])
+
+
+@pytest.mark.parametrize(
+    ("segments", "note"),
+    [
+        ([sch(), "AIG|1||OR2^Main 2"], "AIG-3 names a room. Add it to hl7.fields.room"),
+        ([sch(), "OBX|1|DTM|70^Anesthesia Stop||202703020655"], "OBX 70^Anesthesia Stop is left"),
+        ([sch(), "TQ1|1||||||||N^Notfall"], "The priority in TQ1-9 is not under feeds.urgency"),
+    ],
+)
+def test_a_note_says_which_setting_would_have_a_part_read(segments, note):
+    (reading,) = read(message("SIU^S12", "07:00", *segments))
+    assert note in " ".join(reading.notes)
