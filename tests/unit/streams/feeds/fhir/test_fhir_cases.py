@@ -23,7 +23,7 @@ def deletion(url):
     return bundle() | {"entry": [{"request": {"method": "DELETE", "url": url}}]}
 
 
-@pytest.mark.parametrize("order", itertools.permutations(range(3)))
+@pytest.mark.parametrize("order", list(itertools.permutations(range(3))))
 def test_several_procedures_are_one_operation_in_any_order(system, order):
     times = [("09:10", "10:00"), ("10:05", "11:30"), ("10:20", "10:40")]
     parts = [procedure(f"P{n}", "completed", *times[n], **OF_A1) for n in order]
