@@ -275,6 +275,8 @@ def test_versions_only_rise_and_the_topic_has_every_plan_that_was_served(lived):
 
 
 def test_every_plan_lists_each_case_of_its_day_once(lived):
+    """The electives that the first day left undone, if any, stay until the second one's close."""
+    undone = {case.id for case in LISTS[FIRST]} - lived.theatres.ran.keys() - {lived.cancelled}
     first_said = {}
     for entry in lived.log:
         first_said.setdefault((entry.event.type, entry.event.subject), entry.sequence)
@@ -284,10 +286,11 @@ def test_every_plan_lists_each_case_of_its_day_once(lived):
         arrived = {name for kind, name in said if kind == "emergency.arrived"}
         expected |= arrived - {"E1", "E2"} if plan.date == SECOND else arrived
         expected -= {name for kind, name in said if kind == "case.cancelled"}
-        if plan.date == SECOND:
-            # Which electives of the first day were left undone depends on the searches.
-            undone = {case.id for case in LISTS[FIRST]} - lived.theatres.ran.keys()
-            expected |= undone & {case.id for case in plan.unplaced} - {lived.cancelled}
+        if plan.date == SECOND and plan.as_of < max(
+            room.close for room in plan.rooms if room.close
+        ):
+            assert undone <= {case.id for case in plan.unplaced}
+            expected |= undone
         assert sorted(case.id for case in (*plan.cases, *plan.unplaced)) == sorted(expected)
     assert {plan.date for plan in lived.topic} >= {FIRST, SECOND}
 
