@@ -479,6 +479,9 @@ def dump_event(event: Event) -> dict[str, Any]:
     Args:
         event: The event. Keys of its data that hold their defaults are left out.
 
+    Returns:
+        A CloudEvent, ready for `json.dumps`.
+
     Example:
         >>> raw = {"id": "1", "type": "case.in_room", "time": "2027-03-02T08:05:00Z"}
         >>> dump_event(parse_event({**raw, "subject": "A1", "data": {"room": "OR1"}}))["data"]
