@@ -68,10 +68,18 @@ def apply(builder: ProblemBuilder) -> None:
     free: dict[str | None, int] = {
         one.room: builder.clock.ceil(one.room_free) for one in builder.started_cases
     }
+    operating = {
+        name: builder.clock.ceil(one.surgery_end)
+        for one in builder.started_cases
+        if one.running
+        for name in one.people
+    }
     for (number, room), members in sorted(lists.items(), key=lambda item: item[0][0]):
         queue = _stated_order(members)
         if room in builder.openings:
-            queue, free[room] = _with_passing(builder, room, number, queue, free.get(room, 0))
+            queue, free[room] = _with_passing(
+                builder, room, number, queue, free.get(room, 0), operating
+            )
             _move_from_the_end(room, queue)
             for job in members:
                 _give_up_after_its_session(builder, room, number, job)
@@ -129,7 +137,12 @@ def _position(job: Job) -> int:
 
 
 def _with_passing(
-    builder: ProblemBuilder, room: str, number: int, queue: list[Job], free: int
+    builder: ProblemBuilder,
+    room: str,
+    number: int,
+    queue: list[Job],
+    free: int,
+    operating: Mapping[str, int],
 ) -> tuple[list[Job], int]:
     """The order in which the list would run if it were alone, and the minute at which it ends."""
     sessions = builder.sessions.get(room)
@@ -140,17 +153,19 @@ def _with_passing(
     waiting, running = queue.copy(), []
     holds = {job: list(_holds(builder, job)) for job in queue}
     frozen = [job for job in queue if _may_stay_ahead(job)]
+    surgeon_free = {job: _surgeon_free(job, operating) for job in queue}
     while waiting:
         job = _frozen_ahead(waiting[0], frozen) or waiting[0]
-        start = _start(job, holds[job], free)
+        start = _start(job, holds[job], max(free, surgeon_free[job]))
         passed: list[tuple[Job, Cause]] = []
         for other in waiting if job is waiting[0] else ():
-            others_start = _start(other, holds[other], free)
+            soonest = max(free, surgeon_free[other])
+            others_start = _start(other, holds[other], soonest)
             if others_start + _WORTH_PASSING_MIN <= start and not other.case.last_on_list:
                 job, start = other, others_start
                 _note_passing(builder, job, passed)
                 passed = []
-            if (cause := _held_by(holds[other], _start(other, [], free))) is None:
+            if (cause := _held_by(holds[other], _start(other, [], soonest))) is None:
                 break
             passed.append((other, cause))
         waiting.remove(job)
@@ -158,6 +173,11 @@ def _with_passing(
         running.append(job)
         free = start + job.staffings[0].room_taken.end if start < FOR_EVER else free
     return running, free
+
+
+def _surgeon_free(job: Job, operating: Mapping[str, int]) -> int:
+    """Return the first minute at which it could go in, given its surgeon's running operation."""
+    return min(operating.get(one.surgeon or "", 0) - one.surgery.start for one in job.staffings)
 
 
 def _may_stay_ahead(job: Job) -> bool:

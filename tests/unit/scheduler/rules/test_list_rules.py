@@ -126,6 +126,15 @@ def test_with_no_stated_order_ties_go_to_the_rows(plan_of, room):
 
 
 @BOTH
+def test_nobody_is_passed_for_a_delay_that_ends_before_their_surgeon_is_free(plan_of):
+    cases = ordered("OR1", 60, 60, surgeon="S")
+    cases[0]["not_before"] = "09:00"
+    running = case("R", 120, "OR2", surgeon="S", in_room="08:00")
+    plan = plan_of(day(site(2, day={"move_to": "no_room"}), running, *cases, now="08:05"))
+    assert (lists(plan)["OR1"], alerts(plan)) == ("A1 A2", set())
+
+
+@BOTH
 def test_the_next_patient_goes_ahead_only_while_the_one_before_is_delayed(plan_of):
     cases = ordered("OR1", 60, 60, 60)
     before = best(day(site(1), *cases))
