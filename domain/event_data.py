@@ -14,7 +14,6 @@ from domain.values import (
     NotBool,
     ResourceKind,
     Text,
-    Timestamp,
     When,
 )
 
@@ -104,7 +103,7 @@ class ResourceRef(Note):
     """The end of the time out of use. Default: until it is reported available."""
     count: Annotated[int, Field(ge=1, le=100_000), NotBool] | None = None
     """How many items of equipment. Default: all of them."""
-    start: Timestamp | None = None
+    start: When | None = None
     """With `until`, a period that is blocked or opened ahead of time. Default: from now."""
 
     @model_validator(mode="after")

@@ -106,7 +106,7 @@ class Outages:
     ) -> list[Outage]:
         """Return the blocks with the report's period added to them, or cut out of them."""
         assert report.start and report.until
-        start = self._site.instant(report.start)
+        start = timed.moment(self._site, report.start)
         until = self._site.instant(report.until, self._site.local_date(start))
         if until < start and isinstance(report.until, dt.time):
             until = self._site.instant(report.until, self._site.local_date(start) + dt.timedelta(1))

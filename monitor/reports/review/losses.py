@@ -194,7 +194,7 @@ def _outage_reason(log: DayLog, case: ReviewedCase, period: Span) -> Reason | No
         match timed.event:
             case ResourceUnavailable(data=lost) if (lost.kind, lost.id) in needed:
                 until = timed.moment(log.site, lost.until) if lost.until else None
-                since = log.site.instant(lost.start, timed.date) if lost.start else timed.time
+                since = timed.moment(log.site, lost.start) if lost.start else timed.time
                 if since < period.end and (until is None or until > period.start):
                     found[lost.kind] = stated_reason(log.site, timed.event)
             case ResourceAvailable(data=back) if (back.kind, back.id) in needed:

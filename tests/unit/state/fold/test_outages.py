@@ -67,7 +67,7 @@ def periods(*events, now="07:00"):
 def test_blocks_lie_ahead_side_by_side_and_a_period_of_them_can_be_opened():
     blocks = [
         lost("06:00", start=at("09:00"), until=at("12:00")),
-        lost("06:01", start=at("14:00"), until="15:00"),
+        lost("06:01", start="14:00", until="15:00"),
     ]
     assert periods(*blocks) == [("09:00", "12:00"), ("14:00", "15:00")]
     opened = back("06:30", start=at("10:00"), until=at("11:00"))
