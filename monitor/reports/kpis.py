@@ -2,7 +2,7 @@
 
 import datetime as dt
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Literal
@@ -47,7 +47,7 @@ DEFINITIONS = {
     "first_case_on_time_pct": (
         "First cases on time",
         "The share of rooms whose first elective case was in the room within "
-        f"{ON_TIME_GRACE_MIN} minutes of its booked start.",
+        f"{ON_TIME_GRACE_MIN} minutes of its booked start, or else of its session's.",
     ),
     "turnover_min": (
         "Turnover",
@@ -137,10 +137,11 @@ class _RoomDay:
     now: dt.datetime
     cases: Sequence[PlannedCase]
     """The cases that have started, in order."""
+    session_starts: Mapping[str | None, dt.datetime]
 
     def tally(self) -> Tally:
         delays = _delays(self.cases, self.date)
-        on_time = [100 * (late <= ON_TIME_GRACE_MIN) for late in delays[:1]]
+        on_time = [100 * (late <= ON_TIME_GRACE_MIN) for late in self._first_delay() or delays[:1]]
         return {
             "cases_done": (sum(case.status == "done" for case in self.cases), None),
             "first_case_on_time_pct": _mean(on_time),
@@ -155,6 +156,13 @@ class _RoomDay:
     def open_min(self) -> float:
         hours = self._hours()
         return covered_min([hours]) if hours else 0
+
+    def _first_delay(self) -> list[float]:
+        """Return how long after its session's start the first elective went in, if untimed."""
+        first = next((case for case in self.cases if case.urgency == ELECTIVE), None)
+        if first is None or first.booked_start or first.session not in self.session_starts:
+            return []
+        return [minutes_between(self.session_starts[first.session], first.in_room)]
 
     def turnovers(self) -> list[float]:
         gaps = (minutes_between(a.out_of_room, b.in_room) for a, b in pairwise(self.cases))
@@ -192,7 +200,10 @@ def _room_days(plan: Plan) -> list[_RoomDay]:
             started[case.room].append(case)
     rooms = {room.id: room for room in plan.rooms}
     rooms |= {name: RoomOutlook(id=name) for name in started if name not in rooms}
-    return [_RoomDay(room, plan.date, plan.as_of, started[name]) for name, room in rooms.items()]
+    starts: dict[str | None, dt.datetime] = {one.id: one.start for one in plan.sessions}
+    return [
+        _RoomDay(room, plan.date, plan.as_of, started[name], starts) for name, room in rooms.items()
+    ]
 
 
 def _delays(cases: Iterable[PlannedCase], date: dt.date | None) -> list[float]:

@@ -64,10 +64,13 @@ def _measure(
         last_out = min(max(case.out_of_room for case in own), now)
         over = max(0, round(minutes_between(session.end, last_out)))
     is_late = late > ON_TIME_GRACE_MIN
+    surgeon, service = _only(case.surgeon for case in own), _main_service(own or emergencies)
+    # A session that was handed to another team counts for the team that used it.
+    is_handed_over = bool(own and surgeon and session.surgeon not in (None, surgeon))
     return Usage(
         name=name,
-        surgeon=session.surgeon or _only(case.surgeon for case in own),
-        service=session.service or _main_service(own or emergencies),
+        surgeon=surgeon if is_handed_over else session.surgeon or surgeon,
+        service=(service or session.service) if is_handed_over else (session.service or service),
         cases=len(own) + len(emergencies),
         available_min=round(covered_min([(start, until)])),
         used_min=round(covered_min(used)),

@@ -1,6 +1,6 @@
 import datetime as dt
 
-from domain.plan import Plan, PlannedCase, RoomOutlook
+from domain.plan import Plan, PlannedCase, RoomOutlook, SessionOutlook
 from monitor.reports.kpis import kpis
 
 
@@ -89,3 +89,12 @@ def test_days_are_pooled_and_the_caller_may_supply_what_a_plan_cannot_show():
 def test_a_figure_is_shown_with_its_unit_or_as_a_dash():
     assert [kpi.text for kpi in kpis(DAY)[:3]] == ["5", "50%", "25 min"]
     assert [kpi.text for kpi in kpis(plan("07:00"))[:3]] == ["0", "-", "-"]
+
+
+def test_a_first_case_with_no_booked_time_is_due_at_its_sessions_start():
+    sessions = [
+        SessionOutlook(id=one, room=one, start=at("08:30"), end=at("12:00")) for one in "AB"
+    ]
+    cases = (case("A", "08:32", "09:30"), case("B", "09:15", "10:00"))
+    listed = plan("11:00", *(one.model_copy(update={"session": one.room}) for one in cases))
+    assert values(listed.model_copy(update={"sessions": sessions}))["first_case_on_time_pct"] == 50

@@ -155,6 +155,18 @@ def test_a_reason_that_has_cost_no_time_yet_is_listed_and_a_label_counts_as_its_
     assert losses(day) == [("A", "delay", 0, "no_bed")]
 
 
+def test_a_session_that_another_surgeon_took_over_counts_for_their_service(review):
+    day = review(
+        booked("A", booked_start="08:00", surgeon="S2", service="Plastics"),
+        *operation("A", "08:00", "09:00"),
+        rooms=ROOMS[:1],
+        sessions=[SESSIONS[0] | {"surgeon": "S1"}],
+    )
+    assert [(one.surgeon, one.service, one.cases) for one in day.by_session] == [
+        ("S2", "Plastics", 1)
+    ]
+
+
 def test_each_session_and_service_has_its_use_late_start_and_overrun(review):
     day = review(
         booked("A", booked_start="08:00", duration_min=200),
