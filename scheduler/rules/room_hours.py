@@ -11,7 +11,7 @@ from scheduler.model.job import ENTRY, Job, Staffing, Window
 from scheduler.model.problem_builder import ProblemBuilder
 from scheduler.model.resources import Cause
 from scheduler.model.times import NEVER, after, before
-from scheduler.wording import count
+from scheduler.wording import count, listing
 
 _STARTS_STAFFED, _ENDS_STAFFED = "room_hours.start", "room_hours.end"
 
@@ -33,10 +33,10 @@ def apply(builder: ProblemBuilder) -> None:
             staffing.keep_within_by_room(staffing.room_taken, limits)
         else:
             _keep_to_its_own_day(builder, staffing)
-    for job in builder.jobs:
-        if not job.case.is_emergency and _closed_to(builder, job, closed) is not closed:
-            message = f"{job.case.room} is kept for emergencies, and staff have put {job.id} in it."
-            builder.alert("elective_in_emergency_room", message, job.id, job.case.room)
+    for room in closed:
+        if ids := [job.id for job in builder.jobs if _is_let_in(builder, job, room)]:
+            message = f"{room} is kept for emergencies, and staff have put {listing(ids)} in it."
+            builder.alert("elective_in_emergency_room", message, ids[-1], room)
     for started in builder.started_cases:
         opening = builder.openings.get(started.room)
         if opening is None or started.case.is_emergency or started.case.date != builder.day.date:
@@ -48,10 +48,15 @@ def apply(builder: ProblemBuilder) -> None:
 
 def _closed_to(builder: ProblemBuilder, job: Job, closed: dict[str, Window]) -> dict[str, Window]:
     """Return the rooms that are closed to an elective, less an emergency room that staff chose."""
-    room = job.case.room
-    if not job.state.reordered or room not in closed or builder.openings[room].closed:
+    if not job.state.reordered:
         return closed
-    return {name: window for name, window in closed.items() if name != room}
+    return {room: window for room, window in closed.items() if not _is_let_in(builder, job, room)}
+
+
+def _is_let_in(builder: ProblemBuilder, job: Job, room: str) -> bool:
+    """Return whether staff put the elective on the list of that room, and it is open today."""
+    is_chosen = job.state.reordered is not None and job.case.room == room
+    return is_chosen and not (job.case.is_emergency or builder.openings[room].closed)
 
 
 def _elective_windows(builder: ProblemBuilder) -> tuple[dict[str, Window], ...]:

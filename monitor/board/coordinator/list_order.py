@@ -93,7 +93,8 @@ def ways_to_move(
     lifted = {key: pin[key] for key in ("room", "start") if pin.get(key, slot.room) != slot.room}
     unpin = [{"type": "case.unpinned", "subject": case.id, "data": lifted}] if lifted else []
     moving = [one for one in waiting_in(plan, room_of(case) or "") if one == case or one in rest]
-    moving = moving or [case]
+    # Those at risk are shown last, but a list that moves takes up its stated order again.
+    moving = sorted(moving or [case], key=lambda one: (one.order is None, one.order or 0))
     ids = [
         one.id
         for one in (*others[: slot.position], *moving, *others[slot.position :])

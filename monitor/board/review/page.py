@@ -42,6 +42,7 @@ def review() -> None:
         default="Day",
         required=True,
         key="section",
+        wrap=True,
         bind="query-params",
         label_visibility="collapsed",
     )
