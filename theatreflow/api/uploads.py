@@ -7,6 +7,7 @@ from typing import Any
 
 import anyio
 from anyio import to_process
+from pydantic import ConfigDict
 
 from domain.errors import InputError
 from domain.limits import LIST_MB
@@ -36,12 +37,17 @@ UPLOAD_ROUTE: dict[str, Any] = {
 
 
 class FileQuery(Model):
+    # FastAPI describes a query by its fields, and not by the model's schema.
+    model_config = ConfigDict(use_attribute_docstrings=True)
+
     name: str = "The file"
     """What to call it in messages."""
     day_first: bool | None = None
     """How to read 02/03/2027. Default: as the file's other dates show."""
     sheet: str | None = None
+    """The sheet to read. Default: the first with cases."""
     encoding: str | None = None
+    """The text's encoding. Default: detected."""
     column: list[str] = []
     """KEY=HEADING, for a column that is not recognised. It may be repeated."""
     hospital: str | None = None

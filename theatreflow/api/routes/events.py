@@ -107,7 +107,9 @@ def read_events(
     after: Annotated[
         int, Query(ge=0, le=LARGEST_SEQUENCE, description="The last sequence already seen.")
     ] = 0,
-    limit: Annotated[int, Query(ge=1, le=MOST_PER_PAGE)] = MOST_PER_PAGE,
+    limit: Annotated[
+        int, Query(ge=1, le=MOST_PER_PAGE, description="The most events on a page.")
+    ] = MOST_PER_PAGE,
 ) -> Response:
     """Return a page of the log, in order."""
     entries = backend.store.read(served.site.id, after, limit)

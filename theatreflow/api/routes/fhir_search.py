@@ -15,6 +15,18 @@ from theatreflow.api.routes.plans import WAIT_S, awaited_plan
 
 _NOT_CRITERIA = ("through", "settled", "timeout_s", "_format", "_pretty")
 _AS_FOR_PLAN = "As for `/v1/sites/{site}/plan`."
+_MEANINGS = {
+    "identifier": "The case's id. In any criterion, commas separate alternatives.",
+    "_id": "The Appointment's id.",
+    "status": "Its status, such as `booked` or `waitlist`.",
+    "location": "Its room.",
+    "practitioner": "Its surgeon.",
+    "date": "Its start, after a prefix such as `ge`.",
+    "_lastUpdated": "When it last changed, after a prefix such as `gt`.",
+    "_count": "The most Appointments on a page.",
+    "_sort": "`date` or `_lastUpdated`.",
+    "_cursor": "Where a page begins, as the link `next` gives it.",
+}
 _ERRORS = {
     404: "No such site or Appointment.",
     422: "The query is not valid.",
@@ -45,7 +57,12 @@ ThePlan = Annotated[Plan, Depends(_firm_plan)]
     responses=ok_response("A page of a `searchset`.", "Bundle") | outcome_responses(_ERRORS),
     openapi_extra={
         "parameters": [
-            {"name": name, "in": "query", "schema": {"type": "string"}}
+            {
+                "name": name,
+                "in": "query",
+                "schema": {"type": "string"},
+                "description": _MEANINGS[name],
+            }
             for name in (*PARAMETERS, *RESULT_PARAMETERS)
         ]
     },

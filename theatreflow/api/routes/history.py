@@ -21,7 +21,7 @@ from monitor.reports.review.printed_list import printable_list
 from streams.live.published_plan import in_view
 from theatreflow.api.problems import ProblemError, problem_responses
 from theatreflow.api.routes.events import LARGEST_SEQUENCE, MOST_PER_PAGE
-from theatreflow.api.routes.history_inputs import OptionalDate, TheDate, TheHistoryContext, TheTrend
+from theatreflow.api.routes.history_inputs import Before, TheDate, TheHistoryContext, TheTrend
 from theatreflow.api.routes.plans import TheView
 
 router = APIRouter(
@@ -37,7 +37,7 @@ router = APIRouter(
 )
 
 After = Annotated[int, Query(ge=0, le=LARGEST_SEQUENCE, description="The last one already seen.")]
-Limit = Annotated[int, Query(ge=1, le=MOST_PER_PAGE)]
+Limit = Annotated[int, Query(ge=1, le=MOST_PER_PAGE, description="The most on a page.")]
 
 
 class Csv(Response):
@@ -49,9 +49,7 @@ class Html(Response):
 
 
 @router.get("/days")
-def list_days(
-    context: TheHistoryContext, before: OptionalDate = None, limit: Limit = 100
-) -> DayList:
+def list_days(context: TheHistoryContext, before: Before = None, limit: Limit = 100) -> DayList:
     """List the dates up to today that have an event or a plan, newest first."""
     last = min(context.today, before - dt.timedelta(days=1)) if before else context.today
     days = islice(context.reviewer.history.days(last), limit)

@@ -21,7 +21,7 @@ MOST_DAYS = 366
 _CATCH_UP_S = 2
 
 TheDate = Annotated[Date, Path(description="The site's local date, such as 2027-03-02.")]
-OptionalDate = Annotated[Date | None, Query()]
+Before = Annotated[Date | None, Query(description="Only the dates before this one.")]
 
 
 @dataclass(frozen=True)

@@ -35,7 +35,7 @@ def list_messages(
     outcome: Annotated[
         list[Outcome] | None, Query(description="Only this outcome. It may be repeated.")
     ] = None,
-    limit: Annotated[int, Query(ge=1, le=1000)] = 200,
+    limit: Annotated[int, Query(ge=1, le=1000, description="The most messages to give.")] = 200,
 ) -> MessageList:
     """List what each feed sent lately and each output delivered, and what came of it.
 

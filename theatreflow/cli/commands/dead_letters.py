@@ -33,7 +33,10 @@ RESEND_TIMEOUT_S = 10
 dead_letters = Typer(
     no_args_is_help=True, help="List, resend or drop the messages that could not be taken."
 )
-Ids = Annotated[list[str] | None, Argument(metavar="[ID]...", show_default=False)]
+Ids = Annotated[
+    list[str] | None,
+    Argument(metavar="[ID]...", show_default=False, help="The ids that list shows."),
+]
 All = Annotated[bool, Option("--all", help="Every dead letter that is waiting.")]
 
 
@@ -57,7 +60,9 @@ def list_dead_letters(as_json: AsJson = False, **flags: Any) -> None:
 
 @dead_letters.command()
 @takes_settings("data", "database")
-def show(letter_id: Annotated[str, Argument(metavar="ID")], **flags: Any) -> None:
+def show(
+    letter_id: Annotated[str, Argument(metavar="ID", help="An id that list shows.")], **flags: Any
+) -> None:
     """Show one dead letter. Only its body goes to standard output, to be saved and corrected."""
     with _opened(flags) as store:
         document = _document(_find(store, letter_id))
