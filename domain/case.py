@@ -53,7 +53,7 @@ class Case(Model):
 
     Only `id` and a length are required.
 
-    Example:
+    Examples:
         >>> case = Case(id="A1", duration_min=90, prep_min=15, room="OR1", surgeon="S1")
         >>> case.surgery_length("S1"), case.is_emergency
         (75, False)

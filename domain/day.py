@@ -344,7 +344,7 @@ class Day(Model):
         Raises:
             InputError: Two of the date's cases have the same id.
 
-        Example:
+        Examples:
             >>> site = Site(id="general", timezone="UTC", rooms=[{"id": "OR1"}])
             >>> cases = [Case(id="A1", duration_min=60, booked_start="09:00")]
             >>> day = Day.ahead(site, dt.date(2027, 3, 2), cases)

@@ -454,7 +454,7 @@ def parse_event(raw: object) -> Event:
     Raises:
         MalformedEventError: It is not valid. The message names each field at fault.
 
-    Example:
+    Examples:
         >>> raw = {"id": "1", "type": "case.in_room", "time": "2027-03-02T08:05:00Z"}
         >>> parse_event({**raw, "subject": "A1", "data": {"room": "OR1"}}).data.room
         'OR1'
@@ -482,7 +482,7 @@ def dump_event(event: Event) -> dict[str, Any]:
     Returns:
         A CloudEvent, ready for `json.dumps`.
 
-    Example:
+    Examples:
         >>> raw = {"id": "1", "type": "case.in_room", "time": "2027-03-02T08:05:00Z"}
         >>> dump_event(parse_event({**raw, "subject": "A1", "data": {"room": "OR1"}}))["data"]
         {'room': 'OR1'}

@@ -338,7 +338,7 @@ class SuggestedTime(Model):
 class Plan(Model):
     """A site's schedule for one day, with its reasons, alerts, costs and forecasts.
 
-    Example:
+    Examples:
         >>> plan = Plan(site="general", as_of="2027-03-02T08:00:00Z")
         >>> Plan.model_validate_json(plan.model_dump_json()) == plan
         True

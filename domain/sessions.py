@@ -60,7 +60,7 @@ class SessionDetails(Model):
 class Session(SessionDetails):
     """A room from a start to an end on one date, with its team.
 
-    Example:
+    Examples:
         >>> session = Session(id="AM", date="2027-03-02", room="OR1", start="08:30", end="12:30")
         >>> session.end_min - session.start
         240

@@ -31,7 +31,7 @@ class WeekRequest(Model):
 
     Only `start` and `days` are required.
 
-    Example:
+    Examples:
         >>> request = WeekRequest(start="2027-03-01", days=5, weights={"waiting": 1})
         >>> request.dates[-1].isoformat()
         '2027-03-05'
@@ -240,7 +240,7 @@ class WeekStudy(WeekPlan):
 
     `scheduler.week.plan_week` returns it.
 
-    Example:
+    Examples:
         >>> study = WeekStudy(
         ...     site="general", as_of="2027-03-01T00:00:00Z", days=5, objectives={}, weighted=0
         ... )

@@ -45,7 +45,7 @@ class Planner:
     Args:
         last: The plan that staff have now, when carrying on after a restart.
 
-    Example:
+    Examples:
         >>> from domain.case import Case
         >>> from domain.site import Site
         >>> site = Site(id="general", timezone="UTC", rooms=[{"id": "OR1"}])
@@ -123,7 +123,7 @@ class Planner:
         Raises:
             InvalidPlanError: The checker refused the plan, which is a fault in the planner.
 
-        Example:
+        Examples:
             >>> from domain.case import Case
             >>> from domain.site import Site
             >>> site = Site(id="general", timezone="Europe/London", rooms=[{"id": "OR1"}])

@@ -27,7 +27,7 @@ def load_site(path: str | Path) -> Site:
     Raises:
         InputError: The file cannot be read or is not valid. The message names the line at fault.
 
-    Example:
+    Examples:
         >>> from theatreflow.examples import example_files
         >>> site_file, _ = example_files("orthopaedic")
         >>> len(load_site(site_file).rooms)
@@ -64,7 +64,7 @@ def read_list(
     Raises:
         InputError: The file cannot be read, or has bad rows. The message names each.
 
-    Example:
+    Examples:
         >>> from domain.day import Day
         >>> from scheduler import Planner
         >>> from theatreflow.examples import example_files

@@ -25,7 +25,7 @@ def check(day: Day, plan: Plan, previous: Plan | None = None) -> list[Breach]:
     Returns:
         Each breach, with its rule, case and message. A valid plan has none.
 
-    Example:
+    Examples:
         >>> import datetime as dt
         >>> from domain.case import Case
         >>> from domain.site import Site

@@ -35,7 +35,7 @@ def check_week(waiting: WaitingList, plan: WeekPlan) -> list[Breach]:
     Raises:
         InputError: A case id is on the waiting list more than once.
 
-    Example:
+    Examples:
         >>> from domain.case import Case
         >>> from domain.site import Site
         >>> from domain.week import WeekRequest

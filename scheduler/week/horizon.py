@@ -36,7 +36,7 @@ class WaitingList:
         booked_sessions: Sessions besides those of the site's timetable.
         cancelled_sessions: Sessions of the timetable that are not held.
 
-    Example:
+    Examples:
         >>> site = Site(id="general", timezone="Europe/London", rooms=[{"id": "OR1"}])
         >>> waiting = WaitingList(site, [Case(id="A", duration_min=90, priority=3)])
         >>> [case.id for case in waiting.cases]
