@@ -5,7 +5,7 @@ INSTALLED := .venv/installed
 # Tests start hundreds of processes, and each would compile the whole source again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test interop bench lint lock install browser postgres pgbouncer oldest prometheus jars clean
+.PHONY: demo test interop docs pictures bench lint lock install browser postgres pgbouncer oldest prometheus jars clean
 
 demo: $(INSTALLED)
 	@$(BIN)/theatreflow demo $(ARGS)
@@ -15,6 +15,12 @@ test: $(INSTALLED) browser postgres prometheus
 
 interop: $(INSTALLED) browser postgres pgbouncer oldest jars
 	$(BIN)/pytest tests/interop $(ARGS)
+
+docs: $(INSTALLED)
+	$(BIN)/python -m docs.tools.build
+
+pictures: $(INSTALLED) browser
+	$(BIN)/python -m docs.tools.refresh $(ARGS)
 
 bench: $(INSTALLED) browser postgres jars
 	$(BIN)/python -m benchmarks $(ARGS)
@@ -51,7 +57,7 @@ jars: $(INSTALLED)
 	@$(BIN)/python -m tests.interop.maven
 
 clean:
-	rm -rf .venv .interop .mypy_cache .ruff_cache .pytest_cache .hypothesis .import_linter_cache dist
+	rm -rf .venv .interop .mypy_cache .ruff_cache .pytest_cache .hypothesis .import_linter_cache build dist
 
 $(BIN)/uv:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Theatreflow needs Python 3.11 or later: make PYTHON=python3.11")'

@@ -1,16 +1,14 @@
 """Each public Python name has a docstring with an example, and the example runs."""
 
 import doctest
-import re
 import sys
 
 import pytest
 
-from tests.support.paths import ROOT
+from docs.tools.reference import public_names
 from tests.support.surface import resolve
 
-MANUAL = (ROOT / "docs" / "architecture.md").read_text(encoding="utf-8")
-PUBLIC = re.findall(r"^\| `([\w.]+)` \|", MANUAL.partition("## Python interface")[2], re.MULTILINE)
+PUBLIC = public_names()
 
 
 def test_the_manual_lists_the_public_names():

@@ -1,0 +1,1 @@
+"""Builds the manual's site, and refreshes the output and pictures on its pages."""
