@@ -1,45 +1,48 @@
-"""A cache for pure functions of a frozen model that cannot be hashed, such as a site."""
+"""Caches for pure functions of a frozen model.
+
+An event leaves most cases as they were, and the fold hands out the same objects for those. So what
+is derived from a case is kept on it, and a re-plan works out only what has changed.
+"""
 
 import functools
 from collections.abc import Callable
-from typing import Any, Concatenate, Generic, ParamSpec, TypeVar
+from typing import Concatenate, ParamSpec, TypeVar
 
-M = TypeVar("M")
+from domain.values import Model
+
+M = TypeVar("M", bound=Model)
 P = ParamSpec("P")
 R = TypeVar("R")
 
 
-class _Identity(Generic[M]):
-    """Stands for one object in a key. It keeps the object alive, so its id is not used again."""
-
-    __slots__ = ("model",)
-
-    def __init__(self, model: M) -> None:
-        self.model = model
-
-    def __hash__(self) -> int:
-        return id(self.model)
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, _Identity) and self.model is other.model
+_MEMO = vars(Model)["_memo"]
 
 
-def cache_by_identity(
-    size: int,
+def memoize(
+    kept: int = 1,
 ) -> Callable[[Callable[Concatenate[M, P], R]], Callable[Concatenate[M, P], R]]:
-    """Return a decorator like `lru_cache`, which knows the first argument by its identity.
+    """Return a decorator that keeps a function's latest results on its first argument.
 
-    A `cached_property` would not do: `model_copy` would hand its value on to the edited copy.
+    The other arguments are positional, must not change later, and are compared but not hashed.
+    Results go when the model does. Unlike a `cached_property`, they do not pass to an edited copy.
     """
+    memo_of = _MEMO.__get__
 
-    def decorate(function: Callable[Concatenate[M, P], R]) -> Callable[Concatenate[M, P], R]:
-        @functools.lru_cache(size)
-        def cached(key: _Identity[M], /, *arguments: Any, **named: Any) -> R:
-            return function(key.model, *arguments, **named)
-
+    def decorate(function: Callable[..., R]) -> Callable[..., R]:
         @functools.wraps(function)
-        def call(model: M, /, *arguments: Any, **named: Any) -> R:
-            return cached(_Identity(model), *arguments, **named)
+        def call(model: Model, /, *arguments: object) -> R:
+            memo: dict[object, tuple[tuple[object, R], ...]]
+            try:
+                memo = memo_of(model)
+            except AttributeError:
+                _MEMO.__set__(model, memo := {})
+            latest = memo.get(function, ())
+            for known, result in latest:
+                if known == arguments:
+                    return result
+            result = function(model, *arguments)
+            memo[function] = ((arguments, result), *latest[: kept - 1])
+            return result
 
         return call
 

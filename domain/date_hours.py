@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterable
 from dataclasses import replace
 from functools import cached_property
 
-from domain.caching import cache_by_identity
+from domain.caching import memoize
 from domain.resources import Room
 from domain.sessions import Session
 from domain.site import Opening, Site
@@ -51,7 +51,7 @@ class DateHours:
         }
 
 
-@cache_by_identity(256)  # Each re-plan asks about the same few dates many times.
+@memoize(32)  # Each re-plan asks about the same few dates many times.
 def date_hours(
     site: Site, date: dt.date, booked: tuple[Session, ...], cancelled: frozenset[str]
 ) -> DateHours:

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING
 
 from domain.alert import Alert
-from domain.caching import cache_by_identity
+from domain.caching import memoize
 from domain.case import Case
 from domain.durations import booked_min
 from domain.sessions import Session
@@ -110,7 +110,7 @@ def same_service(one: str | None, other: str | None) -> bool:
     return bool(one and other and one.casefold() == other.casefold())
 
 
-@cache_by_identity(4)  # Planning asks, and so does each check.
+@memoize()  # Planning asks, and so does each check.
 def rooms_at_once(day: "Day") -> Mapping[str, int]:
     """Return how many rooms each anaesthetist may cover: as the site says, or as booked."""
     limits = {state.case.anaesthetist: 1 for state in day.cases if state.case.anaesthetist}

@@ -378,4 +378,8 @@ _ANY_ROOM = Room(id="any")
 def in_zone(timezone: str, moment: dt.datetime) -> dt.datetime:
     """Return the moment with the offset that the time zone has then."""
     there = moment.astimezone(ZoneInfo(timezone))
-    return there.replace(tzinfo=dt.timezone(there.utcoffset() or dt.timedelta()), fold=0)
+    return there.replace(tzinfo=_fixed_zone(there.utcoffset() or dt.timedelta()), fold=0)
+
+
+# Moments compare several times faster if they share the very same zone object.
+_fixed_zone = functools.cache(dt.timezone)

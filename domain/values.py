@@ -28,6 +28,8 @@ _CONTROL = re.compile(r"[\x00-\x1f\x7f]")
 class Model(BaseModel):
     """The base of every model. It is immutable and refuses unknown keys, such as misspellings."""
 
+    __slots__ = ("_memo",)  # For `memoize`. Unlike a field, it is not copied, compared or pickled.
+
     model_config = ConfigDict(
         frozen=True,
         extra="forbid",

@@ -2,13 +2,13 @@
 
 import datetime as dt
 
-from domain.caching import cache_by_identity
+from domain.caching import memoize
 from domain.plan import Plan
 from domain.site import in_zone
 from monitor.client import SiteInfo
 
-once_per_plan = cache_by_identity(16)
-"""Caches a function of a plan. The size covers one view's sites and settings."""
+once_per_plan = memoize(16)
+"""Caches a function of a plan. The size covers one view's settings."""
 
 
 def this_minute(site: SiteInfo, plan: Plan) -> dt.datetime:

@@ -1,21 +1,27 @@
 """Simulating a schedule many times with likely durations, to see how sure its times are.
 
 Lists keep their order, and a case starts when its room, surgeon and patient allow. A wait that the
-schedule has for anything else, such as a bed, is kept as it is.
+schedule has for anything else, such as a bed, is kept as it is. Arrays have a column for each draw.
 """
 
+import datetime as dt
 import math
 import zlib
-from functools import lru_cache
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from functools import cached_property
+from itertools import zip_longest
 from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from domain.case import Case
 from domain.values import minutes_between
 from scheduler.model.objective import next_shares_cleanup
 from scheduler.model.option import Slot
+from scheduler.model.problem import Problem
 from scheduler.model.ranks import Rank, part
 from scheduler.model.schedule import Schedule, by_start
 from scheduler.model.started_cases import StartedCase
@@ -31,74 +37,165 @@ _NORMAL = NormalDist()
 _LEVELS = np.linspace(1e-6, 1 - 1e-6, 2001)
 _DEVIATIONS = np.array([_NORMAL.inv_cdf(level) for level in _LEVELS])
 # A case gets the same quantiles in every plan, so its range moves only when the day does.
-_QUANTILES = np.random.default_rng(0).permuted(
-    np.tile((np.arange(DRAWS) + 0.5) / DRAWS, (1021, 1)), axis=1
-)
-_QUANTILE_DEVIATIONS = np.interp(_QUANTILES, _LEVELS, _DEVIATIONS)
+_RANKS = np.random.default_rng(0).permuted(np.tile(np.arange(DRAWS), (1021, 1)), axis=1)
+_QUANTILES = (np.arange(DRAWS) + 0.5) / DRAWS
+_QUANTILE_DEVIATIONS = np.interp(_QUANTILES, _LEVELS, _DEVIATIONS)[_RANKS]
 
 
-class SimulatedCase(NamedTuple):
-    """A case's room, and its times in each draw."""
+class StartedDraws:
+    """The times of the started cases that still matter. They are the same for any schedule."""
 
-    room: str
-    in_room: Draws
-    out_of_room: Draws
-    room_free: Draws
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem
+        clock, day, terms = problem.clock, problem.day, problem.objective.rooms
+        self.cases: list[StartedCase] = []
+        """By row."""
+        self.planned_room_free = dict.fromkeys(problem.rooms, 0)
+        self.people: dict[str, tuple[int, int]] = {}
+        """By name, the row of their last surgery, and the minute at which they should be free."""
+        times: list[tuple[int, int, int, int]] = []
+        pause = day.site.day.surgeon_pause_min
+        for one in problem.builder.started_cases:
+            free, room = clock.ceil(one.room_free) + one.extra_cleanup, terms.get(one.room)
+            if not one.running and free <= 0 and (room is None or free <= room.close):
+                continue
+            ends = clock.ceil(one.surgery_end)
+            if one.state.surgery_end is None and one.surgery_end > day.now:
+                self.people |= dict.fromkeys(one.people, (len(times), ends + pause))
+            if room is not None:
+                self.planned_room_free[one.room] = max(self.planned_room_free[one.room], free)
+            self.cases.append(one)
+            times.append((clock.floor(one.in_room), ends, clock.floor(one.out_of_room), free))
+
+        entered, surgery_ends, out, clean = _columns(times, 4)
+        late = np.zeros((len(times), DRAWS))
+        running = [row for row, one in enumerate(self.cases) if one.running]
+        late[running] = self._lateness([self.cases[row] for row in running])
+        self.in_room = np.broadcast_to(entered, late.shape)
+        self.out_of_room, self.room_free = late + out, late + clean
+        self.people_free = late + surgery_ends + pause
+        self.first_free = np.zeros((len(problem.rooms), DRAWS))
+        """When each of the site's rooms can take its first waiting case."""
+        self.room_numbers = {room: number for number, room in enumerate(problem.rooms)}
+        for one, draws in zip(self.cases, self.room_free, strict=True):
+            if (number := self.room_numbers.get(one.room)) is not None:
+                np.maximum(self.first_free[number], draws, out=self.first_free[number])
+
+    def _lateness(self, running: Sequence[StartedCase]) -> Draws:
+        """Return how much later than projected each running case leaves its room."""
+        day, remainders, surgeries = self._problem.day, {}, {}
+        for row, one in enumerate(running):
+            state = one.state
+            if state.surgery_end or (state.expected_end and state.expected_end > day.now):
+                remainders[row] = (minutes_between(day.now, one.out_of_room),)
+                continue
+            elapsed = minutes_between(one.surgery_start, day.now)
+            median = day.surgery_min(state.case, one.surgeon)
+            spread = day.estimate(state.case, one.surgeon).spread
+            passed = _NORMAL.cdf(math.log(elapsed / median) / spread) if elapsed > 0 else 0
+            projected = minutes_between(one.surgery_start, one.surgery_end)
+            surgeries[row] = elapsed, median, spread, passed, projected
+
+        late = np.empty((len(running), DRAWS))
+        quantile_rows = np.array([_quantile_row(one.id) for one in running], int)
+        rows, (left,) = list(remainders), _columns([*remainders.values()], 1)
+        deviations = _QUANTILE_DEVIATIONS[quantile_rows[rows]]
+        late[rows] = left * np.expm1(_SPREAD_OF_REMAINDER * deviations)
+        rows = list(surgeries)
+        so_far, medians, spreads, shares, planned = _columns([*surgeries.values()], 5)
+        # Interpolation is several times faster through levels that are in order.
+        levels = shares + _QUANTILES * (1 - shares)
+        lengths = medians * np.exp(spreads * np.interp(levels, _LEVELS, _DEVIATIONS))
+        lengths = np.take_along_axis(lengths, _RANKS[quantile_rows[rows]], axis=1)
+        late[rows] = np.maximum(lengths, so_far) - planned
+        return late
+
+
+class _Step(NamedTuple):
+    """What it takes to simulate one waiting case."""
+
+    row: int
+    slot: Slot
+    room: int
+    """The number of its room."""
+    waits_for: list[int]
+    """The rows of its people's last surgeries."""
+    is_first_elective: bool
+    numbers: tuple[float, ...]
+    """Its earliest start, prep, likeliest length, spread, wake and clean-up."""
 
 
 class DurationSimulation:
-    """The start times and list ends of a schedule in each of `DRAWS` draws of the durations."""
+    """The times of a schedule's cases in each of `DRAWS` draws of the durations."""
 
-    def __init__(self, schedule: Schedule) -> None:
+    def __init__(self, schedule: Schedule, started: StartedDraws | None = None) -> None:
+        """Simulate the schedule. `started` may be shared between the schedules of one problem."""
         self._schedule = schedule
         self._problem = problem = schedule.problem
-        self.starts: dict[int, Draws] = {}
-        """By job."""
-        self.cases: dict[str, SimulatedCase] = {}
-        """By id and in order of entry, the cases that hold a room now or will do."""
-        self.list_ends: dict[str, Draws] = {
-            room: np.full(DRAWS, float(terms.close))
-            for room, terms in problem.objective.rooms.items()
-        }
-        """By room: the close, or the end of its last elective if that is later."""
-        self._emergencies: list[tuple[str, Draws, Draws]] = []
-        self._room_free = {room: np.zeros(DRAWS) for room in problem.rooms}
-        self._surgeon_free: dict[str, Draws] = {}
-        self._planned_free: dict[tuple[str, str], int] = {}
         self._breaks = problem.day.breaks()
-        self._begun = {
-            one.room for one in problem.builder.started_cases if one.state.target is None
-        }
-        """The rooms whose first elective has started, or has been simulated."""
-        for started in problem.builder.started_cases:
-            self._simulate_started(started)
-        sharing_cleanup = {
-            slot.option.job
-            for slots in schedule.lists.values()
-            for place, slot in enumerate(slots)
-            if slot.option.job.extra_cleanup and next_shares_cleanup(slots, place)
-        }
-        for slot in sorted(schedule.slots(), key=by_start):
-            job = slot.option.job
-            self._simulate_waiting(slot, 0 if job in sharing_cleanup else job.extra_cleanup)
+        started = started or StartedDraws(problem)
+        self.rows: dict[str, int] = {}
+        """By id, the rows of the cases that hold a room now or will do."""
+        self.lists: dict[str, list[int]] = {room: [] for room in problem.rooms}
+        """By room, those rows in order of entry."""
+        self._emergencies: set[int] = set()
+        for row, one in enumerate(started.cases):
+            if one.room in self.lists:
+                self._enter(row, one.case, one.room)
 
-    def overtime(self) -> dict[str, Draws]:
-        """Return each room's minutes of overtime in each draw."""
-        rooms = self._problem.objective.rooms
-        overtime = {room: ends - rooms[room].close for room, ends in self.list_ends.items()}
-        counted_to = self.list_ends.copy()
-        for room, start, end in self._emergencies:
-            overtime[room] += np.maximum(
-                np.minimum(end, rooms[room].next_open) - np.maximum(start, counted_to[room]), 0
+        slots = sorted(schedule.slots(), key=by_start)
+        self.slots = dict(enumerate(slots, len(started.cases)))
+        """The waiting cases, by row."""
+        blank = np.empty((len(slots), DRAWS))
+        self.in_room, self.out_of_room, self.room_free, self._people_free = (
+            np.concatenate((draws, blank))
+            for draws in (
+                started.in_room,
+                started.out_of_room,
+                started.room_free,
+                started.people_free,
             )
-            counted_to[room] = np.maximum(counted_to[room], end)
+        )
+        self._next_free = started.first_free.copy()
+        for wave in self._waves(started):
+            self._simulate(wave)
+
+    @cached_property
+    def starts(self) -> dict[int, Draws]:
+        """The waiting cases' starts, by job."""
+        return {slot.option.job.index: self.in_room[row] for row, slot in self.slots.items()}
+
+    def chance_of_leaving_after(self, case_id: str, moment: dt.datetime) -> float:
+        """Return the share of the draws in which the case leaves its room after that moment."""
+        is_later = self.out_of_room[self.rows[case_id]] > self._problem.clock.floor(moment)
+        return np.count_nonzero(is_later) / DRAWS
+
+    def overtime(self) -> Draws:
+        """Return the minutes of overtime in each draw, with a row for each of the site's rooms."""
+        terms = self._problem.objective.rooms
+        (closes,) = _columns([(terms[room].close,) for room in self.lists], 1)
+        list_ends = np.repeat(closes, DRAWS, axis=1)
+        electives = (
+            [row for row in rows if row not in self._emergencies] for rows in self.lists.values()
+        )
+        for turn in zip_longest(*electives):
+            numbers = [number for number, row in enumerate(turn) if row is not None]
+            ends = self.room_free[[turn[number] for number in numbers]]
+            list_ends[numbers] = np.maximum(list_ends[numbers], ends)
+
+        overtime = list_ends - closes
+        for number, (room, rows) in enumerate(self.lists.items()):
+            for row in filter(self._emergencies.__contains__, rows):
+                start, end = np.maximum(self.in_room[row], list_ends[number]), self.room_free[row]
+                overtime[number] += np.maximum(np.minimum(end, terms[room].next_open) - start, 0)
+                list_ends[number] = np.maximum(list_ends[number], end)
         return overtime
 
     def expected_cost(self) -> float:
         """The schedule's cost, with overtime and waiting at their means over the draws."""
         schedule, objective = self._schedule, self._problem.objective
         cost = float(part(schedule.score(), Rank.COST))
-        for room, draws in self.overtime().items():
+        for room, draws in zip(self.lists, self.overtime(), strict=True):
             terms = objective.rooms[room]
             certain = terms.list_end - terms.close
             planned = certain + objective.overtime_min(room, schedule.lists[room])
@@ -112,105 +209,96 @@ class DurationSimulation:
                     )
         return cost
 
-    def _simulate_started(self, started: StartedCase) -> None:
-        clock = self._problem.clock
-        free = clock.ceil(started.room_free) + started.extra_cleanup
-        room = self._problem.objective.rooms.get(started.room)
-        if not started.running and free <= 0 and (room is None or free <= room.close):
-            return
-        late = self._lateness(started) if started.running else np.zeros(DRAWS)
-        if started.room in self._room_free:
-            entered = np.full(DRAWS, float(clock.floor(started.in_room)))
-            self._take_room(started.room, entered, late + free, free, started.case.is_emergency)
-            out = late + clock.floor(started.out_of_room)
-            self.cases[started.id] = SimulatedCase(started.room, entered, out, late + free)
-        if started.state.surgery_end is None and started.surgery_end > self._problem.day.now:
-            ends = clock.ceil(started.surgery_end)
-            self._take_people(started.people, late + ends, ends)
+    def _enter(self, row: int, case: Case, room: str) -> None:
+        self.rows[case.id] = row
+        self.lists[room].append(row)
+        if case.is_emergency:
+            self._emergencies.add(row)
 
-    def _lateness(self, started: StartedCase) -> Draws:
-        """How much later than projected a running case leaves its room."""
-        day, row = self._problem.day, _quantile_row(started.id)
-        state, elapsed = started.state, minutes_between(started.surgery_start, day.now)
-        if state.surgery_end or (state.expected_end and state.expected_end > day.now):
-            left = minutes_between(day.now, started.out_of_room)
-            return np.asarray(left * np.expm1(_SPREAD_OF_REMAINDER * _QUANTILE_DEVIATIONS[row]))
-        median, spread = (
-            day.surgery_min(started.case, started.surgeon),
-            day.estimate(started.case, started.surgeon).spread,
-        )
-        projected = minutes_between(started.surgery_start, started.surgery_end)
-        return _lengths_after(row, median, spread, elapsed) - projected
+    def _waves(self, started: StartedDraws) -> Iterable[list[_Step]]:
+        """Group the waiting cases so that each waits only for those of earlier groups.
 
-    def _simulate_waiting(self, slot: Slot, extra_cleanup: int) -> None:
-        day, job, staffing = self._problem.day, slot.option.job, slot.option.staffing
-        allowed = first(slot.option.starts(slot.room))
-        start = self._room_free[slot.room]
-        explained = max(allowed, self._planned_free.get(("room", slot.room), 0))
-        for name in (people := staffing.people):
-            if name in self._surgeon_free:
-                start = np.maximum(start, self._surgeon_free[name] - staffing.surgery.start)
-                explained = max(
-                    explained, self._planned_free["surgeon", name] - staffing.surgery.start
-                )
-        start = np.maximum(start, slot.start if slot.start > explained else allowed)
-        if not job.case.is_emergency:
-            start = self._after_late_start_and_breaks(slot, start)
-        self.starts[job.index] = start
-        case = staffing.case
-        likeliest = case.prep_min + day.surgery_min(case, staffing.surgeon) + case.wake_min
-        spread = day.estimate(case, staffing.surgeon).spread
-        out = start + likeliest * np.exp(spread * _QUANTILE_DEVIATIONS[_quantile_row(case.id)])
-        free = out + (staffing.cleanup + extra_cleanup)
-        self.cases[case.id] = SimulatedCase(slot.room, start, out, free)
-        self._take_room(slot.room, start, free, slot.end + extra_cleanup, case.is_emergency)
-        self._take_people(people, out - case.wake_min, slot.start + staffing.surgery.end)
+        A group is simulated at once, which takes hardly longer than one case alone would.
+        """
+        day, lists = self._problem.day, self._schedule.lists
+        pause = day.site.day.surgeon_pause_min
+        planned_free, people = started.planned_room_free.copy(), started.people.copy()
+        begun = {one.room for one in self._problem.builder.started_cases if not one.state.target}
+        waves: dict[int, list[_Step]] = defaultdict(list)
+        next_wave = [0] * len(self.in_room)
+        for row, slot in self.slots.items():
+            start, room, option, _ = slot
+            job, staffing = option.job, option.staffing
+            case, (prep, surgery_end) = job.case, staffing.surgery
+            allowed = first(option.starts(room))
+            explained, waits_for = max(allowed, planned_free[room]), []
+            wave = next_wave[self.lists[room][-1]] if self.lists[room] else 0
+            for name in staffing.people:
+                if name in people:
+                    earlier, free = people[name]
+                    explained, wave = max(explained, free - prep), max(wave, next_wave[earlier])
+                    waits_for.append(earlier)
+                people[name] = row, start + surgery_end + pause
+            extra = job.extra_cleanup
+            if extra and next_shares_cleanup(lists[room], lists[room].index(slot)):
+                extra = 0
+            planned_free[room] = max(planned_free[room], start + option.length + extra)
 
-    def _after_late_start_and_breaks(self, slot: Slot, start: Draws) -> Draws:
-        """Return an elective's starts, given its room's usual late start and its breaks."""
-        day, clock, job = self._problem.day, self._problem.clock, slot.option.job
-        if (
-            slot.room not in self._begun
-            and job.due
-            and (late := day.first_start_late_min(slot.room))
-        ):
-            deviations = _QUANTILE_DEVIATIONS[_quantile_row(slot.room)]
+            self._enter(row, case, room)
+            is_first = room not in begun and row not in self._emergencies
+            if is_first:
+                begun.add(room)
+            numbers = (
+                start if start > explained else allowed,
+                prep,
+                prep + day.surgery_min(case, staffing.surgeon) + case.wake_min,
+                day.estimate(case, staffing.surgeon).spread,
+                case.wake_min,
+                staffing.cleanup + extra,
+            )
+            step = _Step(row, slot, started.room_numbers[room], waits_for, is_first, numbers)
+            waves[wave].append(step)
+            next_wave[row] = wave + 1
+        return waves.values()
+
+    def _simulate(self, wave: list[_Step]) -> None:
+        rows, slots, numbers, waits_for, _, values = zip(*wave, strict=True)
+        earliest, prep, likeliest, spread, wake, cleanup = _columns(values, 6)
+        rooms = np.array(numbers)
+        start = np.maximum(self._next_free[rooms], earliest)
+        for turn in zip_longest(*waits_for):
+            places = [place for place, row in enumerate(turn) if row is not None]
+            free = self._people_free[[turn[place] for place in places]] - prep[places]
+            start[places] = np.maximum(start[places], free)
+        for place, step in enumerate(wave):
+            if step.is_first_elective or step.slot.room in self._breaks:
+                self._delay_for_late_start_and_breaks(step, start[place])
+
+        deviations = _QUANTILE_DEVIATIONS[[_quantile_row(slot.option.job.id) for slot in slots]]
+        out, own = start + likeliest * np.exp(spread * deviations), np.array(rows)
+        self.in_room[own], self.out_of_room[own] = start, out
+        self.room_free[own] = self._next_free[rooms] = out + cleanup
+        self._people_free[own] = out - wake + self._problem.day.site.day.surgeon_pause_min
+
+    def _delay_for_late_start_and_breaks(self, step: _Step, start: Draws) -> None:
+        """Change an elective's starts for its room's usual late start, and for its breaks."""
+        day, clock = self._problem.day, self._problem.clock
+        job, room = step.slot.option.job, step.slot.room
+        if step.is_first_elective and job.due and (late := day.first_start_late_min(room)):
+            deviations = _QUANTILE_DEVIATIONS[_quantile_row(room)]
             usual = clock.floor(job.due) + late * np.exp(_SPREAD_OF_LATE_START * deviations)
-            start = np.maximum(start, usual)
-        self._begun.add(slot.room)
-        for begins, ends in self._breaks.get(slot.room, ()) if job.pinned_start is None else ():
-            is_in_break = (clock.floor(begins) <= start) & (start < clock.ceil(ends))
-            start = np.where(is_in_break, clock.ceil(ends), start)
-        return start
-
-    def _take_room(
-        self, room: str, start: Draws, free: Draws, planned: int, is_emergency: bool
-    ) -> None:
-        self._room_free[room] = np.maximum(self._room_free[room], free)
-        self._planned_free["room", room] = max(self._planned_free.get(("room", room), 0), planned)
-        if is_emergency:
-            self._emergencies.append((room, start, free))
-        else:
-            self.list_ends[room] = np.maximum(self.list_ends[room], free)
-
-    def _take_people(self, people: list[str], done: Draws, planned: int) -> None:
-        pause = self._problem.day.site.day.surgeon_pause_min
-        for name in people:
-            self._surgeon_free[name] = done + pause
-            self._planned_free["surgeon", name] = planned + pause
+            np.maximum(start, usual, out=start)
+        if job.pinned_start is None and not job.case.is_emergency:
+            for begins, ends in self._breaks.get(room, ()):
+                start[(clock.floor(begins) <= start) & (start < clock.ceil(ends))] = clock.ceil(
+                    ends
+                )
 
 
-@lru_cache(256)  # The firm plan asks again.
-def _lengths_after(row: int, median: int, spread: float, elapsed: float) -> Draws:
-    """Return a surgery's length in each draw, given that it has lasted so long already."""
-    passed = _NORMAL.cdf(math.log(elapsed / median) / spread) if elapsed > 0 else 0
-    lengths = median * np.exp(
-        spread * np.interp(passed + _QUANTILES[row] * (1 - passed), _LEVELS, _DEVIATIONS)
-    )
-    lengths = np.maximum(lengths, elapsed)
-    lengths.flags.writeable = False  # It is shared.
-    return np.asarray(lengths)
+def _columns(rows: Sequence[Sequence[float]], count: int) -> list[Draws]:
+    """Return each of a table's columns as an array that broadcasts over the draws."""
+    return list(np.array(rows, float).reshape(-1, count, 1).swapaxes(0, 1))
 
 
 def _quantile_row(case_id: str) -> int:
-    return zlib.crc32(case_id.encode()) % len(_QUANTILES)
+    return zlib.crc32(case_id.encode()) % len(_RANKS)

@@ -8,7 +8,7 @@ from functools import cached_property
 
 import pydantic_core
 
-from domain.caching import cache_by_identity
+from domain.caching import memoize
 from domain.day import Day
 from domain.plan import Plan
 from domain.site import Site
@@ -160,7 +160,7 @@ class Problem:
         return min(max(waits) + DAY_MIN + DAY_MIN // 2 + work, FOR_EVER - 1)
 
 
-@cache_by_identity(64)
+@memoize()
 def _digest_of_site(site: Site) -> "hashlib.blake2b":
     """Return a digest that has read a JSON array as far as its first item, the site."""
     return hashlib.blake2b(b"[" + pydantic_core.to_json(site) + b",", digest_size=8)

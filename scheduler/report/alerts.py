@@ -102,10 +102,10 @@ def overdue_since(schedule: Schedule, slot: Slot) -> dt.datetime | None:
     """Since when the job has been free to start, if it is waiting only for a report that it has."""
     problem, job = schedule.problem, slot.option.job
     planned, day = job.last_planned, problem.day
-    due = (planned.overdue_since or planned.in_room) if planned else job.told.in_room
-    if due is None or slot.start > day.site.day.slide_min:
+    if slot.start > day.site.day.slide_min:
         return None
-    if planned is not None and planned.room != slot.room:
+    due = (planned.overdue_since or planned.in_room) if planned else job.told.in_room
+    if due is None or due >= day.now or (planned is not None and planned.room != slot.room):
         return None
     in_room = (
         started.room_free for started in problem.builder.started_cases if started.room == slot.room
@@ -114,10 +114,12 @@ def overdue_since(schedule: Schedule, slot: Slot) -> dt.datetime | None:
     return day.site.local(since) if since < day.now else None
 
 
-def alerts_of(schedule: Schedule, slot: Slot) -> Iterator[Alert]:
+def alerts_of(schedule: Schedule, slot: Slot, since: dt.datetime | None) -> Iterator[Alert]:
+    """Yield the alerts about a job's start. `since` is when it became overdue, if it has."""
     problem, job = schedule.problem, slot.option.job
+    if since is None and job.state.target is None:
+        return
     state, settings, clock = job.state, problem.day.site.day, problem.clock
-    since = overdue_since(schedule, slot)
     if since is not None and problem.day.now - since > minutes(settings.grace_min):
         message = (
             f"{job.id} was due in {slot.room} at {problem.day.site.clock(since)} and no start is "

@@ -1,8 +1,12 @@
 """Recording the place that staff are told for each case once a firm schedule is published."""
 
+import datetime as dt
 from dataclasses import dataclass, field
 
+from domain.caching import memoize
+from domain.day import CaseState
 from domain.plan import Told
+from domain.site import Site
 from domain.values import minutes
 from scheduler.model.job import Job
 from scheduler.model.objective import out_of_order
@@ -61,18 +65,34 @@ def _told(firm: Schedule, slot: Slot, position: int, is_reordered: bool) -> Told
     if in_room <= freezes_at and day.live:
         was_due = was.room == slot.room and was.in_room is not None and was.in_room <= freezes_at
         frozen_for = (was.frozen_for or was.in_room) if was_due else in_room
-    earlier = was.earlier
     has_moved = is_reordered or was.room != slot.room or was.surgeon not in (None, surgeon)
-    if has_moved and was.room in firm.lists and day.live:
-        in_room_then = was.in_room and day.site.local(was.in_room)
-        left = was.model_copy(update={"in_room": in_room_then, "frozen_for": None, "earlier": ()})
+    left = was if has_moved and was.room in firm.lists and day.live else None
+    place = slot.room, surgeon, slot.session, position
+    return _new_told(job.state, day.site, in_room, place, frozen_for, was.earlier, left)
+
+
+@memoize()
+def _new_told(
+    _state: CaseState,
+    site: Site,
+    in_room: dt.datetime,
+    place: tuple[str, str | None, str | None, int],
+    frozen_for: dt.datetime | None,
+    earlier: tuple[Told, ...],
+    left: Told | None,
+) -> Told:
+    """Return what staff are told of a case, as the same object for as long as it stays the same."""
+    if left is not None:
+        in_room_then = left.in_room and site.local(left.in_room)
+        left = left.model_copy(update={"in_room": in_room_then, "frozen_for": None, "earlier": ()})
         earlier = (*earlier[:1], left)
+    room, surgeon, session, position = place
     return Told(
-        room=slot.room,
+        room=room,
         surgeon=surgeon,
-        session=slot.session,
+        session=session,
         in_room=in_room,
         position=position,
-        frozen_for=frozen_for and day.site.local(frozen_for),
+        frozen_for=frozen_for and site.local(frozen_for),
         earlier=earlier,
     )

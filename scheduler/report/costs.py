@@ -3,6 +3,7 @@
 import datetime as dt
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
+from operator import attrgetter
 
 from domain.plan import COST_TERMS, Cost, PlannedCase, Told
 from domain.site import Opening, Site
@@ -12,7 +13,9 @@ from scheduler.model.objective import first_next_opening, out_of_order
 
 def overtime_min(opening: Opening, cases: Sequence[PlannedCase]) -> float:
     """Return the minutes from close to the end of the list, plus any emergency's after that."""
-    list_end = max([opening.close, *(case.room_free for case in cases if case.target is None)])
+    if not (cases := [case for case in cases if case.room_free > opening.close]):
+        return 0.0
+    list_end = max([case.room_free for case in cases if case.target is None], default=opening.close)
     return minutes_between(opening.close, list_end) + _minutes_taken(
         cases, list_end, opening.next_open
     )
@@ -37,43 +40,37 @@ def cost_of(
     list that have no booked start were due.
     """
     rates, terms = site.costs, dict.fromkeys(COST_TERMS, 0.0)
-    by_room, by_surgeon = defaultdict(list), defaultdict(list)
+    by_room, by_surgeon, positions = defaultdict(list), defaultdict(list), defaultdict(list)
     tomorrow = first_next_opening(openings.values())
 
     def is_today(case: PlannedCase) -> bool:
         return tomorrow is None or case.target is None or case.in_room < tomorrow
 
-    for case in sorted(cases, key=lambda case: case.in_room):
-        by_room[case.room].append(case)
-        if case.surgeon is not None and is_today(case):
+    for case in sorted(cases, key=attrgetter("in_room")):
+        room, in_room = case.room, case.in_room
+        by_room[room].append(case)
+        if rates.surgeon_wait_per_hour and case.surgeon is not None and is_today(case):
             by_surgeon[case.surgeon].append(case)
-        for term, since, rate in (
-            (
-                "patient_delay",
-                case.booked_start or (due or {}).get(case.id),
-                rates.patient_delay_per_hour,
-            ),
-            ("emergency_wait", case.arrived, rates.emergency_wait_per_hour),
-        ):
-            terms[term] += max(0, minutes_between(since or case.in_room, case.in_room)) * rate / 60
+        if (since := case.booked_start or (due and due.get(case.id))) and since < in_room:
+            delay = minutes_between(since, in_room)
+            terms["patient_delay"] += delay * rates.patient_delay_per_hour / 60
+        if case.arrived and case.arrived < in_room:
+            wait = minutes_between(case.arrived, in_room)
+            terms["emergency_wait"] += wait * rates.emergency_wait_per_hour / 60
         if was := told.get(case.id):
-            terms["room_change"] += rates.room_change * (
-                was.room in openings and was.room != case.room
-            )
-            terms["surgeon_change"] += rates.surgeon_change * (
-                was.surgeon not in (None, case.surgeon)
-            )
+            if was.room == room and was.position is not None:
+                positions[room].append(was.position)
+            elif was.room != room and was.room in openings:
+                terms["room_change"] += rates.room_change
+            if was.surgeon not in (None, case.surgeon):
+                terms["surgeon_change"] += rates.surgeon_change
     for room, opening in openings.items():
         listed = by_room[room]
         terms["overtime"] += overtime_min(opening, listed) * opening.overtime_per_hour / 60
         if opening.room_idle_per_hour:
             idle = idle_min(opening, list(filter(is_today, listed)))
             terms["room_idle"] += idle * opening.room_idle_per_hour / 60
-        stayed = (
-            told[case.id] for case in listed if case.id in told and told[case.id].room == room
-        )
-        positions = [was.position for was in stayed if was.position is not None]
-        terms["order_change"] += rates.order_change * len(out_of_order(positions))
+        terms["order_change"] += rates.order_change * len(out_of_order(positions[room]))
     for own in by_surgeon.values():
         span = minutes_between(min(c.surgery_start for c in own), max(c.surgery_end for c in own))
         operating = sum(minutes_between(case.surgery_start, case.surgery_end) for case in own)

@@ -14,17 +14,17 @@ def deferral_alerts(schedule: Schedule, simulation: DurationSimulation) -> Itera
     problem = schedule.problem
     price = problem.day.site.costs.cancellation
     for room, slots in schedule.lists.items():
-        electives = [slot.option.job for slot in slots if not slot.option.job.case.is_emergency]
-        if not electives or electives[-1].state.pin:
+        jobs = (slot.option.job for slot in reversed(slots))
+        job = next((job for job in jobs if not job.case.is_emergency), None)
+        if job is None or job.state.pin:
             continue
-        job, close = electives[-1], problem.objective.rooms[room].close
-        last = simulation.cases[job.id]
-        if not (last.room_free > close).any():
-            continue
-        ids = [name for name, case in simulation.cases.items() if case.room == room]
-        before = [simulation.cases[name].room_free for name in ids[: ids.index(job.id)][-1:]]
-        added = np.maximum(last.room_free - np.maximum(before[0] if before else close, close), 0)
+        row, close = simulation.rows[job.id], problem.objective.rooms[room].close
         rate = problem.builder.openings[room].overtime_per_hour / 60
+        if np.count_nonzero(simulation.room_free[row] > close) <= DRAWS // 2:
+            continue
+        place = simulation.lists[room].index(row)
+        before = simulation.room_free[simulation.lists[room][place - 1]] if place else close
+        added = np.maximum(simulation.room_free[row] - np.maximum(before, close), 0)
         if (chance := np.count_nonzero(added * rate > price) / DRAWS) > 0.5:
             message = (
                 f"Consider deferring {job.id}: it adds about {_rounded(np.median(added))} min of "

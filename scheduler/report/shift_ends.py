@@ -1,16 +1,15 @@
 """Forecasts how many rooms will still be running when each shift ends."""
 
 import datetime as dt
-from collections import defaultdict
-from collections.abc import Iterator, Sequence
-from itertools import accumulate, chain, pairwise
+from collections.abc import Collection, Iterator, Sequence
+from itertools import accumulate
 
 import numpy as np
 
 from domain.plan import RoomOutlook, ShiftEnd
 from domain.site import Site
 from domain.values import DAY_MIN, WEEKDAYS
-from scheduler.model.duration_simulation import DRAWS, Draws, DurationSimulation, SimulatedCase
+from scheduler.model.duration_simulation import DRAWS, Draws, DurationSimulation
 from scheduler.model.problem import Problem
 
 _NOTABLE_CHANCE = 0.2
@@ -26,14 +25,11 @@ def shift_ends(
 ) -> Iterator[ShiftEnd]:
     """Yield the outlook for each coming shift end at which a room may be running, in order."""
     day, site = problem.day, problem.day.site
-    by_room = defaultdict(list)
-    for case in simulation.cases.values():
-        by_room[case.room].append(case)
+    by_room = {room: rows for room, rows in simulation.lists.items() if rows}
     if not by_room:
         return
-    in_use = [_times_in_use(cases) for cases in by_room.values()]
-    firsts = list(accumulate(map(len, in_use[:-1]), initial=0))
-    starts, stops = (np.array(side) for side in zip(*chain(*in_use), strict=True))
+    firsts = list(accumulate(map(len, by_room.values()), initial=0))[:-1]
+    starts, stops = _times_in_use(simulation, by_room.values())
     ends = _ends_of_shifts(site, day.date) if site.teams else _closing_times(rooms)
     for moment, kind, teams in sorted(end for end in ends if end[0] > day.now):
         minute = problem.clock.floor(moment)
@@ -73,13 +69,16 @@ def _ends_of_shifts(site: Site, date: dt.date) -> set[tuple[dt.datetime, str, in
 def _closing_times(rooms: Sequence[RoomOutlook]) -> set[tuple[dt.datetime, str, int]]:
     """Return each time at which a room closes, and how many rooms stay open after it."""
     hours = [(room.open, room.close) for room in rooms if room.open and room.close]
-    return {(close, "", sum(start <= close < end for start, end in hours)) for _, close in hours}
+    closes = {close for _, close in hours}
+    return {(close, "", sum(start <= close < end for start, end in hours)) for close in closes}
 
 
-def _times_in_use(cases: Sequence[SimulatedCase]) -> list[tuple[Draws, Draws]]:
-    """Return the spans in which a room has a patient in it or is between two of them."""
-    spans = [(case.in_room, case.out_of_room) for case in cases]
-    for before, after in pairwise(cases):
-        follows_on = after.in_room <= before.room_free + _FOLLOWS_ON_MIN
-        spans.append((before.out_of_room, np.where(follows_on, after.in_room, before.out_of_room)))
-    return spans
+def _times_in_use(
+    simulation: DurationSimulation, lists: Collection[list[int]]
+) -> tuple[Draws, Draws]:
+    """Return when each case of the lists enters, and when it leaves or the next one follows on."""
+    rows = np.array([row for own in lists for row in own])
+    following = np.array([row for own in lists for row in (*own[1:], own[-1])])
+    out, next_in = simulation.out_of_room[rows], simulation.in_room[following]
+    follows_on = next_in <= simulation.room_free[rows] + _FOLLOWS_ON_MIN
+    return simulation.in_room[rows], np.maximum(out, next_in, out=out, where=follows_on)

@@ -10,7 +10,7 @@ from domain.errors import InputError
 from domain.plan import PlannedCase
 from domain.values import Milestone, minutes
 from domain.week import WeekPlan
-from scheduler.report.publish import listed_fields
+from scheduler.report.planned_cases import listed_fields
 from scheduler.week.horizon import Horizon
 from scheduler.week.report import Samples, left_on_list, measured_plan
 

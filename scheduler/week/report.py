@@ -13,7 +13,7 @@ from domain.plan import COST_TERMS, Cost, PlannedCase, SessionOutlook, UnplacedC
 from domain.week import Reservation, WeekPlan
 from scheduler.planner import InvalidPlanError
 from scheduler.report.costs import cost_of
-from scheduler.report.publish import listed_fields, planned_case
+from scheduler.report.planned_cases import listed_fields, planned_case
 from scheduler.report.sessions import session_outlooks
 from scheduler.week import measures
 from scheduler.week.checker import NOT_RESERVED, SHORT_WEEK, check_week, days_of, stays_of

@@ -152,7 +152,9 @@ def retractions_of(
     return found
 
 
-def plan_columns(connection: Connection, plan: Plan, document: bytes) -> dict[str, object]:
+def plan_columns(
+    connection: Connection, encoder: plan_bodies.Encoder, plan: Plan, document: bytes
+) -> dict[str, object]:
     date = plan.date or plan.as_of.date()
     return {
         "site": plan.site,
@@ -161,7 +163,7 @@ def plan_columns(connection: Connection, plan: Plan, document: bytes) -> dict[st
         "through": plan.through,
         "has_changes": bool(plan.changes),
         "heading": plan.model_dump_json(include=_HEADING),
-        "body": plan_bodies.encode(connection, plan.site, plan.version, date, document),
+        "body": encoder.encode(connection, plan.site, plan.version, date, document),
     }
 
 

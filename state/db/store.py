@@ -34,8 +34,10 @@ from sqlmodel import SQLModel, col
 from domain.errors import InputError
 from domain.events import Event, parse_event
 from domain.plan import Plan
+from domain.plan_json import plan_json
 from domain.privacy import without_private
 from domain.site import Site
+from state.db import plan_bodies
 from state.db.counters import BehindError, HighWaterMarks, SiteCounters
 from state.db.database import open_database
 from state.db.duplicates import already_stored
@@ -118,6 +120,7 @@ class Store:
         self._failing_until = 0.0
         self._just_written: dict[object, Event] = {}
         """Events by body. Parsing them again would take a fifth of the time under load."""
+        self._encoder = plan_bodies.Encoder()
         self._advancing = self._advancing_statement()
 
     @classmethod
@@ -227,13 +230,13 @@ class Store:
 
     def save_plan(self, plan: Plan) -> bytes:
         """Store the next plan and return its JSON. Any other raises `VersionConflictError`."""
-        document = plan.model_dump_json().encode()
+        document = plan_json(plan)
         with self.writing() as connection:
             if (due := self._advance(connection, plan.site, plans=1).version) != plan.version:
                 raise VersionConflictError(
                     f"Plan {plan.version} of {plan.site} does not follow the stored plan {due - 1}."
                 )
-            connection.execute(_ADD_PLAN, plan_columns(connection, plan, document))
+            connection.execute(_ADD_PLAN, plan_columns(connection, self._encoder, plan, document))
         self.marks.note(SiteCounters(plan.site, 0, plan.version))
         return document
 

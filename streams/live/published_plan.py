@@ -6,6 +6,7 @@ from collections.abc import Awaitable, Callable
 from typing import Literal
 
 from domain.plan import Plan
+from domain.plan_json import plan_json
 
 View = Literal["best", "firm"]
 
@@ -66,7 +67,7 @@ class PublishedPlan:
         """Return the current plan, which there must be, as JSON."""
         assert self.current
         if view not in self._json:
-            self._json[view] = in_view(self.current, view).model_dump_json().encode()
+            self._json[view] = plan_json(in_view(self.current, view))
         return self._json[view]
 
     async def _when(self, is_wanted: Callable[[Plan], bool]) -> Plan:

@@ -185,7 +185,7 @@ def test_a_forecast_with_no_spread_agrees_with_the_model(term, monkeypatch):
         duration_simulation, "_QUANTILE_DEVIATIONS", duration_simulation._QUANTILE_DEVIATIONS * 0
     )
     monkeypatch.setattr(
-        duration_simulation.DurationSimulation,
+        duration_simulation.StartedDraws,
         "_lateness",
         lambda *_: np.zeros(duration_simulation.DRAWS),
     )

@@ -9,6 +9,7 @@ from fastapi import APIRouter, Header, Query, Response
 from sqlalchemy.exc import SQLAlchemyError
 
 from domain.plan import Plan
+from domain.plan_json import plan_json
 from domain.values import Date
 from state.db.private_details import with_private_details
 from state.db.store import Store
@@ -74,7 +75,7 @@ async def read_plan(
     if (privacy.keep or privacy.case_link) and auth.may_be(served.site.id, *STAFF):
         document = await _for_staff(served, backend.store, ahead, view)
     elif ahead:
-        document = in_view(ahead, view).model_dump_json().encode()
+        document = plan_json(in_view(ahead, view))
     else:
         document = served.plan.json(view)
     # Not the version, which would repeat if the database were replaced.
@@ -115,7 +116,7 @@ async def _for_staff(served: ServedSite, store: Store, ahead: Plan | None, view:
             plan = await asyncio.to_thread(with_private_details, store.engine, served.site, plan)
         except SQLAlchemyError:
             cache = {}
-        cache[view] = plan.model_dump_json().encode()
+        cache[view] = plan_json(plan)
     return cache[view]
 
 
