@@ -75,11 +75,8 @@ class Timeline:
         day_cases = DayCases(empty, self._case_index, stays)
         played = self._play(before, stays, date, now, closing=False)
         alerts = [*empty.alerts, *played.alerts, *bed_alerts(site, played.beds, now)]
-        alerts += (
-            alert
-            for case_day in self._case_index.case_days.get(date, {}).values()
-            for alert in case_day.date_alerts
-        )
+        for case_day in self._case_index.case_days.get(date, {}).values():
+            alerts += case_day.date_alerts
         day = empty.model_copy(update={"training_min": played.training_min, "alerts": alerts})
         return day_cases.fill(day, played.stays, (bed_stay(site, bed, now) for bed in played.beds))
 

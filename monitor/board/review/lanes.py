@@ -2,36 +2,13 @@
 
 import datetime as dt
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
 from zoneinfo import ZoneInfo
 
 from domain.plan import Plan
 from domain.values import minutes
 from monitor.board.render import empty_html, render
+from monitor.board.wall.timeline import HOUR, MOST_TICKS, Window
 from monitor.reports.review.models import OUTCOMES, ReviewedCase, ReviewedRoom
-
-_HOUR = dt.timedelta(hours=1)
-_MOST_HOUR_LABELS = 13
-
-
-@dataclass(frozen=True)
-class Axis:
-    """The time axis, which turns times into CSS positions."""
-
-    start: dt.datetime
-    end: dt.datetime
-
-    @property
-    def hours(self) -> list[dt.datetime]:
-        count = (self.end - self.start) // _HOUR
-        return [self.start + n * _HOUR for n in range(0, count + 1, 1 + count // _MOST_HOUR_LABELS)]
-
-    def style(self, start: dt.datetime, end: dt.datetime) -> str:
-        left, right = (min(max(self._percent(moment), 0), 100) for moment in (start, end))
-        return f"left: {left:.2f}%; width: {max(right - left, 0):.2f}%"
-
-    def _percent(self, moment: dt.datetime) -> float:
-        return 100 * ((moment - self.start) / (self.end - self.start))
 
 
 def plan_lanes_html(
@@ -65,15 +42,17 @@ def lanes_html(
     moments += filter(None, (moment for case in cases for moment in (case.in_room, case.room_free)))
     if not moments:
         return empty_html("No case has a time yet")
-    axis = Axis(min(moments).replace(minute=0, second=0), max(moments) + minutes(20))
+    axis = Window(min(moments).replace(minute=0, second=0), max(moments) + minutes(20))
+    count = (axis.end - axis.start) // HOUR
     return render(
         "review/lanes.html",
         rooms=rooms,
         cases=cases,
         booked=booked,
         axis=axis,
+        hours=[axis.start + n * HOUR for n in range(0, count + 1, 1 + count // MOST_TICKS)],
         zone=zone,
-        now=now if now and axis.start <= now <= axis.end else None,
+        now=now if now and axis.holds(now) else None,
         marked=marked,
         outcomes=OUTCOMES,
     )
