@@ -10,9 +10,11 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 
 from domain.week import Objective
-from scheduler.week.goal import Goal, leading_stages, measure_of, minimising
+from scheduler.week.goal import Goal, Key, leading_stages, measure_of, minimising
 from scheduler.week.schedule import Solution
 from scheduler.week.search import SearchOutcome
+
+_DEFAULT_TURNS = 3
 
 Cell = tuple[float, ...]
 """A limit for each objective but the first."""
@@ -21,50 +23,77 @@ Solve = Callable[[Goal, float, str], SearchOutcome]
 
 
 class ParetoFront:
-    """Finds the plans that trade the objectives against each other."""
+    """Finds the plans that trade the objectives against each other.
 
-    def __init__(self, objectives: Sequence[Objective], points: int, solve: Solve) -> None:
-        self._objectives, self._points, self._solve = objectives, points, solve
+    The plan for the `default` goal is sought first and is a candidate, so it beats no point.
+    """
+
+    def __init__(
+        self, objectives: Sequence[Objective], points: int, default: Goal, solve: Solve
+    ) -> None:
+        self._objectives, self._points = objectives, points
+        self._default, self._solve = default, solve
         self._measures = [measure_of(name) for name in objectives]
         self._lead = Goal(leading_stages(objectives))
         self._outcomes: list[SearchOutcome] = []
         self._solved: dict[Cell, Solution] = {}
 
     def trace(self, deadline: float, stop: Callable[[], bool]) -> None:
-        """Solves for points until the front is complete, time is up or `stop` says so."""
+        """Goes over the front until it is proven or stops improving, or time is up, or `stop`."""
+        known: list[tuple[int, ...]] = []
+        while True:
+            for goal, turns, step in self._searches(len(known) or self._points):
+                # Even with no time, the pay-off table is filled from the plans at hand.
+                if self._solved and (time.monotonic() >= deadline or stop()):
+                    return
+                outcome = self._solve(goal, (deadline - time.monotonic()) / max(turns, 1), step)
+                # A proof of the default goal says nothing about the front's objectives.
+                self._outcomes.append(
+                    SearchOutcome(outcome.best) if goal is self._default else outcome
+                )
+            points = self.points()
+            values = [self._values(point.best) for point in points]
+            if values == known or all(point.proven for point in points):
+                return
+            known = values
 
-        def solve(goal: Goal, turns: float, step: str) -> Solution:
-            seconds = (deadline - time.monotonic()) / max(turns, 1)
-            self._outcomes.append(self._solve(goal, seconds, step))
-            return self._outcomes[-1].best
+    def _searches(self, expected: int) -> Iterator[tuple[Goal, float, str]]:
+        """Yields one pass's goals, each with the parts to divide the time left into, and a label.
 
-        # The lexicographic pay-off table. Its first row also settles how many cases are placed.
+        Each goal's outcome must be recorded before the next is asked for.
+        """
+        yield self._default, _DEFAULT_TURNS, "Planning"
+        # The lexicographic pay-off table.
         ranks = [minimising(measure) for measure in self._measures]
         for place, name in enumerate(self._objectives):
             goal = Goal([*self._lead.stages, *ranks[place:], *ranks[:place]])
-            solve(goal, self._points / (1.5 if place else 2.5) + 2, f"The least {name}")
-        self._solved[(math.inf,) * (len(ranks) - 1)] = self._outcomes[0].best
+            yield goal, expected / (1.5 if place else 2) + 1, f"The least {name}"
+        self._solved = {(math.inf,) * (len(ranks) - 1): self._outcomes[-len(ranks)].best}
 
-        grid = list(self._grid())
-        while time.monotonic() < deadline and not stop():
+        grid, lead = list(self._grid()), self._least_lead()
+        # A plan that places more makes all the earlier points void, and so ends the pass.
+        while self._least_lead() == lead:
             grid = [cell for cell in grid if not self._is_redundant(cell)]
             missing = self._points - len(self.points())
             cells = grid or ([] if missing <= 0 else self._gaps())
             if not cells:
                 return
-            cell = cells[0]
             limits = [
                 minimising(measure, free=int(limit))
-                for measure, limit in zip(self._measures[1:], cell, strict=True)
+                for measure, limit in zip(self._measures[1:], cells[0], strict=True)
                 if limit < math.inf
             ]
-            goal = Goal([*self._lead.stages, *limits, *ranks])
             turns = max(len(grid) + 1, min(missing, len(cells) + 2))
-            self._solved[cell] = solve(goal, turns, f"Point {len(self._outcomes) + 1} of the front")
+            step = f"Point {len(self._outcomes)} of the front"
+            yield Goal([*self._lead.stages, *limits, *ranks]), turns, step
+            self._solved[cells[0]] = self._outcomes[-1].best
+
+    def _least_lead(self) -> Key:
+        return min(self._lead.key(outcome.best.totals) for outcome in self._outcomes)
 
     def points(self) -> list[SearchOutcome]:
         """Returns the outcomes that no other dominates, sorted by the first objective."""
-        lead = min(self._lead.key(outcome.best.totals) for outcome in self._outcomes)
+        lead = self._least_lead()
         by_values = {
             self._values(outcome.best): outcome
             for outcome in sorted(self._outcomes, key=lambda outcome: outcome.proven)

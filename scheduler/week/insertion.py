@@ -31,6 +31,11 @@ def fill(
         insert(week, goal, [one for one in choices(case) if _is_enough(week, one)], random)
 
 
+def fill_by_urgency(week: WeekSchedule, goal: Goal) -> None:
+    """Places whichever of the unplaced cases fit, the most urgent first."""
+    fill(week, goal, sorted(week.unplaced(), key=lambda case: by_urgency(week.problem, case)))
+
+
 def insert(
     week: WeekSchedule, goal: Goal, choices: list[Choice], random: Random | None = None
 ) -> bool:
@@ -103,6 +108,13 @@ def close_gaps(week: WeekSchedule, day: int, room: str) -> None:
             slot = earlier if earlier and earlier.start < slot.start else slot
             week.put(Placement(choice, slot))
         list_end = slot.end
+
+
+def close_all_gaps(week: WeekSchedule) -> None:
+    """Closes the gaps in every room's list. No measure gets worse."""
+    for day, rooms in enumerate(week.problem.rooms):
+        for room in rooms:
+            close_gaps(week, day, room)
 
 
 def shortest_min(problem: WeekProblem, case: int) -> int:

@@ -3,26 +3,31 @@
 from collections import deque
 from random import Random
 
-from scheduler.week.goal import Goal
+from scheduler.week.goal import Goal, Key
 from scheduler.week.insertion import bookings_first, by_urgency, close_gaps, fill, shortest_min
 from scheduler.week.problem import WeekProblem
 from scheduler.week.schedule import Placement, Solution, WeekSchedule
 
 _MOST_UNPLACED_TRIED = 5
 _ROOM_DAYS_TRIED = 20
+_FAILURES_PER_CASE = 4
 
 
 def days_to_disturb(problem: WeekProblem, random: Random) -> set[int]:
-    """Returns the days to rebuild: all of a small week, or a few of a large one.
-
-    They are most often close together, as good trades are.
-    """
+    """Returns the days to rebuild: all of a small week, or a few of a large one."""
     open_days = [day for day, rooms in enumerate(problem.rooms) if rooms]
     room_days = sum(map(len, problem.rooms))
     if len(open_days) < 3 or random.random() * room_days < _ROOM_DAYS_TRIED / 2:
         return set(open_days)
-    wanted = max(2, round(len(open_days) * _ROOM_DAYS_TRIED / room_days))
-    first = random.randrange(len(open_days))
+    return nearby_days(
+        problem, random, max(2, round(len(open_days) * _ROOM_DAYS_TRIED / room_days))
+    )
+
+
+def nearby_days(problem: WeekProblem, random: Random, wanted: int) -> set[int]:
+    """Returns that many open days, most often close together, as good trades are."""
+    open_days = [day for day, rooms in enumerate(problem.rooms) if rooms]
+    first = random.randrange(len(open_days) or 1)
     places = sorted(range(len(open_days)), key=lambda n: abs(n - first) * random.random())
     return {open_days[place] for place in places[:wanted]}
 
@@ -37,11 +42,25 @@ class Rebuilder:
         self.week, self._goal, self._random = week, goal, Random(seed)
         self.key = goal.key(week.totals)
         self._earlier = deque([self.key] * memory, maxlen=memory)
+        self._refused: list[Key] = []
+        """The results refused since the week last changed in value."""
+
+    @property
+    def is_stuck(self) -> bool:
+        return len(self._refused) > _FAILURES_PER_CASE * len(self.week.problem.choices)
 
     def restart(self, solution: Solution) -> None:
         self.week.replace_with(solution.placements)
         self.key = self._goal.key(self.week.totals)
         self._earlier.extend([self.key] * len(self._earlier))
+        self._refused.clear()
+
+    def reheat(self, solution: Solution) -> None:
+        """Restarts, and for a while accepts weeks as bad as the better ones lately refused."""
+        refused = sorted(self._refused)
+        self.restart(solution)
+        limit = refused[int(len(refused) * self._random.uniform(0.05, 0.4))]
+        self._earlier.extend([max(limit, self.key)] * len(self._earlier))
 
     def step(self) -> None:
         week, random = self.week, self._random
@@ -59,10 +78,12 @@ class Rebuilder:
         fill(week, self._goal, self._in_some_order(cases), days, random)
 
         key = self._goal.key(week.totals)
-        if key <= max(self.key, self._earlier[0]):
-            self.key = key
-        else:
+        if key > max(self.key, self._earlier[0]):
+            self._refused.append(key)
             week.replace_with(before)
+        elif key != self.key:
+            self.key = key
+            self._refused.clear()
         self._earlier.append(min(self.key, self._earlier[0]))
 
     def _ruin(self, placed: list[Placement]) -> list[Placement]:

@@ -3,8 +3,8 @@
 Any valid week solves this relaxation, so it bounds them all, and a week that matches it is optimal.
 """
 
-from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections import Counter, defaultdict
+from collections.abc import Collection, Container, Iterable, Iterator, Mapping
 from typing import NamedTuple
 
 from domain.values import DAY_MIN
@@ -13,13 +13,13 @@ from scheduler.model.times import NEVER, Span, Times, before, clashing_starts, f
 from scheduler.solve.terms import TRUE, CpModelBuilder, Term, total
 from scheduler.week.exact import load_of_week
 from scheduler.week.goal import Goal
-from scheduler.week.problem import Choice, WeekProblem
+from scheduler.week.problem import Choice
 from scheduler.week.schedule import Solution, WeekSchedule
 from scheduler.week.stage_sums import Bin, Pick, StageSums, work_in
 from scheduler.week.stages import StageResults, StageSolver
 
 _MOST_PICKS = 5000
-"""With more picks than this, each day's rooms are pooled."""
+"""With more picks than this, a model is too large to do more than give a bound."""
 _SEARCHING = {"linearization_level": 2}
 _BOUNDING = _SEARCHING | {
     # Presolve would use up the time before the linear programme gave any bound.
@@ -32,17 +32,36 @@ _BOUNDING = _SEARCHING | {
 _NIGHT_MIN = DAY_MIN + 4 * 60
 
 
+DayList = tuple[int, frozenset[int]]
+"""A day, and the cases that are done on it."""
+Cuts = Mapping[DayList, int | None]
+"""The minutes of overtime that lists took when given start times. None if one did not fit."""
+
+
 class Assignment(NamedTuple):
     picks: list[Pick]
     """The chosen picks. Empty if the hint was not bettered."""
+    overtime_min: Counter[int]
+    """By day, the overtime that the picks were expected to need."""
     solved: StageResults
 
 
+def is_large(choices: Iterable[Choice]) -> bool:
+    """Returns whether there are too many choices of day and room to search them all at once."""
+    return sum(len(choice.rooms) for choice in choices) > _MOST_PICKS
+
+
 class Relaxation:
-    def __init__(self, problem: WeekProblem) -> None:
-        self._problem, self._empty = problem, WeekSchedule(problem)
-        self._choices = list(problem.choice_of.values())
-        self.is_pooled = sum(len(choice.rooms) for choice in self._choices) > _MOST_PICKS
+    """Shares out a week's unplaced cases among some of its days, which must be empty.
+
+    On the days in `pooled` the rooms count as one, which is far quicker and less exact.
+    """
+
+    def __init__(self, week: WeekSchedule, days: Collection[int], pooled: Container[int]) -> None:
+        self._problem, self._week, self._pooled = week.problem, week, pooled
+        self._choices = [
+            one for case in week.unplaced() for one in week.problem.choices[case] if one.day in days
+        ]
         self._starts = {one: union(map(one.option.starts, one.rooms)) for one in self._choices}
         shapes: dict[tuple[int, str], set[tuple[Times, Span]]] = defaultdict(set)
         for choice in self._choices:
@@ -53,7 +72,10 @@ class Relaxation:
         self._usable = {key: _reach(found) for key, found in shapes.items()}
         self._capacities = [*self._pool_minutes(), *self._nights()]
 
-    def solve(self, goal: Goal, hint: Solution, solver: StageSolver, deadline: float) -> Assignment:
+    def solve(
+        self, goal: Goal, hint: Solution, cuts: Cuts, solver: StageSolver, deadline: float
+    ) -> Assignment:
+        """Returns the best picks found. The bounds hold for every week only if no cut is given."""
         builder = CpModelBuilder()
         rooms_now = {choice: slot.room for choice, slot in hint.placements}
         picks = {
@@ -74,14 +96,19 @@ class Relaxation:
             for measure, minute in choice.ramps
         )
         overtime = {key: self._overtime(builder, key, work) for key, work in work_in(every).items()}
-        sums = StageSums(builder, self._empty, goal, every, overtime, ramps)
-        parameters = _BOUNDING if self.is_pooled else _SEARCHING
+        _add_cuts(builder, cuts, every, overtime)
+        sums = StageSums(builder, self._week, goal, every, overtime, ramps)
+        parameters = _BOUNDING if is_large(self._choices) else _SEARCHING
         solved = solver.solve(builder, sums.stages, deadline, **parameters)
-        found = solved.solver
-        return Assignment([p for p in every if found and found.value(p.flag.expr)], solved)
+        found, expected = solved.solver, Counter[int]()
+        for (day, _), minutes in overtime.items():
+            expected[day] += found.value(minutes.expr) if found else 0
+        return Assignment(
+            [p for p in every if found and found.value(p.flag.expr)], expected, solved
+        )
 
     def _bins(self, choice: Choice) -> list[tuple[str, ...]]:
-        if self.is_pooled:
+        if choice.day in self._pooled:
             return [tuple(self._problem.rooms[choice.day])]
         return [(room,) for room in choice.rooms]
 
@@ -90,7 +117,7 @@ class Relaxation:
         work, shapes = defaultdict(list), defaultdict(set)
         for choice, rooms, flag in picks:
             option = choice.option
-            if not self.is_pooled and (session := option.staffing.sessions.get(rooms[0])):
+            if len(rooms) == 1 and (session := option.staffing.sessions.get(rooms[0])):
                 work[session].append(flag * option.length)
                 shapes[session].add((option.starts(rooms[0]), Span(0, option.length)))
         for session, lengths in work.items():
@@ -105,9 +132,7 @@ class Relaxation:
         return builder.ceiling(0, [(work - in_hours, TRUE)])
 
     def _pool_minutes(self) -> Iterator[tuple[list[tuple[Choice, int]], int]]:
-        """Yields each pool's demands and capacity, in minutes of a surgeon, bed or device
-        in a day.
-        """
+        """Yields each pool's demands and capacity, in a day's surgeon, bed or device minutes."""
         amounts, shapes, days = defaultdict(list), defaultdict(set), {}
         for choice in self._choices:
             for pool, span, minutes in _minutes_of_pools(choice):
@@ -120,9 +145,7 @@ class Relaxation:
             yield amounts[pool], _free_minutes(pool.load, _reach(shapes[pool]))
 
     def _nights(self) -> Iterator[tuple[list[tuple[Choice, int]], int]]:
-        """Yields, for each night, the stays that are sure to include it and the beds that
-        are free.
-        """
+        """Yields, for each night, the stays that are sure to include it and the free beds."""
         problem = self._problem
         for shared in problem.shared_pools:
             sure = [
@@ -136,7 +159,7 @@ class Relaxation:
                 for pool, span, amount in choice.option.uses
                 if pool is shared.get(choice.day)
             ]
-            load = load_of_week(self._empty, shared)
+            load = load_of_week(self._week, shared)
             for night in (offset + _NIGHT_MIN for offset in problem.offsets):
                 staying = [
                     (choice, amount)
@@ -145,6 +168,26 @@ class Relaxation:
                 ]
                 if staying:
                     yield staying, _free_minutes(load, 1 << night)
+
+
+def _add_cuts(
+    builder: CpModelBuilder, cuts: Cuts, picks: Iterable[Pick], overtime: dict[Bin, Term]
+) -> None:
+    """Forbids the lists that did not fit, and adds the overtime that capacity alone misses."""
+    flags, needed = defaultdict(list), defaultdict(list)
+    for choice, _, flag in picks:
+        flags[choice.day, choice.case].append(flag)
+    for (day, cases), minutes in cuts.items():
+        if cases and all((day, case) in flags for case in cases):
+            missing = total(flag for case in cases for flag in flags[day, case]) * -1 + len(cases)
+            if minutes:
+                needed[day].append(missing * -minutes + minutes)
+            elif minutes is None and missing.value:
+                builder.require(missing - 1)
+    for day, amounts in needed.items():
+        bins = [key for key in overtime if key[0] == day]
+        counted = total(overtime[key] for key in bins)
+        overtime[bins[0]] += builder.ceiling(0, [(one - counted, TRUE) for one in amounts])
 
 
 def _minutes_of_pools(choice: Choice) -> Iterator[tuple[Pool, Span, int]]:

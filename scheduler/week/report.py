@@ -18,7 +18,6 @@ from scheduler.report.sessions import session_outlooks
 from scheduler.week import measures
 from scheduler.week.checker import NOT_RESERVED, SHORT_WEEK, check_week, days_of, stays_of
 from scheduler.week.horizon import Horizon
-from scheduler.week.insertion import close_gaps
 from scheduler.week.problem import WeekProblem
 from scheduler.week.reasons import day_name, why_left
 from scheduler.week.schedule import WeekSchedule
@@ -31,9 +30,6 @@ Samples = NDArray[np.int64] | None
 def checked_plan(problem: WeekProblem, outcome: SearchOutcome, samples: Samples) -> WeekPlan:
     """Returns the outcome as a plan, or raises `InvalidPlanError` if the checker refuses it."""
     horizon, week = problem.horizon, WeekSchedule(problem, outcome.best.placements)
-    for day, rooms in enumerate(problem.rooms):
-        for room in rooms:
-            close_gaps(week, day, room)
     cases = [planned_case(week.days[choice.day], slot) for choice, slot in week.placed.values()]
     unplaced = [
         left_on_list(horizon, case, **why_left(week, number)._asdict())

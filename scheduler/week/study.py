@@ -32,14 +32,14 @@ from scheduler.week.goal import (
     weighted_stage,
 )
 from scheduler.week.horizon import Horizon, WaitingList
-from scheduler.week.insertion import first_come_first_served
+from scheduler.week.insertion import close_all_gaps, fill_by_urgency, first_come_first_served
 from scheduler.week.own_plan import own_plan
 from scheduler.week.prices import default_weights, weighted
 from scheduler.week.problem import WeekProblem
 from scheduler.week.ranking import super_efficiencies
 from scheduler.week.report import checked_plan
 from scheduler.week.samples import draw_minutes
-from scheduler.week.schedule import Solution
+from scheduler.week.schedule import Solution, WeekSchedule
 from scheduler.week.search import Searcher, SearchOutcome
 
 FRESH_SAMPLES = 10_000
@@ -114,7 +114,7 @@ class _Study:
         ignoring = self._ignoring_emergencies(deadline) if request.samples else None
         goal = self._goal(searcher.problem)
         if request.front:
-            front = ParetoFront(request.front, request.points, self._solve_for_front)
+            front = ParetoFront(request.front, request.points, goal, self._solve_for_front)
             front.trace(deadline, self._stop)
             outcomes = front.points()
         else:
@@ -161,13 +161,21 @@ class _Study:
             return self._stop()
 
         seconds = 0 if self._stop() else seconds
-        if not searcher.found or self._request.method == "fcfs":
+        method = self._request.method
+        if not searcher.found or method == "fcfs":
             searcher.found.append(first_come_first_served(searcher.problem).solution())
-        if self._request.method == "fcfs":
-            return SearchOutcome(searcher.found[-1])
-        if self._request.method == "evolution":
-            return evolve(searcher, goal, seconds, watch)
-        return searcher.search(goal, seconds, watch)
+        if method == "fcfs":
+            outcome = SearchOutcome(searcher.found[-1])
+        elif method == "evolution":
+            outcome = evolve(searcher, goal, seconds, watch)
+        else:
+            outcome = searcher.search(goal, seconds, watch)
+        # Closing gaps can lower the cost, so it must come before plans are compared.
+        week = WeekSchedule(searcher.problem, outcome.best.placements)
+        close_all_gaps(week)
+        if method != "fcfs":
+            fill_by_urgency(week, goal)
+        return outcome._replace(best=week.solution())
 
     def _solve_for_front(self, goal: Goal, seconds: float, step: str) -> SearchOutcome:
         return self._solve(self._searcher, goal, seconds, step)

@@ -69,7 +69,8 @@ def test_every_step_is_valid_is_measured_alike_and_keeps_above_the_bound(seed):
     assert plan.objectives["cost"] == pytest.approx(cost, abs=0.02)
     assert all(one.reason.endswith(".") for one in plan.unplaced)
 
-    relaxed = Relaxation(problem).solve(goal, rebuilt, StageSolver(seed), time.monotonic() + 0.2)
+    relaxation = Relaxation(WeekSchedule(problem), range(DAYS), pooled=range(seed % 4))
+    relaxed = relaxation.solve(goal, rebuilt, {}, StageSolver(seed), time.monotonic() + 0.2)
     if relaxed.solved.is_optimal:
         assert tuple(relaxed.solved.bounds) <= goal.key(week.totals)
 
