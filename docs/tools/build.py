@@ -7,7 +7,8 @@ import subprocess
 import sys
 from pathlib import Path
 
-from docs.tools.reference import DOCS, GENERATORS, reference_page
+from docs.tools.pages import DOCS
+from docs.tools.reference import GENERATORS, reference_page
 
 ROOT = DOCS.parent
 TOOLS = DOCS / "tools"

@@ -3,13 +3,13 @@
 import inspect
 import re
 from collections.abc import Callable, Iterator
-from pathlib import Path
 from typing import Any
 from unittest import mock
 
 from typer.main import get_command
 
 from docs.tools.markdown import table, without_example
+from docs.tools.pages import DOCS
 from docs.tools.schema_tables import Schema, SchemaTables
 from domain.descriptions import describe_fields
 from domain.events import EVENT_TYPES, Envelope
@@ -25,7 +25,7 @@ from theatreflow.cli.app import build_app
 from theatreflow.service.settings import Settings
 from theatreflow.service.settings.group import PREFIX, Flag
 
-DOCS = Path(__file__).resolve().parents[1]
+_AT_A_SITE = "/v1/sites/{site}"
 
 
 def site_file() -> Iterator[str]:
@@ -126,7 +126,8 @@ def routes() -> Iterator[str]:
     rules = {route.path_format: rule for router, rule in ROUTERS for route in router.routes}
     yield (
         "[HTTP API](../api.md) has examples, and a running service has the schema of every body at "
-        "`/docs`. The [roles](../access.md) apply once the service has tokens."
+        "`/docs`. The [roles](../access.md) apply once the service has tokens. "
+        f"Here … stands for `{_AT_A_SITE}`."
     )
     subject = None
     for path, operations in document["paths"].items():
@@ -135,16 +136,17 @@ def routes() -> Iterator[str]:
                 yield f"## {subject[0].upper()}{subject[1:]}"
             rule = rules[path]
             roles = rule.read if method == "get" else rule.write
-            yield f"### {operation['summary']}"
-            yield f"`{method.upper()} {path}`"
+            yield f"### {method.upper()} {path.replace(_AT_A_SITE, '…')}"
             yield operation.get("description", "")
             yield "It needs no token." if path in rule.public else f"Roles: {', '.join(roles)}."
             yield tables.keys(_query_schema(operation))
-            answers = sorted(operation["responses"].items())
-            yield table(
-                ("Status", "Meaning"),
-                [(code, one["description"]) for code, one in answers if code not in ("401", "403")],
-            )
+            yield table(("Status", "Meaning"), _statuses(operation))
+
+
+def _statuses(operation: dict[str, Any]) -> Iterator[tuple[str, str]]:
+    for status, response in sorted(operation["responses"].items()):
+        if status not in ("401", "403"):  # The roles cover those.
+            yield status, response["description"].replace("Successful Response", "Done.")
 
 
 def _query_schema(operation: dict[str, Any]) -> Schema:

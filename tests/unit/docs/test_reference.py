@@ -4,7 +4,8 @@ import re
 
 import pytest
 
-from docs.tools.reference import DOCS, GENERATORS, reference_page
+from docs.tools.pages import DOCS
+from docs.tools.reference import GENERATORS, reference_page
 
 
 def rows(page):
@@ -40,7 +41,5 @@ def test_values_are_shown_as_users_write_them():
 
 def test_a_route_has_the_roles_of_its_method():
     page = reference_page("routes.md")
-    roles = dict(
-        re.findall(r"^`(\w+) /v1/sites/{site}/events`.*?^Roles: (.*?)\.", page, re.M | re.S)
-    )
+    roles = dict(re.findall(r"^### (\w+) …/events$.*?^Roles: (.*?)\.", page, re.M | re.S))
     assert roles == {"POST": "publisher, coordinator", "GET": "publisher, viewer, coordinator"}
