@@ -52,7 +52,15 @@ def _with_site_links(source: Path) -> str:
         return link[1] if str(path) in link[1] else f"{link[1]} (`{path}`)"
 
     parts = re.split(r"(```.*?```)", source.read_text(encoding="utf-8"), flags=re.DOTALL)
-    return "".join(part if part.startswith("```") else _LINK.sub(rewrite, part) for part in parts)
+    return "".join(
+        part if part.startswith("```") else _with_plain_pipes(_LINK.sub(rewrite, part))
+        for part in parts
+    )
+
+
+def _with_plain_pipes(text: str) -> str:
+    """Unescape the pipes in code. A git viewer's tables need that escape, and the site shows it."""
+    return re.sub(r"`[^`]*`", lambda code: code[0].replace(r"\|", "|"), text)
 
 
 def _navigation(pages: Path) -> str:
