@@ -144,9 +144,8 @@ def _equipment(site: Site) -> Iterator[str]:
 def _beds(_: Site) -> Iterator[str]:
     yield "[beds]"
     yield "# Unlimited until counted. The units are holding, recovery, icu and ward: recovery = 8"
-    yield ""
-    yield "[lists]"
-    yield "# Recovery beds limit only cases with a time in recovery. For all: recovery_min = 45"
+    yield "# Recovery beds limit only the cases with a time in recovery. If your lists give none,"
+    yield "# add a table [lists] with a line such as recovery_min = 45"
 
 
 def _urgency(site: Site) -> Iterator[str]:
@@ -160,9 +159,8 @@ def _urgency(site: Site) -> Iterator[str]:
 
 
 def _privacy(_: Site) -> Iterator[str]:
-    yield "[privacy]"
-    yield "# A list's notes, such as an allergy, and patients' initials are dropped. To show them"
-    yield '# on staff\'s screens: keep = ["note", "initials"]'
+    yield "# A list's notes, such as an allergy, and patients' initials are dropped. To show them on"
+    yield '# staff\'s screens, add a table [privacy] with keep = ["note", "initials"]'
 
 
 def _costs(_: Site) -> Iterator[str]:
