@@ -69,6 +69,7 @@ def test_a_family_follows_the_code_that_staff_look_up_and_sees_nothing_else(serv
     page.get_by_label("Find a case or a code").fill("c2")
     page.keyboard.press("Enter")
     expect(page.locator(".codes li")).to_have_count(1)
+    expect(page.locator(".codes .about")).to_have_text("S1")
     code = page.locator('[data-case="C2"] b').inner_text()
     page.get_by_role("link", name="waiting room").click()
 

@@ -15,6 +15,11 @@ BASE = "/v1/sites/general"
 HOSTILE = "<img src=x onerror=alert(1)>**b**"
 PID = "PID|1||7654321^^^H^MR||Canary^Zelda"
 BAD_LIST = f"id,Patient,Duration,Start\nL1,Zelda Canary,Canary,08:00\nL2,Bo Kim,30,{HOSTILE}\n"
+LINES_OF_TEXT = """cell => {
+    const range = new Range();
+    range.selectNode(cell.firstChild);
+    return range.getClientRects().length;
+}"""
 
 
 @pytest.fixture(scope="module")
@@ -116,6 +121,8 @@ def test_the_board_lists_messages_and_shows_a_lists_bad_rows_as_a_table(service)
         expect(rows).to_have_count(len(listed(service)))
         expect(page.locator(".messages .case", has_text=HOSTILE)).to_have_count(1)
         assert not violations(page)
+        page.set_viewport_size({"width": 820, "height": 1180})
+        assert page.locator(".type", has_text="case.booked").first.evaluate(LINES_OF_TEXT) == 1
         page.locator(".feeds a", has_text="FHIR").click()
         expect(rows).to_have_count(3)
         page.get_by_text("Only refused and failed").click()

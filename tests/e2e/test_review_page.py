@@ -62,6 +62,10 @@ def test_a_day_is_reviewed_and_replayed_with_hostile_text_left_as_text(tmp_path)
         page.locator(".replay button", has_text="Play").dispatch_event("click")
         expect(page.locator(".replay .done")).to_have_text("4 of 4 done")
 
+        page.set_viewport_size({"width": 390, "height": 844})
+        expect(page.get_by_label("Speed")).to_be_in_viewport(ratio=1)
+        expect(page.get_by_role("radio", name="Policies")).to_be_in_viewport(ratio=0.9)
+
         assert page.evaluate("window.hacked") is None
         own = (service.board_url, f"blob:{service.board_url}", "data:")
         assert [url for url in requests if not url.startswith(own)] == []

@@ -75,8 +75,17 @@ def _look_up(options: Options) -> None:
         hint = "They appear here once a coordinator or a hospital system has booked them."
         st.html(empty_html("No cases are booked today", hint))
         return
-    found = [one for one in codes if any(_plain(wanted) in _plain(x) for x in (one.case, one.code))]
-    st.html(render("family/codes.html", codes=found, wanted=wanted, options=options))
+    # A made id says nothing of the patient, so each has its initials and operation beside it.
+    about = {
+        case.id: " · ".join(filter(None, (case.initials, case.procedure, case.booked_surgeon)))
+        for case in (*plan.cases, *plan.unplaced)
+    }
+    found = [
+        one
+        for one in codes
+        if any(_plain(wanted) in _plain(x) for x in (one.case, one.code, about.get(one.case, "")))
+    ]
+    st.html(render("family/codes.html", codes=found, about=about, wanted=wanted, options=options))
 
 
 def _plain(text: str) -> str:
