@@ -159,8 +159,8 @@ def _urgency(site: Site) -> Iterator[str]:
 
 
 def _privacy(_: Site) -> Iterator[str]:
-    yield "# A list's notes, such as an allergy, and patients' initials are dropped. To show them on"
-    yield '# staff\'s screens, add a table [privacy] with keep = ["note", "initials"]'
+    yield "# A list's notes, such as an allergy, and patients' initials are dropped. To show them"
+    yield '# on staff\'s screens, add a table [privacy] with keep = ["note", "initials"]'
 
 
 def _costs(_: Site) -> Iterator[str]:
