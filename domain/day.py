@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from typing import Literal, Self
 
 from domain.alert import Alert
+from domain.caching import memoize
 from domain.case import Case
 from domain.date_hours import DateHours, date_hours
 from domain.durations import Durations, Estimate, name_key
@@ -272,6 +273,7 @@ class Day(Model):
         """Return the date's breaks in order, for each room that has any."""
         return {room: own.copy() for room, own in self._on(None).breaks.items()}
 
+    @memoize(8)
     def _on(self, date: dt.date | None) -> DateHours:
         date = date or self.date
         booked = tuple(one for one in self.booked_sessions if one.date == date)
@@ -308,15 +310,18 @@ class Day(Model):
 
     def surgery_min(self, case: Case, surgeon: str | None) -> int:
         """Return the likeliest minutes between prep and wake, which take their booked times."""
-        booked, ratio = case.surgery_length(surgeon), self.estimate(case, surgeon).ratio
+        booked = case.surgery_length(surgeon)
+        if self.durations is None:
+            return max(1, booked)
+        ratio = self.durations.estimate(case, surgeon).ratio
         return max(1, booked + round((ratio - 1) * (case.prep_min + booked + case.wake_min)))
 
     def planned_surgery_min(self, case: Case, surgeon: str | None) -> int:
         """Return `surgery_min` with the site's buffer and any margin, for a waiting case."""
-        likeliest = self.surgery_min(case, surgeon)
-        in_room = case.prep_min + likeliest + case.wake_min
-        buffer = round(in_room * self.site.day.buffer_percent / 100)
-        return likeliest + buffer + self.margin(case).surgery_min
+        planned = self.surgery_min(case, surgeon)
+        if percent := self.site.day.buffer_percent:
+            planned += round((case.prep_min + planned + case.wake_min) * percent / 100)
+        return planned + self.margin(case).surgery_min if self.margins else planned
 
     @classmethod
     def ahead(

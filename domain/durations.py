@@ -2,10 +2,12 @@
 
 import math
 from collections.abc import Iterable
+from functools import lru_cache
 from typing import Annotated, Final, Literal, NamedTuple, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
+from domain.caching import memoize
 from domain.case import Case
 from domain.values import Date, Id, Minutes, Model, Text
 
@@ -21,6 +23,7 @@ _UNUSUAL_BOOKING = 2.5
 _ENOUGH_BOOKED_CASES = 20
 
 
+@lru_cache(4096)
 def name_key(name: str | None) -> str:
     """Return a procedure's or service's name with its capitals and spacing normalised."""
     return " ".join(name.casefold().split()) if name else ""
@@ -167,8 +170,16 @@ class Durations(Model):
     """Learned only from a log that has rooms and times of day."""
 
     def estimate(self, case: Case, surgeon: str | None) -> Estimate:
-        booked, emergency = booked_min(case, surgeon), case.is_emergency
-        return self.predict(case.procedure, case.service, surgeon, booked, emergency=emergency)
+        question = case.procedure, case.service, surgeon, booked_min(case, surgeon)
+        known, key = self._estimates(), (question, case.is_emergency)
+        if (estimate := known.get(key)) is None:
+            estimate = known[key] = self.predict(*question, emergency=case.is_emergency)
+        return estimate
+
+    @memoize()
+    def _estimates(self) -> dict[object, Estimate]:
+        """Return those made so far. Each re-plan asks for every case's many times."""
+        return {}
 
     def predict(
         self,
@@ -204,7 +215,10 @@ class Durations(Model):
 
     def about(self, cases: Iterable[Case]) -> Self:
         """Return a copy with only these cases' procedures, which is small to send to the solver."""
-        names = sorted({name_key(case.procedure) for case in cases})
+        return self._only(sorted({name_key(case.procedure) for case in cases}))
+
+    @memoize()
+    def _only(self, names: list[str]) -> Self:
         lengths = self.lengths
         if lengths:
             own = {name: lengths.procedures[name] for name in names if name in lengths.procedures}

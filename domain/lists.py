@@ -10,10 +10,14 @@ from domain.caching import memoize
 from domain.case import Case
 from domain.durations import booked_min
 from domain.sessions import Session
+from domain.site import Site
 from domain.values import minutes
 
 if TYPE_CHECKING:
     from domain.day import CaseState, Day
+
+
+_MinutesBySession = Counter[tuple[dt.date, str]]
 
 
 def with_sessions_assigned(day: "Day") -> "Day":
@@ -29,7 +33,7 @@ def with_sessions_assigned(day: "Day") -> "Day":
         for one in day.sessions(date, cancelled_too=True):
             by_id[date, one.id] = one
             by_room[date, one.room].append(one)
-    filled_min: Counter[Session] = Counter()
+    filled_min = _MinutesBySession()
     states, alerts = [], []
     for state in day.cases:
         case = state.case
@@ -43,17 +47,19 @@ def with_sessions_assigned(day: "Day") -> "Day":
         choices = [one for one in named if case.room in (None, one.room)] or in_room
         if choices and (named or not case.is_emergency):
             session = _likeliest(day, state, choices, filled_min)
-            filled_min[session] += _room_min(day, case)
-            case = _in_session(case, session)
-            state = _waiting_from_its_session(day, state, session)
+            filled_min[session.date, session.id] += _room_min(day, case)
+            state = _in_session(state, day.site, session)
         elif case.session:
-            case = case.model_copy(update={"session": None})
-        states.append(state if case is state.case else state.model_copy(update={"case": case}))
+            state = state.model_copy(update={"case": case.model_copy(update={"session": None})})
+        states.append(state)
     return day.model_copy(update={"cases": tuple(states), "alerts": (*day.alerts, *alerts)})
 
 
 def _likeliest(
-    day: "Day", state: "CaseState", sessions: Sequence[Session], filled_min: Counter[Session]
+    day: "Day",
+    state: "CaseState",
+    sessions: Sequence[Session],
+    filled_min: _MinutesBySession,
 ) -> Session:
     """Choose a session by booked time, else by surgeon or service, else the first with time."""
     case, site, start = state.case, day.site, state.booked_start
@@ -71,11 +77,15 @@ def _likeliest(
         begun = [one for one in sessions if site.at(one.date, one.start) <= start]
         return begun[-1] if begun else sessions[0]
     needed = _room_min(day, case) // 2
-    with_time = (one for one in sessions if one.start + filled_min[one] + needed <= one.end_min)
+    with_time = (
+        one for one in sessions if one.start + filled_min[one.date, one.id] + needed <= one.end_min
+    )
     return next(with_time, sessions[-1])
 
 
-def _in_session(case: Case, session: Session) -> Case:
+@memoize()
+def _in_session(state: "CaseState", site: Site, session: Session) -> "CaseState":
+    case = state.case
     update = {
         "session": session.id,
         "room": session.room,
@@ -84,16 +94,17 @@ def _in_session(case: Case, session: Session) -> Case:
     }
     if not case.allowed_surgeons:
         update["surgeon"] = session.surgeon
-    return case.model_copy(update=update)
+    state = _waiting_from_its_session(site, state, session)
+    return state.model_copy(update={"case": case.model_copy(update=update)})
 
 
 def _stated_order(state: "CaseState") -> tuple[bool, bool, int]:
     return state.case.last_on_list, state.case.order is None, state.case.order or 0
 
 
-def _waiting_from_its_session(day: "Day", state: "CaseState", session: Session) -> "CaseState":
+def _waiting_from_its_session(site: Site, state: "CaseState", session: Session) -> "CaseState":
     """Count an emergency's wait from its session's start, unless its class is most urgent."""
-    site, start = day.site, day.site.at(session.date, session.start)
+    start = site.at(session.date, session.start)
     if not (state.arrived and state.target) or state.case.urgency == site.urgency_classes[0]:
         return state
     later = max(min(start, state.in_room or start) - state.arrived, minutes(0))

@@ -137,7 +137,7 @@ class Opening:
     next_open: dt.datetime | None = None
     """Where it is known, the room's next opening, at which overtime stops."""
 
-    @property
+    @functools.cached_property
     def limit(self) -> dt.datetime:
         """Return when overtime ends."""
         return self.close + minutes(self.max_overtime_min)

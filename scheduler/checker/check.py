@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
+from operator import attrgetter
 
 from domain.day import Day
 from domain.plan import Plan
@@ -11,6 +12,8 @@ from scheduler.checker.context import Breach, CheckContext, Entry
 from scheduler.rules import RULES
 
 _MILESTONES = ("in_room", "surgery_start", "surgery_end", "out_of_room", "room_free")
+_FACTS = ("status", "room", "surgeon", *_MILESTONES)
+_facts = attrgetter(*_FACTS)
 _OPEN_TO_ELECTIVES = ("pin", "freeze", "fair_training")
 
 
@@ -41,9 +44,10 @@ def check(day: Day, plan: Plan, previous: Plan | None = None) -> list[Breach]:
     if plan.restores and previous and previous.basis != plan.basis:
         previous = None  # What it told staff has been undone.
     told = previous and previous.firm_view()
-    breaches = _breaches(CheckContext(day, plan, told))
+    context = CheckContext(day, plan, told)
+    breaches = _breaches(context)
     if plan.firm is not None:
-        firm = _breaches(CheckContext(day, plan.firm, told))
+        firm = _breaches(CheckContext(day, plan.firm, told, context.entries))
         breaches += [
             replace(one, message=f"In the firm plan, {one.message}")
             for one in firm
@@ -55,7 +59,7 @@ def check(day: Day, plan: Plan, previous: Plan | None = None) -> list[Breach]:
 def _breaches(context: CheckContext) -> list[Breach]:
     plan = context.plan
     breaches = [*_listing(context), *_overrides(context)]
-    for entry in context.entries:
+    for entry in context.new_entries:
         breaches += _future(context, entry) if entry.is_scheduled else _past(context, entry)
     overridden = {(rule, case.id) for case in plan.cases for rule in case.overrides}
     for rule in RULES:
@@ -67,21 +71,22 @@ def _breaches(context: CheckContext) -> list[Breach]:
 
 def _listing(context: CheckContext) -> Iterator[Breach]:
     plan = context.plan
-    listed = Counter(case.id for case in (*plan.cases, *plan.unplaced))
+    listed = Counter([case.id for case in (*plan.cases, *plan.unplaced)])
     unplaced = {case.id for case in plan.unplaced}
     for state in context.day.cases:
-        if (count := listed.pop(state.id, 0)) != 1:
-            yield Breach("listing", state.id, f"{state.id} is listed {count} times, not once.")
-        if state.id in unplaced and (state.case.is_emergency or state.in_room):
-            message = f"{state.id} is unplaced, though it is an emergency or has started."
-            yield Breach("listing", state.id, message)
+        name = state.case.id
+        if (count := listed.pop(name, 0)) != 1:
+            yield Breach("listing", name, f"{name} is listed {count} times, not once.")
+        if name in unplaced and (state.case.is_emergency or state.in_room):
+            message = f"{name} is unplaced, though it is an emergency or has started."
+            yield Breach("listing", name, message)
     for case_id in listed:
         yield Breach("listing", case_id, f"{case_id} is not a case of this day.")
 
 
 def _overrides(context: CheckContext) -> Iterator[Breach]:
     alerted = {alert.case for alert in context.plan.alerts if alert.kind == "rule_overridden"}
-    for entry in context.entries:
+    for entry in (entry for entry in context.entries if entry.planned.overrides):
         is_held = context.site.day.advisory or entry.state.declined_at is not None
         allowed = (*_OPEN_TO_ELECTIVES, "overtime") if is_held else _OPEN_TO_ELECTIVES
         for rule in entry.planned.overrides:
@@ -92,14 +97,15 @@ def _overrides(context: CheckContext) -> Iterator[Breach]:
 
 
 def _past(context: CheckContext, entry: Entry) -> Iterator[Breach]:
-    planned, state = entry
-    for key in ("status", "room", "surgeon", *_MILESTONES):
-        if getattr(state, key) not in (None, getattr(planned, key)):
+    planned, state = entry.planned, entry.state
+    reported, shown = _facts(state), _facts(planned)
+    for key, fact, value in zip(_FACTS, reported, shown, strict=True):
+        if fact is not None and fact != value:
             yield entry.breach("facts", f"does not keep its reported {key}")
-    times = [getattr(planned, key) for key in _MILESTONES]
-    if any(times[place] < times[place - 1] and not getattr(state, _MILESTONES[place])
-           for place in range(1, len(times))):  # fmt: skip
-        yield entry.breach("facts", "has its expected times out of order")
+    for place in range(_FACTS.index("surgery_start"), len(_FACTS)):
+        if shown[place] < shown[place - 1] and not reported[place]:
+            yield entry.breach("facts", "has its expected times out of order")
+            break
     if state.out_of_room is None and planned.out_of_room <= context.day.now:
         yield entry.breach("facts", "is assumed to be over, though no end was reported")
 

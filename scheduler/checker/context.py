@@ -1,13 +1,13 @@
 """What a rule's check is given: the day and the published plan, with no type from the solvers."""
 
 import datetime as dt
+import operator
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
-from domain.case import Case
 from domain.day import CaseState, Day
 from domain.plan import Plan, PlannedCase, Told
 from domain.values import ResourceKind, minutes_between
@@ -28,24 +28,18 @@ class Breach:
         return f"{self.rule}: {self.message}"
 
 
-class Entry(NamedTuple):
+class Entry:
     """A case as the plan has it and as the day has it."""
 
-    planned: PlannedCase
-    state: CaseState
+    __slots__ = ("case", "is_scheduled", "people", "planned", "state")
 
-    @property
-    def case(self) -> Case:
-        return self.state.case
-
-    @property
-    def is_scheduled(self) -> bool:
-        return self.state.in_room is None
-
-    @property
-    def people(self) -> list[str]:
-        named = {self.planned.surgeon, self.planned.assistant, *self.case.co_surgeons}
-        return sorted(name for name in named if name)
+    def __init__(self, planned: PlannedCase, state: CaseState) -> None:
+        self.planned, self.state, self.case = planned, state, state.case
+        self.is_scheduled = state.in_room is None
+        self.people = [planned.surgeon] if planned.surgeon else []
+        if planned.assistant or self.case.co_surgeons:
+            named = {planned.surgeon, planned.assistant, *self.case.co_surgeons}
+            self.people = sorted(name for name in named if name)
 
     def stands_as_told(self, was: PlannedCase) -> bool:
         """Whether an earlier plan had it firmly placed, with no rebooking or move since."""
@@ -80,7 +74,10 @@ class Claim(NamedTuple):
 class CheckContext:
     """The day, the plan and the plan before it, indexed for the rules' checks."""
 
-    def __init__(self, day: Day, plan: Plan, previous: Plan | None) -> None:
+    def __init__(
+        self, day: Day, plan: Plan, previous: Plan | None, checked: Iterable[Entry] = ()
+    ) -> None:
+        """Index the plan. `checked` are those of the plan whose firm plan this is, if it is one."""
         self.day = day
         self.site = day.site
         self.plan = plan
@@ -88,12 +85,22 @@ class CheckContext:
         self._next_minute = day.now + dt.timedelta(seconds=-day.now.timestamp() % 60)
         self.rooms = {room.id: room for room in day.site.rooms}
         self.surgeons = {surgeon.id: surgeon for surgeon in day.site.surgeons}
-        states = {state.id: state for state in day.cases}
-        in_order = sorted(plan.cases, key=lambda planned: planned.in_room)
-        self.entries = [Entry(case, states[case.id]) for case in in_order if case.id in states]
+        states = {state.case.id: state for state in day.cases}
+        known = {id(entry.planned): entry for entry in checked}
+        self.entries = [
+            known.get(id(case)) or Entry(case, states[case.id])
+            for case in sorted(plan.cases, key=operator.attrgetter("in_room"))
+            if case.id in states
+        ]
+        self.new_entries = [entry for entry in self.entries if id(entry.planned) not in known]
+        """All, or in a firm plan those that are not the very same in the plan that holds it."""
         self.scheduled = [entry for entry in self.entries if entry.is_scheduled]
         """The cases yet to start. Only these can break a rule."""
-        self.holding = [entry for entry in self.entries if not day.is_long_overdue(entry.state)]
+        self.unchecked = [entry for entry in self.new_entries if entry.is_scheduled]
+        """Those of them that are new. They are enough for a check of each case by itself."""
+        self.holding = [
+            one for one in self.entries if one.is_scheduled or not day.is_long_overdue(one.state)
+        ]
         """All but the running cases that are probably over, which hold nothing but their rooms."""
         self._outages: dict[tuple[ResourceKind, str], list[Period]] = defaultdict(list)
         for lost in day.outages:
@@ -107,6 +114,13 @@ class CheckContext:
         """Return the room, session and service of each of the date's electives."""
         cases = (state.case for state in self.day.cases if state.case.date == self.day.date)
         return {(c.room, c.session, c.service) for c in cases if c.service and not c.is_emergency}
+
+    @cached_property
+    def planned_before(self) -> dict[str, PlannedCase]:
+        """Return the previous plan's cases by id, if it was for the same date."""
+        previous = self.previous
+        is_today = previous and previous.date == self.day.date
+        return {case.id: case for case in previous.cases} if previous and is_today else {}
 
     @cached_property
     def _told(self) -> dict[str, Told | None]:
@@ -145,6 +159,9 @@ class CheckContext:
 
         A case that openly overrides the rule is left out of the count.
         """
+        claims = list(claims)
+        if self._clearly_fit(claims, capacity):
+            return []
         edges = []
         for number, claim in enumerate(claims):
             start = max(claim.start, self._next_minute)
@@ -165,6 +182,18 @@ class CheckContext:
             if held > capacity and lasts:
                 culprits |= {entry.planned.id: entry for entry in holders.values()}
         return list(culprits.values())
+
+    def _clearly_fit(self, claims: list[Claim], capacity: int) -> bool:
+        """Return whether the claims are of one unit each, and never too many at once."""
+        starts, ends, now = [], [], self._next_minute
+        for start, end, _, amount in claims:
+            if amount != 1:
+                return False
+            if start < end > now:
+                starts.append(start)
+                ends.append(end)
+        # With n units, each claim must wait for the end that is n places before its own.
+        return all(map(operator.le, sorted(ends), sorted(starts)[capacity:]))
 
     def over_limit(
         self, rule: str, amounts: list[tuple[Entry, float]], limit: float

@@ -7,6 +7,7 @@ restriction once. Spans are minutes from the moment that the patient enters the 
 import datetime as dt
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from functools import lru_cache, partial
 from typing import ClassVar, NamedTuple
 
 from domain.case import Case
@@ -28,6 +29,9 @@ def team(surgeon: str | None, assistant: str | None, case: Case) -> list[str]:
     if not (assistant or case.co_surgeons):
         return [surgeon] if surgeon else []
     return [name for name in dict.fromkeys((surgeon, assistant, *case.co_surgeons)) if name]
+
+
+_from_entry = lru_cache(1024)(partial(Span, 0))
 
 
 class Window(NamedTuple):
@@ -97,6 +101,8 @@ class Job:
     last_planned: PlannedCase | None
     told: Told
     was_at_risk: bool
+    case: Case = field(init=False)
+    id: str = field(init=False)
     due: dt.datetime | None = None
     """Its booked start, or when its turn in an ordered list would come."""
     booked_from: int = 0
@@ -132,13 +138,8 @@ class Job:
     dropped_if_impossible: list[str] = field(default_factory=list)
     """Rules that give way, last first, if they leave the job no place even in an empty day."""
 
-    @property
-    def id(self) -> str:
-        return self.state.case.id
-
-    @property
-    def case(self) -> Case:
-        return self.state.case
+    def __post_init__(self) -> None:
+        self.case, self.id = self.state.case, self.state.case.id
 
     @property
     def list_place(self) -> tuple[int, int]:
@@ -168,18 +169,16 @@ class Staffing:
     chain: Chain | None = None
     spending: dict[Budget, int] = field(default_factory=dict)
     penalty: Score = 0
+    case: Case = field(init=False)
+    people: list[str] = field(init=False)
 
-    @property
-    def case(self) -> Case:
-        return self.job.state.case
-
-    @property
-    def people(self) -> list[str]:
-        return team(self.surgeon, self.assistant, self.job.state.case)
+    def __post_init__(self) -> None:
+        self.case = self.job.case
+        self.people = team(self.surgeon, self.assistant, self.case)
 
     @property
     def room_taken(self) -> Span:
-        return Span(0, self.in_room.end + self.cleanup + self.job.extra_cleanup)
+        return _from_entry(self.in_room.end + self.cleanup + self.job.extra_cleanup)
 
     def keep_within(self, span: Span, cause: Cause, times: Times) -> None:
         """Require the span to lie inside those minutes."""

@@ -4,7 +4,7 @@ from bisect import bisect_left
 from functools import lru_cache
 from typing import NamedTuple
 
-from scheduler.model.job import ANY_TURN, Job, Staffing, Turn
+from scheduler.model.job import ANY_TURN, Job, Staffing, Turn, Use
 from scheduler.model.times import NEVER, Span, Times, clashing_starts
 
 # On a larger day an elective is tried only in nearby rooms, or work grows as cases times rooms.
@@ -61,14 +61,18 @@ class Option:
         self.length = staffing.in_room.end + staffing.cleanup
         """Minutes for which the room is taken, extra clean-up aside."""
         self.room_bits = (1 << self.length) - 1
-        self.uses = [use for use in staffing.uses if use.pool.cause.rule not in waived]
-        self.claims = [
-            (use.pool.index, use.span.start, (1 << use.span.end - use.span.start) - 1, use.amount)
-            for use in self.uses
-        ]
+        self.uses: list[Use] = []
+        self.claims: list[tuple[int, int, int, int]] = []
         """The uses as (pool, offset, bits, amount)."""
-        self.units = [claim[:3] for claim in self.claims for _ in range(claim[3])]
+        self.units: list[tuple[int, int, int]] = []
         """The claims, one for each unit taken."""
+        for use in staffing.uses:
+            pool, (start, end), amount = use
+            if pool.cause.rule not in waived:
+                bits = (1 << end - start) - 1
+                self.uses.append(use)
+                self.claims.append((pool.index, start, bits, amount))
+                self.units += [(pool.index, start, bits)] * amount
         self.chain = (
             staffing.chain
             if staffing.chain and staffing.chain.pool.cause.rule not in waived

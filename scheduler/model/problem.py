@@ -2,15 +2,17 @@
 
 import hashlib
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
-import pydantic_core
+from pydantic_core import to_json
 
 from domain.caching import memoize
 from domain.day import Day
 from domain.plan import Plan
+from domain.plan_json import model_json
+from domain.sessions import Session
 from domain.site import Site
 from domain.values import DAY_MIN
 from scheduler.model.job import Job
@@ -97,23 +99,27 @@ class Problem:
         """A digest of everything but the clock that could give a search a different answer."""
         day = self.day
         limited = [stay for stay in day.beds if day.site.beds.capacity(stay.unit) is not None]
+        jobs = [
+            _array([model_json(job.state), to_json([one.surgery.end for one in job.staffings])])
+            for job in self.jobs
+        ]
+        started = [
+            _array(
+                [model_json(one.case), to_json((one.room, one.surgery_end, one.room_free))[1:-1]]
+            )
+            for one in self.builder.started_cases
+        ]
         question = (
-            day.date,
-            [
-                (job.state, [staffing.surgery.end for staffing in job.staffings])
-                for job in self.jobs
-            ],
-            [
-                (one.case, one.room, one.surgery_end, one.room_free)
-                for one in self.builder.started_cases
-            ],
-            [job.state.is_declined(day.now) for job in self.jobs],
-            day.outages,
-            self.builder.sessions,
-            [(stay.unit, stay.until) for stay in limited],
+            to_json(day.date),
+            _array(jobs),
+            _array(started),
+            to_json([job.state.is_declined(day.now) for job in self.jobs]),
+            to_json(day.outages),
+            _sessions_json(day.site, self.builder.sessions),
+            to_json([(stay.unit, stay.until) for stay in limited]),
         )
         digest = _digest_of_site(day.site).copy()
-        digest.update(pydantic_core.to_json(question).removeprefix(b"["))
+        digest.update(_array(question).removeprefix(b"["))
         return digest.hexdigest()
 
     def release(self) -> None:
@@ -140,10 +146,8 @@ class Problem:
         self, job: Job, waived: frozenset[str] = frozenset(), horizon: Times | None = None
     ) -> list[Option]:
         horizon = self.horizon if horizon is None else horizon
-        options = (
-            Option(staffing, self._room_sets, horizon, waived | job.waived)
-            for staffing in job.staffings
-        )
+        waived = waived | job.waived if job.waived else waived
+        options = [Option(staffing, self._room_sets, horizon, waived) for staffing in job.staffings]
         return [option for option in options if option.rooms]
 
     def _last_minute(self) -> int:
@@ -163,4 +167,14 @@ class Problem:
 @memoize()
 def _digest_of_site(site: Site) -> "hashlib.blake2b":
     """Return a digest that has read a JSON array as far as its first item, the site."""
-    return hashlib.blake2b(b"[" + pydantic_core.to_json(site) + b",", digest_size=8)
+    return hashlib.blake2b(b"[" + to_json(site) + b",", digest_size=8)
+
+
+@memoize()
+def _sessions_json(_site: Site, sessions: dict[str, list[Session]]) -> bytes:
+    return to_json(sessions)
+
+
+def _array(items: Iterable[bytes]) -> bytes:
+    """Return a JSON array of items that are JSON already, so that each is written only once."""
+    return b"[%s]" % b",".join(items)

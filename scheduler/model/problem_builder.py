@@ -1,18 +1,17 @@
 """The builder of a problem: what each rule is handed, and writes its restrictions into."""
 
 import datetime as dt
-from collections.abc import Iterator
 from dataclasses import replace
-from functools import cached_property
-from itertools import islice
+from functools import cache, cached_property
 from typing import Literal
 
 from domain.alert import Alert
+from domain.caching import memoize
 from domain.day import CaseState, Day, Outage
 from domain.lists import due_times
 from domain.plan import ListedCase, Plan, PlannedCase, Told, UnplacedCase
 from domain.sessions import Session
-from domain.site import Opening
+from domain.site import Opening, Site
 from domain.values import DAY_MIN, ResourceKind, minutes_between
 from scheduler.model.job import Job, Staffing
 from scheduler.model.resources import Budget, Cause, Pool
@@ -62,12 +61,8 @@ class ProblemBuilder:
         self._most_staffings = max(min(_STAFFINGS_A_DAY // (len(waiting) or 1), _MOST_STAFFINGS), 4)
         self.jobs = [self._job(index, state, listed) for index, state in enumerate(waiting)]
         if any(state.target and not state.out_of_room for state in day.cases):
-            for room, opening in self.openings.items():
-                later = (
-                    own[room] for date, own in self._openings_by_date.items() if date > day.date
-                )
-                next_open = next((one.open for one in later if not one.closed), None)
-                self.openings[room] = replace(opening, next_open=next_open)
+            later = [own for date, own in self._openings_by_date.items() if date > day.date]
+            self.openings = _with_next_openings(day.site, self.openings, later).copy()
 
     @cached_property
     def _openings_by_date(self) -> dict[dt.date, dict[str, Opening]]:
@@ -76,15 +71,14 @@ class ProblemBuilder:
     @cached_property
     def staffed_times(self) -> dict[str, Times]:
         """By room, the minutes from each date's opening to its overtime limit."""
-        days = self._openings_by_date.values()
+        days, inside = self._openings_by_date.values(), cache(self.clock.inside)
         return {
-            room: union(self.clock.inside(own[room].open, own[room].limit) for own in days)
+            room: union([inside(own[room].open, own[room].limit) for own in days])
             for room in self.openings
         }
 
-    def staffings(self) -> Iterator[Staffing]:
-        for job in self.jobs:
-            yield from job.staffings
+    def staffings(self) -> list[Staffing]:
+        return [staffing for job in self.jobs for staffing in job.staffings]
 
     def outages(self, kind: ResourceKind, resource: str) -> list[Outage]:
         return list(self._outages.get((kind, resource), ()))
@@ -141,23 +135,34 @@ class ProblemBuilder:
         is_pinned = case.is_emergency and state.pin is not None and state.pin.start is not None
         job.calls_staff_in = is_pinned or case.urgency == self._most_urgent
         surgeons: list[str | None] = [*case.allowed_surgeons]
-        if not (case.surgeons or case.surgery_min):
+        if (state.pin or state.agreed) and not (case.surgeons or case.surgery_min):
             surgeons += filter(None, (one.surgeon for one in (state.pin, state.agreed) if one))
         if len(surgeons) > (most := min(_MOST_SURGEONS, self._most_staffings)):
             wanted = (told.surgeon, case.surgeon, state.pin and state.pin.surgeon)
             surgeons = sorted(dict.fromkeys(surgeons), key=lambda name: name not in wanted)[:most]
-        most_assistants = self._most_staffings // max(len(surgeons), 1)
+        most_assistants = self._most_staffings // (len(surgeons) or 1)
+        cleanup = self.day.cleanup_min(case)
         for surgeon in dict.fromkeys(surgeons or [None]):
-            surgery = Span(
-                case.prep_min, case.prep_min + self.day.planned_surgery_min(case, surgeon)
+            surgery_end = case.prep_min + self.day.planned_surgery_min(case, surgeon)
+            surgery, in_room = (
+                Span(case.prep_min, surgery_end),
+                Span(0, surgery_end + case.wake_min),
             )
-            in_room = Span(0, surgery.end + case.wake_min)
-            others = (name for name in case.assistants if name != surgeon)
-            assistants: list[str | None] = list(islice(others, most_assistants))
-            for assistant in dict.fromkeys(assistants or [None]):
-                cleanup = self.day.cleanup_min(case)
+            others = [name for name in case.assistants if name != surgeon]
+            assistants: list[str | None] = [*dict.fromkeys(others[:most_assistants])]
+            for assistant in assistants or [None]:
                 job.staffings.append(Staffing(job, surgeon, assistant, surgery, in_room, cleanup))
         return job
+
+
+@memoize()
+def _with_next_openings(
+    _site: Site, today: dict[str, Opening], later: list[dict[str, Opening]]
+) -> dict[str, Opening]:
+    def next_open(room: str) -> dt.datetime | None:
+        return next((own[room].open for own in later if not own[room].closed), None)
+
+    return {room: replace(opening, next_open=next_open(room)) for room, opening in today.items()}
 
 
 def is_rebooked(state: CaseState, listed: ListedCase) -> bool:

@@ -20,8 +20,7 @@ class Shortfall(NamedTuple):
         return "another surgeon" + f" in place of {surgeon}" * (surgeon != self.surgeon)
 
 
-@dataclass(frozen=True)
-class Cause:
+class Cause(NamedTuple):
     """Why a rule stands in the way, in a nurse's words."""
 
     rule: str

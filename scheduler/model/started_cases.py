@@ -3,7 +3,7 @@
 import datetime as dt
 from collections import defaultdict
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from domain.case import Case
 from domain.day import CaseState, Day
@@ -35,18 +35,13 @@ class StartedCase:
     extra_cleanup: int = 0
     waits_for_bed: BedUnit | None = None
     device_uses: tuple[Span, ...] = ()
+    case: Case = field(init=False)
+    id: str = field(init=False)
+    running: bool = field(init=False)
 
-    @property
-    def id(self) -> str:
-        return self.state.case.id
-
-    @property
-    def case(self) -> Case:
-        return self.state.case
-
-    @property
-    def running(self) -> bool:
-        return self.state.out_of_room is None
+    def __post_init__(self) -> None:
+        self.case, self.id = self.state.case, self.state.case.id
+        self.running = self.state.out_of_room is None
 
     @property
     def room_free(self) -> dt.datetime:

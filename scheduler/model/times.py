@@ -7,10 +7,11 @@ intersection `&` and complement `~`, each in well under a microsecond.
 import datetime as dt
 import math
 from collections.abc import Iterable, Iterator
+from functools import lru_cache
 from typing import NamedTuple
 
-from domain.site import Site
-from domain.values import DAY_MIN, minutes
+from domain.site import Site, in_zone
+from domain.values import DAY_MIN
 
 Times = int
 ALWAYS: Times = -1
@@ -27,15 +28,18 @@ class Span(NamedTuple):
 
 
 def after(minute: int) -> Times:
-    return NEVER if minute >= FOR_EVER else ALWAYS << max(minute, 0)
+    return NEVER if minute >= FOR_EVER else ALWAYS << minute if minute > 0 else ALWAYS
 
 
 def before(minute: int) -> Times:
-    return ~after(minute)
+    return ALWAYS if minute >= FOR_EVER else (1 << minute) - 1 if minute > 0 else NEVER
 
 
 def between(start: int, end: int) -> Times:
-    return after(start) & before(end)
+    if end >= FOR_EVER:
+        return after(start)
+    start = max(start, 0)
+    return (1 << end - start) - 1 << start if start < end else NEVER
 
 
 def union(sets: Iterable[Times]) -> Times:
@@ -89,9 +93,9 @@ class Clock:
 
     def __init__(self, site: Site, now: dt.datetime) -> None:
         self._site = site
-        self._moments: dict[int, dt.datetime] = {}
         self._today = site.local_date(now)
-        self.origin = dt.datetime.fromtimestamp(math.ceil(now.timestamp() / 60) * 60, dt.UTC)
+        self._timezone, self._zero = site.timezone, math.ceil(now.timestamp() / 60)
+        self.origin = dt.datetime.fromtimestamp(self._zero * 60, dt.UTC)
 
     def floor(self, moment: dt.datetime) -> int:
         return math.floor((moment - self.origin).total_seconds() / 60)
@@ -109,15 +113,23 @@ class Clock:
 
     def next_step(self) -> int:
         """The first minute from now on that falls on the site's sliding step."""
-        return -round(self.origin.timestamp() / 60) % self._site.day.slide_min
+        return -self._zero % self._site.day.slide_min
 
     def moment(self, minute: int) -> dt.datetime:
-        if minute not in self._moments:
-            self._moments[minute] = self._site.local(self.origin + minutes(minute))
-        return self._moments[minute]
+        return _local_moment(self._timezone, self._zero + minute)
 
     def text(self, minute: int) -> str:
-        moment = self.moment(minute)
-        days = (moment.date() - self._today).days
-        day = "" if days <= 0 else " tomorrow" if days == 1 else f" on {moment:%A}"
-        return f"{moment.hour:02}:{moment.minute:02}{day}"
+        return _text(self._timezone, self._zero + minute, self._today)
+
+
+@lru_cache(8192)
+def _local_moment(timezone: str, unix_minute: int) -> dt.datetime:
+    return in_zone(timezone, dt.datetime.fromtimestamp(unix_minute * 60, dt.UTC))
+
+
+@lru_cache(4096)
+def _text(timezone: str, unix_minute: int, today: dt.date) -> str:
+    moment = _local_moment(timezone, unix_minute)
+    days = (moment.date() - today).days
+    day = "" if days <= 0 else " tomorrow" if days == 1 else f" on {moment:%A}"
+    return f"{moment.hour:02}:{moment.minute:02}{day}"

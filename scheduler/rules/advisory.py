@@ -16,7 +16,8 @@ from scheduler.model.resources import Cause
 def apply(builder: ProblemBuilder) -> None:
     for job in builder.jobs:
         state = job.state
-        if state.case.is_emergency or not builder.day.live:
+        is_held = builder.site.day.advisory or state.declined_at or state.deferred
+        if not is_held or state.case.is_emergency or not builder.day.live:
             continue
         is_declined = state.is_declined(builder.day.now)
         if state.deferred:
@@ -45,25 +46,15 @@ def _hold(job: Job) -> None:
 
 
 def check(context: CheckContext) -> Iterator[Breach]:
-    previous = context.previous
-    before = {case.id: case for case in previous.cases} if previous else {}
-    for entry in context.scheduled:
-        state, was = entry.state, before.get(entry.case.id)
-        if entry.case.is_emergency or not context.day.live:
+    is_advisory = context.site.day.advisory
+    for entry in context.unchecked:
+        state, room = entry.state, entry.planned.room
+        if not (state.deferred or is_advisory) or entry.case.is_emergency or not context.day.live:
             continue
         if state.deferred:
             yield entry.breach("deferred", "is planned, though it was deferred")
-        if (
-            not context.site.day.advisory
-            or (state.pin and state.pin.room == entry.planned.room)
-            or not previous
-            or previous.date != context.day.date
-        ):
+        if not is_advisory or (state.pin and state.pin.room == room):
             continue
-        if (
-            was
-            and entry.stands_as_told(was)
-            and was.room in context.rooms
-            and was.room != entry.planned.room
-        ):
+        was = context.planned_before.get(entry.case.id)
+        if was and entry.stands_as_told(was) and was.room in context.rooms and was.room != room:
             yield entry.breach("advisory", f"was moved from {was.room} with nobody's agreement")

@@ -20,7 +20,7 @@ def apply(builder: ProblemBuilder) -> None:
 
 
 def check(context: CheckContext) -> Iterator[Breach]:
-    for entry in context.scheduled:
+    for entry in context.unchecked:
         planned, allowed = entry.planned, entry.case.assistants
         if allowed and (planned.assistant not in allowed or planned.assistant == planned.surgeon):
             yield entry.breach("assistant", "lacks an assistant from its list")

@@ -60,7 +60,10 @@ def _fill(builder: ProblemBuilder, unit: BedUnit, pool: Pool, electives_only: bo
             until = stay.until and max(stay.until, entries.get(stay.case, stay.until))
             pool.take(clock.touched(stay.since, until))
     recovering = {stay.case for stay in builder.day.beds if stay.unit == "recovery"}
+    is_destination = unit in ("icu", "ward")
     for started in builder.started_cases:
+        if is_destination and started.case.destination != unit:
+            continue
         is_running = started.running and not started.is_long_overdue
         on_the_way = is_running or (started.id in recovering and unit != "recovery")
         counts = not (electives_only and started.case.is_emergency) and unit != "holding"
@@ -71,8 +74,11 @@ def _fill(builder: ProblemBuilder, unit: BedUnit, pool: Pool, electives_only: bo
             if end > start:
                 pool.take(clock.touched(start, end))
     for staffing in builder.staffings():
-        if staffing.job.id not in in_bed and not (electives_only and staffing.case.is_emergency):
-            staffing.use(pool, _stay(builder, staffing.case, unit, staffing.in_room.end))
+        case = staffing.case
+        if is_destination and case.destination != unit:
+            continue
+        if case.id not in in_bed and not (electives_only and case.is_emergency):
+            staffing.use(pool, _stay(builder, case, unit, staffing.in_room.end))
 
 
 def _soonest_entries(builder: ProblemBuilder) -> dict[str | None, dt.datetime]:
@@ -133,14 +139,15 @@ def _claims(context: CheckContext, unit: BedUnit) -> Iterator[tuple[Claim, bool]
         if stay.unit == unit:
             waits = _room_taken_until(context, stay.case) if unit == "holding" and stay.case else []
             yield Claim(stay.since, max([stay.until or END_OF_TIME, *waits])), stay.elective
+    is_destination = unit in ("icu", "ward")
     for entry in context.holding:
-        has_left = entry.state.out_of_room is not None
-        if (entry.case.id, unit) in now_in or (
-            has_left and (entry.case.id, "recovery") not in now_in
-        ):
+        case = entry.case
+        if (is_destination and case.destination != unit) or (case.id, unit) in now_in:
             continue
-        if claim := claim_on(unit, entry, context.day.margin(entry.case)):
-            yield claim, not entry.case.is_emergency
+        if entry.state.out_of_room is not None and (case.id, "recovery") not in now_in:
+            continue
+        if claim := claim_on(unit, entry, context.day.margin(case)):
+            yield claim, not case.is_emergency
 
 
 def _room_taken_until(context: CheckContext, case_id: str) -> list[dt.datetime]:

@@ -43,7 +43,7 @@ def _windows(builder: ProblemBuilder, service: str) -> Iterator[tuple[str, Windo
 
 
 def check(context: CheckContext) -> Iterator[Breach]:
-    for entry in context.scheduled:
+    for entry in context.unchecked:
         planned, room = entry.planned, context.rooms.get(entry.planned.room)
         for block in room.blocks if room else ():
             held = [

@@ -25,7 +25,7 @@ def apply(builder: ProblemBuilder) -> None:
 
 def check(context: CheckContext) -> Iterator[Breach]:
     breaks = context.day.breaks()
-    for entry in context.scheduled if breaks else ():
+    for entry in context.unchecked if breaks else ():
         planned, pin = entry.planned, entry.state.pin
         is_in_one = any(
             start <= planned.in_room < end for start, end in breaks.get(planned.room, ())

@@ -16,7 +16,7 @@ from scheduler.wording import until
 def apply(builder: ProblemBuilder) -> None:
     items = {item.id: item for item in builder.site.equipment}
     for job in builder.jobs:
-        for name, amount in Counter(job.case.equipment).items():
+        for name, amount in Counter(job.case.equipment).items() if job.case.equipment else ():
             if name not in items:
                 message = f"{job.id} needs {name}, which is not in this site's equipment."
                 builder.alert("unknown_equipment", message, job.id, name)

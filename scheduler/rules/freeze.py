@@ -57,15 +57,14 @@ def _is_ahead(other: Job, frozen: Job) -> bool:
 
 
 def check(context: CheckContext) -> Iterator[Breach]:
-    previous = context.previous
-    if previous is None or previous.date != context.day.date:
-        return
-    before = {case.id: case for case in previous.cases}
+    before, soon = context.planned_before, context.day.now + minutes(context.site.day.freeze_min)
     for room, entries in context.lists.items():
         waiting = [entry for entry in entries if entry.is_scheduled and not entry.state.pin]
         for place, entry in enumerate(waiting):
             was = before.get(entry.case.id)
-            if was is None or not _is_frozen(context, entry, was):
+            if was is None or (was.in_room > soon and not entry.state.sent_for):
+                continue
+            if not _is_frozen(context, entry, was):
                 continue
             if room != was.room:
                 yield entry.breach("freeze", f"was moved from {was.room} though it is due soon")
@@ -75,13 +74,14 @@ def check(context: CheckContext) -> Iterator[Breach]:
 
 
 def _is_frozen(context: CheckContext, entry: Entry, was: PlannedCase) -> bool:
+    """Return whether a case that is due soon, or has been sent for, must keep its place."""
     settings, now = context.site.day, context.day.now
     soon = now + minutes(settings.freeze_min)
     if was.room not in context.rooms or not entry.stands_as_told(was):
         return False
     if entry.state.sent_for:
         return (entry.state.not_before or now) <= soon
-    if was.in_room > soon or not settings.freeze_min:
+    if not settings.freeze_min:
         return False
     rooms_free = [
         one.planned.room_free for one in context.lists.get(was.room, ()) if not one.is_scheduled

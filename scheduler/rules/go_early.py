@@ -23,7 +23,7 @@ def apply(builder: ProblemBuilder) -> None:
 
 
 def check(context: CheckContext) -> Iterator[Breach]:
-    for entry in context.scheduled:
+    for entry in context.unchecked:
         latest, pin = entry.state.latest, entry.state.pin
         if latest is not None and entry.planned.in_room > latest and not (pin and pin.start):
             yield entry.breach("go_early", "starts after its latest time")

@@ -51,16 +51,13 @@ def _pinned_to(part: str, what: str, resource: str | None) -> Cause:
 
 
 def check(context: CheckContext) -> Iterator[Breach]:
-    previous = context.previous
-    is_today = previous and previous.date == context.day.date
-    before = {case.id: case for case in previous.cases} if previous and is_today else {}
-    for entry in context.scheduled:
+    for entry in context.unchecked:
         planned, pin = entry.planned, entry.state.pin
         if pin is None:
             continue
         if pin.room not in (None, planned.room) or pin.surgeon not in (None, planned.surgeon):
             yield entry.breach("pin", "is not with its pinned room and surgeon")
-        was = before.get(planned.id)
+        was = context.planned_before.get(planned.id)
         keeps_room = pin.start and not (pin.room or entry.case.is_emergency)
         has_moved = was and was.room != planned.room and was.room in context.rooms
         if keeps_room and was and has_moved and entry.stands_as_told(was):

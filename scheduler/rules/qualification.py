@@ -40,7 +40,7 @@ def disqualifications(surgeon: Surgeon, case: Case) -> Iterator[Cause]:
 
 
 def check(context: CheckContext) -> Iterator[Breach]:
-    for entry in context.scheduled:
+    for entry in context.unchecked:
         surgeon, case = context.surgeons.get(entry.planned.surgeon or ""), entry.case
         if surgeon is None:
             continue

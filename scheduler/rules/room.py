@@ -5,6 +5,9 @@ One case at a time is built into every schedule, so only its check is here.
 
 from collections.abc import Iterator
 
+from domain.caching import memoize
+from domain.case import Case
+from domain.site import Site
 from domain.values import minutes
 from scheduler.checker.context import Breach, CheckContext, Claim
 from scheduler.model.problem_builder import ProblemBuilder
@@ -14,34 +17,39 @@ from scheduler.wording import either, listing
 
 def apply(builder: ProblemBuilder) -> None:
     for job in builder.jobs:
-        case = job.case
-        for name in dict.fromkeys((case.room, *case.rooms)):
-            if name is not None and name not in builder.openings:
-                message = f"{case.id} is booked for {name}, which is not a room of this site."
-                builder.alert("unknown_room", message, case.id, name)
-        limits = []
-        if case.rooms:
-            cause = Cause(
-                "room",
-                case.rooms[0],
-                f"it is allowed only in {either(case.rooms)}",
-                lambda short: f"to be allowed in {short.room}",
-            )
-            limits.append((list(case.rooms), cause))
-        if case.features:
-            suited = [
-                room.id for room in builder.site.rooms if {*case.features} <= {*room.features}
-            ]
-            which = f"only {listing(suited)} can offer" if suited else "no room can offer"
-            cause = Cause("room_feature", case.features[0], f"{which} {listing(case.features)}")
-            limits.append((suited, cause))
+        unknown, limits = _rooms_of(job.case, builder.site)
+        for name in unknown:
+            message = f"{job.id} is booked for {name}, which is not a room of this site."
+            builder.alert("unknown_room", message, job.id, name)
         for staffing in job.staffings:
             for rooms, cause in limits:
                 staffing.only_in(rooms, cause)
 
 
+@memoize()
+def _rooms_of(case: Case, site: Site) -> tuple[list[str], list[tuple[frozenset[str], Cause]]]:
+    """Return the unknown rooms that a case names, and the sets of rooms that it is limited to."""
+    known, named = {room.id for room in site.rooms}, dict.fromkeys((case.room, *case.rooms))
+    unknown = [name for name in named if name and name not in known]
+    limits = []
+    if case.rooms:
+        cause = Cause(
+            "room",
+            case.rooms[0],
+            f"it is allowed only in {either(case.rooms)}",
+            lambda short: f"to be allowed in {short.room}",
+        )
+        limits.append((frozenset(case.rooms), cause))
+    if case.features:
+        suited = [room.id for room in site.rooms if {*case.features} <= {*room.features}]
+        which = f"only {listing(suited)} can offer" if suited else "no room can offer"
+        cause = Cause("room_feature", case.features[0], f"{which} {listing(case.features)}")
+        limits.append((frozenset(suited), cause))
+    return unknown, limits
+
+
 def check(context: CheckContext) -> Iterator[Breach]:
-    for entry in context.scheduled:
+    for entry in context.unchecked:
         planned, case = entry.planned, entry.case
         room = context.rooms.get(planned.room)
         if room is None or (case.rooms and planned.room not in case.rooms):

@@ -40,7 +40,7 @@ def check(context: CheckContext) -> Iterator[Breach]:
             (context.site.instant(works.start), context.site.instant(works.end))
             for works in room.closures
         ]
-        for entry in context.lists[name]:
+        for entry in context.lists[name] if closed else ():
             planned = entry.planned
             if entry.is_scheduled and overlaps(planned.in_room, planned.room_free, closed):
                 yield entry.breach("room_closure", f"is in {name} while it is out of use")

@@ -111,8 +111,8 @@ def _keep_to_its_own_day(builder: ProblemBuilder, staffing: Staffing) -> None:
 
 def check(context: CheckContext) -> Iterator[Breach]:
     day = context.day
-    openings = {date: day.openings(date) for date in {one.case.date for one in context.scheduled}}
-    for entry in context.scheduled:
+    openings = {date: day.openings(date) for date in {one.case.date for one in context.unchecked}}
+    for entry in context.unchecked:
         planned, room = entry.planned, context.rooms.get(entry.planned.room)
         if room is None or (entry.case.is_emergency and room.out_of_hours):
             continue

@@ -8,6 +8,7 @@ person's decision, outrank all this.
 
 from collections import defaultdict
 from collections.abc import Iterator
+from functools import lru_cache
 
 from domain.sessions import Session
 from scheduler.checker.context import Breach, CheckContext, Entry
@@ -54,9 +55,10 @@ def apply(builder: ProblemBuilder) -> None:
         if is_booked and move_to == "no_room":
             rooms = frozenset()
         if len(rooms) < len(listed):
-            chosen = (one.room for one in (state.pin, state.agreed) if one and one.room)
-            further = {*chosen, *filter(None, [case.room])} - rooms
-            staffing.only_in(rooms | further if further else rooms, _cause(staffing, is_booked))
+            for place in (case, state.pin, state.agreed):
+                if place and place.room and place.room not in rooms:
+                    rooms |= {place.room}
+            staffing.only_in(rooms, _cause(case.room, case.service, is_booked))
             staffing.job.may_override.add(NAME)
 
 
@@ -69,19 +71,22 @@ def _suits(session: Session, staffing: Staffing, booked: dict[str | None, set[st
     return not (session.surgeon and staffing.surgeon)
 
 
-def _cause(staffing: Staffing, is_booked: bool) -> Cause:
-    reason = f"the room is not meant for {staffing.case.service or 'its team'}"
+@lru_cache(1024)
+def _cause(room: str | None, service: str | None, is_booked: bool) -> Cause:
+    reason = f"the room is not meant for {service or 'its team'}"
     if is_booked:
-        reason = f"it is booked in {staffing.case.room}, and only staff may put it elsewhere"
-    return Cause(NAME, staffing.case.room, reason, lambda short: f"a move to {short.room}")
+        reason = f"only a person can move it from {room}"
+    return Cause(NAME, room, reason, lambda short: f"a move to {short.room}")
 
 
 def check(context: CheckContext) -> Iterator[Breach]:
     sessions = {one.id: one for one in context.day.sessions()}
     move_to = context.site.day.move_to
-    for entry in context.scheduled:
+    for entry in context.unchecked:
         case, state, room = entry.case, entry.state, context.rooms.get(entry.planned.room)
-        chosen = [case.room, *(one.room for one in (state.pin, state.agreed) if one)]
+        if entry.planned.room == case.room:
+            continue
+        chosen = [one.room for one in (state.pin, state.agreed) if one]
         is_booked = case.room in context.rooms and not case.is_emergency
         if room is None or room.id in chosen or (is_booked and move_to == "any_room"):
             continue

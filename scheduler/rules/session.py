@@ -187,7 +187,7 @@ def check(context: CheckContext) -> Iterator[Breach]:
     starts = {
         one.id: context.site.at(one.date, one.start) for own in by_room.values() for one in own
     }
-    for entry in context.scheduled:
+    for entry in context.unchecked:
         planned, (case, state) = entry.planned, (entry.case, entry.state)
         if case.is_emergency or case.date != context.day.date or (state.pin and state.pin.start):
             continue
@@ -202,7 +202,7 @@ def check(context: CheckContext) -> Iterator[Breach]:
 def _outside_its_session(
     context: CheckContext, entry: Entry, sessions: list[Session]
 ) -> Iterator[Breach]:
-    planned, state = entry
+    planned, state = entry.planned, entry.state
     session = next((one for one in sessions if one.id == planned.session), None)
     if session is None:
         yield entry.breach("session", f"is in none of the sessions of {planned.room}")

@@ -70,7 +70,7 @@ def _expected_uses(
 
 def check(context: CheckContext) -> Iterator[Breach]:
     known = {item.id for item in context.site.equipment}
-    for entry in context.scheduled:
+    for entry in context.unchecked:
         planned, need = entry.planned, entry.case.device
         if need is None or need.id not in known or need.id in entry.case.equipment:
             continue

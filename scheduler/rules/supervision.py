@@ -51,7 +51,7 @@ def _attendance(builder: ProblemBuilder) -> list[Times]:
 
 def check(context: CheckContext) -> Iterator[Breach]:
     attendings = [name for name, one in context.surgeons.items() if one.grade == "attending"]
-    for entry in context.scheduled:
+    for entry in context.unchecked:
         lead, needed = context.surgeons.get(entry.planned.surgeon or ""), entry.case.attendings
         if not needed or lead is None or lead.grade == "attending":
             continue

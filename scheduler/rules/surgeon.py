@@ -7,7 +7,6 @@ To meet its target an emergency may run past the end of their hours.
 import datetime as dt
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import replace
 from functools import cache, partial
 
 from domain.values import WEEKDAYS, minutes
@@ -54,7 +53,7 @@ def _let_it_outlast_the_shift(staffing: Staffing, cause: Cause, on_duty: Times) 
     staffing.job.may_override.add(_SHIFT)
     if not staffing.job.calls_staff_in:
         starts = on_duty | on_duty >> staffing.surgery.start
-        staffing.keep_within(ENTRY, replace(cause, rule=f"{_SHIFT}_start"), starts)
+        staffing.keep_within(ENTRY, cause._replace(rule=f"{_SHIFT}_start"), starts)
 
 
 def availability(builder: ProblemBuilder, name: str) -> Iterator[Window]:
@@ -101,7 +100,7 @@ def check(context: CheckContext) -> Iterator[Breach]:
     for name, surgeries in claims.items():
         for entry in context.over_capacity("surgeon", surgeries, 1):
             yield entry.breach("surgeon", f"needs {name}, who is operating or pausing then")
-    for entry in context.scheduled:
+    for entry in context.unchecked:
         planned, case, pin = entry.planned, entry.case, entry.state.pin
         allowed: list[str | None] = [*case.allowed_surgeons] or [None]
         for decision in (pin, entry.state.agreed):
@@ -115,7 +114,7 @@ def check(context: CheckContext) -> Iterator[Breach]:
 
 
 def is_present(context: CheckContext, name: str, start: dt.datetime, end: dt.datetime) -> bool:
-    if overlaps(start, end, context.outages("surgeon", name)):
+    if context.day.outages and overlaps(start, end, context.outages("surgeon", name)):
         return False
     if (surgeon := context.surgeons.get(name)) is None:
         return True

@@ -95,7 +95,7 @@ class DayCases:
         last_out = {stay.operation.patient.id: stay.name for stay in self._stays if stay.left}
         return tuple(
             bed.model_copy(update={"case": last_out[bed.case]})
-            if bed.unit == "recovery" and bed.case in last_out
+            if bed.unit == "recovery" and bed.case in last_out and last_out[bed.case] != bed.case
             else bed
             for bed in beds
         )

@@ -90,9 +90,10 @@ class SessionIndex:
         booked, cancelled = [], set()
         for one, name in self._shown(day.date):
             if one.booked_by:
-                booked.append(
-                    (one.booked_by, one.timed_by, one.session.model_copy(update={"id": name}))
-                )
+                named = one.session
+                if name != named.id:
+                    named = named.model_copy(update={"id": name})
+                booked.append((one.booked_by, one.timed_by, named))
             if one.cancelled:
                 cancelled.add(name)
         alerts = (alert for own in self._refreshed() for _, alert in own.alerts.get(day.date, ()))
@@ -114,13 +115,15 @@ class SessionIndex:
             for one, name in self._shown(day.date)
             if name != one.session.id
         }
-        cases = tuple(_with_session_renamed(state, renamed) for state in day.cases)
-        day = with_sessions_assigned(day.model_copy(update={"cases": cases}))
+        if renamed:
+            cases = tuple(_with_session_renamed(state, renamed) for state in day.cases)
+            day = day.model_copy(update={"cases": cases})
+        day = with_sessions_assigned(day)
         changed = {
             (name, one.session.date): one for one, name in self._shown(day.date) if one.relieved
         }
-        cases = tuple(_with_session_place(_with_relief(state, changed)) for state in day.cases)
-        return day.model_copy(update={"cases": cases})
+        states = [_with_relief(state, changed) for state in day.cases] if changed else day.cases
+        return day.model_copy(update={"cases": tuple(map(_with_session_place, states))})
 
     def _shown(self, today: dt.date) -> Iterator[tuple[_DatedSession, str]]:
         """Yield the sessions of that date's day, each with the id that the day gives it."""
