@@ -152,7 +152,7 @@ class Site(Model):
 
     Only `id`, `timezone` and one room are required.
 
-    Example:
+    Examples:
         >>> site = Site(id="general", timezone="Europe/London", rooms=[{"id": "OR1"}])
         >>> site.clock(site.opening(site.rooms[0], dt.date(2027, 3, 2)).close)
         '16:30'

@@ -39,9 +39,9 @@ def coordinator(page: Page, terminal: Terminal) -> Page:
 
 def week(page: Page, terminal: Terminal) -> Page:
     eventually(lambda: _answers(f"{terminal.api_url}/v1/sites/demo/weeks/1/result"), "the week")
-    _open(page, terminal, "week?actor=TC", 1600, 752)
-    expect(page.locator(".tiles")).to_be_visible()
-    return page
+    _open(page, terminal, "week?actor=TC", 1600, 1000)
+    expect(page.get_by_role("button", name="Publish")).to_be_visible()
+    return _cut_below(page.get_by_text("Beds taken at the day's fullest"))
 
 
 def own_wall(page: Page, terminal: Terminal) -> Page:
@@ -81,9 +81,9 @@ def options(page: Page, terminal: Terminal) -> Page:
     dialog.get_by_label("Minutes in the room").fill("60")
     submit(page, "Add the emergency", "E1 added")
     _wait_for_search(terminal)
-    _open(page, terminal, "decisions?actor=TC&quiet_min=600", 1440, 545)
+    _open(page, terminal, "decisions?actor=TC&quiet_min=600", 1440, 900)
     expect(page.locator(".option").first).to_contain_text("Theatre 3 at 10:05")
-    return page
+    return _cut_below(page.get_by_role("button", name="Apply").first)
 
 
 def reorder(page: Page, terminal: Terminal) -> Locator:
@@ -95,11 +95,11 @@ def reorder(page: Page, terminal: Terminal) -> Locator:
 
 
 def messages(page: Page, terminal: Terminal) -> Page:
-    _open(page, terminal, "messages", 1440, 600)
+    _open(page, terminal, "messages", 1440, 900)
     expect(page.get_by_role("cell", name="Delivered")).to_have_count(2)
     expect(page.get_by_text("Only refused and failed")).to_be_visible()
     expect(page.get_by_placeholder("Case id")).to_be_visible()
-    return page
+    return _cut_below(page.get_by_role("table"))
 
 
 DEMO_SCENES: dict[str, Scene] = {"wall.png": wall, "coordinator.png": coordinator, "week.png": week}
@@ -117,6 +117,14 @@ def _open(page: Page, terminal: Terminal, view: str, width: int, height: int) ->
     eventually(lambda: _answers(terminal.board_url), "the board")
     page.set_viewport_size({"width": width, "height": height})
     page.goto(f"{terminal.board_url}/{view}")
+
+
+def _cut_below(last: Locator) -> Page:
+    """Make the window end just below that element, and return its page."""
+    expect(last).to_be_visible()
+    right, bottom = last.evaluate("one => [innerWidth, one.getBoundingClientRect().bottom]")
+    last.page.set_viewport_size({"width": right, "height": round(bottom) + 22})
+    return last.page
 
 
 def _answers(url: str) -> bool:
