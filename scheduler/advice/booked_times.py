@@ -1,7 +1,7 @@
 """Suggesting honest booked times for a day ahead, from the likely durations.
 
 Each list keeps its room and its order. It is simulated as if every patient were there whenever the
-room is, and a case is given the time at which it would then most likely start.
+room is, and a case is given a time by which it would then probably have started.
 """
 
 import datetime as dt
@@ -23,7 +23,9 @@ from scheduler.solve.repair import repair
 
 _STEP_MIN = 5
 _NOTABLE_MIN = 10
-"""A booking that is nearer than this to its suggestion stands."""
+"""A booking that is nearer than this to an honest time stands."""
+_PERCENTILES = (10, 20, 50, 70)
+"""Of a case's start: the earliest, an early one, the median, and one that most days keep."""
 _DELIBERATE_GAP_MIN = 45
 """A gap this long in a list's bookings was left for a reason that the list does not state."""
 
@@ -71,18 +73,20 @@ def _suggestion(
     def on_step(minute: float) -> int:
         return int((minute + offset) // _STEP_MIN * _STEP_MIN - offset)
 
+    def allowed_from(minute: int) -> int:
+        allowed = slot.option.starts(slot.room) & after(minute)
+        return first(allowed) if allowed else minute
+
     # A list's first case keeps its time even where it usually starts late: a later one would too.
-    earliest = early = likely = slot.start
+    earliest = early = median = likely = slot.start
     if not is_first:
-        earliest, early, likely = np.percentile(simulation.starts[job.index], (10, 20, 50))
+        earliest, early, median, likely = np.percentile(simulation.starts[job.index], _PERCENTILES)
     # A patient comes at most `max_early_min` ahead, so a later time could keep the room waiting.
     booked = job.state.booked_start
     latest = max(early + settings.max_early_min, clock.floor(booked) if booked else slot.start)
-    minute = on_step(min(likely, latest))
-    if allowed := slot.option.starts(slot.room) & after(minute):
-        minute = first(allowed)
+    soonest, minute = (allowed_from(on_step(min(one, latest))) for one in (median, likely))
     start = clock.moment(minute)
-    if booked and abs(booked - start) < minutes(_NOTABLE_MIN):
+    if booked and soonest - _NOTABLE_MIN < clock.floor(booked) < minute + _NOTABLE_MIN:
         start = day.site.local(booked)
     needed = on_step(
         min(earliest, clock.floor(start)) - settings.send_for_min - job.case.holding_min

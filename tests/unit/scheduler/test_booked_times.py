@@ -36,7 +36,7 @@ LIST = (("A", 100, "08:00"), ("B", 100, "10:00"), ("C", 100, "12:00"))
 
 def test_a_list_that_always_overruns_is_booked_later_but_its_first_case_is_not():
     day = ahead(site(day=EARLY), learned(1.32), *LIST)
-    assert suggested(day) == {"A": "08:00", "B": "10:30", "C": "13:00"}
+    assert suggested(day) == {"A": "08:00", "B": "10:30", "C": "13:05"}
     first, second, _ = suggest_times(day)
     assert (f"{first.arrive_by:%H:%M}", f"{second.arrive_by:%H:%M}") == ("07:30", "09:55")
 
@@ -60,7 +60,7 @@ def test_no_time_is_suggested_in_a_break():
 def test_a_usual_late_start_delays_the_rest_but_the_first_case_keeps_its_time():
     day = ahead(site(day=EARLY), learned(1, first_start_late_min=32), *LIST[:2])
     plan, _ = Planner().replan(day, 0)
-    assert suggested(day) == {"A": "08:00", "B": "10:30"}
+    assert suggested(day) == {"A": "08:00", "B": "10:45"}
     assert f"{plan.cases[0].in_room:%H:%M} {plan.cases[0].likely_start.end:%H}" == "08:00 09"
 
 
