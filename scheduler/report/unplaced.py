@@ -104,6 +104,8 @@ def explain(schedule: Schedule, job: Job) -> Explanation:
     if overtime and len(shortages) > 1:
         # Any of several things would do, so none of them is the reason: the day is simply full.
         shortages = []
+    elif overtime:
+        shortages = [one for one in shortages if not _is_about_a_third_room(job, one, overtime)]
     bounds = [trials[rule] for rule in reversed(_BOUNDS_OF_THE_DAY) if rule in trials]
     trial = min(shortages, key=_size, default=None) or overtime or next(iter(bounds), None)
     if trial is None:
@@ -129,6 +131,14 @@ def explain(schedule: Schedule, job: Job) -> Explanation:
         public_name(causes[0].rule),
         causes[0].resource,
         remedy,
+    )
+
+
+def _is_about_a_third_room(job: Job, trial: _Trial, overtime: _Trial) -> bool:
+    """Return whether the obstacle is a room's that is neither the job's nor the one to run late."""
+    room = trial.slot.room
+    return room not in (job.case.room, job.told.room, overtime.slot.room) and any(
+        obstacle.cause.resource == room for obstacle in trial.obstacles
     )
 
 

@@ -165,3 +165,17 @@ def test_an_elective_left_over_from_yesterday_says_only_that():
     assert repaired(today.model_copy(update=update)).unplaced[0].reason == (
         "It was not done on 2 March. It needs to be booked again or cancelled."
     )
+
+
+def test_another_rooms_session_is_not_given_as_the_reason_for_overtime():
+    sessions = [session(room, "08:00", "12:00", id=room) for room in ("OR1", "OR2")]
+    cases = (
+        case("A", 240, "OR1", "08:00", in_room="08:00"),
+        case("B", 240, "OR2", "08:00", in_room="08:00", expected_end="11:45"),
+        case("C", 90, "OR1", "11:00"),
+    )
+    plan = best(day(site(2), *cases, now="08:00", booked_sessions=tuple(sessions)))
+    assert plan.unplaced[0].reason == (
+        "It would end after the overtime limit of 14:00 in OR1. "
+        "It needs 10 more minutes of overtime in OR1."
+    )
