@@ -81,10 +81,9 @@ class Objective:
         self.surgeons: dict[str, SurgeonTerms] = {}
         self.fixed_finish = 0
         self._count_started(builder)
-        outlooks = builder.previous.rooms if builder.previous else ()
-        at_risk = {room.id for room in outlooks if room.overtime_chance >= _REAL_CHANCE}
+        may_run_late = _rooms_that_may_run_late(builder)
         for job in builder.jobs:
-            _add_penalties(builder, job, at_risk)
+            _add_penalties(builder, job, may_run_late)
 
     def _count_started(self, builder: ProblemBuilder) -> None:
         clock = builder.clock
@@ -243,7 +242,20 @@ def lateness_rank(site: Site, urgency: str) -> int:
     return Rank.LATENESS + site.urgency_classes[::-1].index(urgency)
 
 
-def _add_penalties(builder: ProblemBuilder, job: Job, at_risk_of_overtime: set[str]) -> None:
+def _rooms_that_may_run_late(builder: ProblemBuilder) -> set[str]:
+    """Return the rooms with a real chance, in the last plan, of overtime or of a late patient."""
+    if builder.previous is None:
+        return set()
+    rooms = {room.id for room in builder.previous.rooms if room.overtime_chance >= _REAL_CHANCE}
+    if builder.site.day.max_early_min and builder.site.costs.patient_delay_per_hour:
+        for job in builder.jobs:
+            last = job.last_planned
+            if job.due and last and last.likely_start and last.likely_start.end > job.due:
+                rooms.add(last.room)
+    return rooms
+
+
+def _add_penalties(builder: ProblemBuilder, job: Job, may_run_late: set[str]) -> None:
     site, clock, state, costs = builder.site, builder.clock, job.state, builder.site.costs
     # Weighted by length, or the shortest case would go first whatever its row. An infected
     # patient counts as a last row, so that the extra cleaning holds nobody up.
@@ -266,10 +278,10 @@ def _add_penalties(builder: ProblemBuilder, job: Job, at_risk_of_overtime: set[s
     if job.told.room in builder.openings:
         job.room_penalties.append((job.told.room, money(costs.room_change)))
     if job.last_planned is not None:
-        # Where a list may well run over, an earlier start is no tie: it is the safer one.
+        # Where a list may well run late, an earlier start is no tie: it is the safer one.
         # And a case that is to follow another follows it at once.
         follows = state.booked_start is None and job.case.order is not None
-        if job.last_planned.room not in at_risk_of_overtime and not follows:
+        if job.last_planned.room not in may_run_late and not follows:
             job.published_start = clock.floor(job.last_planned.in_room)
         job.room_penalties.append((job.last_planned.room, DRIFT * _ROOM_DRIFT_MIN))
     for staffing in job.staffings:

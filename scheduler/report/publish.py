@@ -8,6 +8,7 @@ from domain.plan import Plan
 from scheduler.model.duration_simulation import DurationSimulation, StartedDraws
 from scheduler.model.job import Job
 from scheduler.model.option import Slot
+from scheduler.model.problem import Problem
 from scheduler.model.schedule import Schedule
 from scheduler.report.alerts import alerts_of, alerts_of_started_cases, overdue_since, overrides_of
 from scheduler.report.announcements import Announcements, announce
@@ -23,6 +24,8 @@ from scheduler.report.shift_ends import shift_ends
 from scheduler.report.unplaced import explain_all
 from scheduler.solve.firm_plan import differs, firm_schedule
 
+_QUICK_TURNOVER_MIN = 15
+"""Waking and cleaning often take this much less than planned, and a room should not then wait."""
 _SEVERITIES = ("critical", "warning", "info")
 
 
@@ -128,4 +131,15 @@ def _send_for_at(schedule: Schedule, slot: Slot) -> dt.datetime | None:
     if state.sent_for or state.in_holding:
         return None
     lead_min = max(problem.day.site.day.send_for_min, state.case.holding_min)
+    if slot.start == problem.fixed[slot.room].taken.bit_length() and _surgery_is_over(
+        problem, slot.room
+    ):
+        lead_min += _QUICK_TURNOVER_MIN
     return problem.clock.moment(slot.start - lead_min)
+
+
+def _surgery_is_over(problem: Problem, room: str) -> bool:
+    """Return whether the room's last patient to go in is reported as waking, or as out."""
+    there = (one.state for one in reversed(problem.builder.started_cases) if one.room == room)
+    last = next(there, None)
+    return last is not None and bool(last.surgery_end or last.out_of_room)

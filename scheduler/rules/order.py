@@ -23,7 +23,7 @@ STAGE = 1
 
 # Each list has a range of turns: its own cases, then those moved to it, then the last on the list.
 _MOVED, _LAST, _TURNS_IN_A_LIST = 10_000, 20_000, 30_000
-_WORTH_PASSING_MIN = 15
+_WORTH_PASSING_MIN, _PUT_BACK_PER_GAINED = 15, 6
 # No saving in cost takes a case off a list that staff have ordered by hand.
 _LEAVING_A_CHOSEN_LIST = weight(Rank.TURN, 1000)
 _SHORTAGES = ("holding_bed", "recovery_bed", "icu_bed", "ward_bed", "icu_share", "equipment")
@@ -161,7 +161,7 @@ def _with_passing(
         for other in waiting if job is waiting[0] else ():
             soonest = max(free, surgeon_free[other])
             others_start = _start(other, holds[other], soonest)
-            if others_start + _WORTH_PASSING_MIN <= start and not other.case.last_on_list:
+            if others_start + _worth_passing(other, passed) <= start:
                 job, start = other, others_start
                 _note_passing(builder, job, passed)
                 passed = []
@@ -173,6 +173,16 @@ def _with_passing(
         running.append(job)
         free = start + job.staffings[0].room_taken.end if start < FOR_EVER else free
     return running, free
+
+
+def _worth_passing(job: Job, passed: list[tuple[Job, Cause]]) -> int:
+    """Return the minutes that the job must gain to go ahead of those who are held."""
+    if job.case.last_on_list:
+        return 2 * FOR_EVER
+    if any(cause.rule in _SHORTAGES for _, cause in passed):
+        # A brief shortage is only a forecast, and no reason to put a patient back by hours.
+        return max(_WORTH_PASSING_MIN, job.staffings[0].room_taken.end // _PUT_BACK_PER_GAINED)
+    return _WORTH_PASSING_MIN
 
 
 def _surgeon_free(job: Job, operating: Mapping[str, int]) -> int:

@@ -1,10 +1,14 @@
-"""A case does not start before its patient can be there. An overdue elective slides in steps."""
+"""A case does not start before its patient can be there. An overdue elective slides in steps.
+
+On a day when staff report sending for patients, a move to another room allows the time to send.
+"""
 
 from collections.abc import Iterator
+from functools import cache
 
 from domain.values import minutes
 from scheduler.checker.context import Breach, CheckContext
-from scheduler.model.job import ENTRY, Job
+from scheduler.model.job import ENTRY, Job, Window
 from scheduler.model.problem_builder import ProblemBuilder
 from scheduler.model.resources import Cause
 from scheduler.model.times import after
@@ -18,6 +22,24 @@ def apply(builder: ProblemBuilder) -> None:
                 cause = Cause("patient", None, reason, lambda s: f"the patient ready by {s.start}")
                 for staffing in job.staffings:
                     staffing.keep_within(ENTRY, cause, after(minute))
+    if any(state.sent_for for state in builder.day.cases):
+        _allow_time_to_send(builder)
+
+
+def _allow_time_to_send(builder: ProblemBuilder) -> None:
+    """Keep each elective who is still on the ward out of other rooms until they could come."""
+    cause = Cause("patient", None, "the patient has yet to be sent for")
+    window = Window(cause, after(builder.site.day.send_for_min))
+
+    @cache
+    def elsewhere(own: str) -> dict[str, Window]:
+        return {room: window for room in builder.openings if room != own}
+
+    for job in builder.jobs:
+        state, room = job.state, job.told.room
+        if room and not (state.ready or state.pin or job.case.is_emergency):
+            for staffing in job.staffings:
+                staffing.keep_within_by_room(ENTRY, elsewhere(room))
 
 
 def _waits(builder: ProblemBuilder, job: Job) -> Iterator[tuple[int, str]]:
@@ -44,14 +66,23 @@ def _waits(builder: ProblemBuilder, job: Job) -> Iterator[tuple[int, str]]:
 def _is_overdue(builder: ProblemBuilder, job: Job) -> bool:
     """Return whether the job's time has passed, in its room or in one that it has just left."""
     planned, told, now = job.last_planned, job.told, builder.day.now
-    if planned is None:
-        return told.in_room is not None and told.in_room < now
-    if (planned.overdue_since or planned.in_room) < now:
-        return True
+    due = (planned.overdue_since or planned.in_room) if planned else told.in_room
+    if due is not None and due < now:
+        return not _has_just_come_ready(builder, planned.room if planned else told.room)
+    if planned is None or builder.clock.floor(planned.in_room) != builder.clock.next_step():
+        return False
     # Or a case that moved because its slide left it no place would slide back, and move again.
-    return builder.clock.floor(planned.in_room) == builder.clock.next_step() and any(
+    return any(
         place.room != planned.room and place.in_room is not None and place.in_room < now
         for place in (told, *told.earlier)
+    )
+
+
+def _has_just_come_ready(builder: ProblemBuilder, room: str | None) -> bool:
+    """Return whether the room was reported ready in this minute, so that it was the hold-up."""
+    return any(
+        one.room == room and one.state.room_free and builder.clock.ceil(one.room_free) == 0
+        for one in builder.started_cases
     )
 
 

@@ -136,3 +136,37 @@ def test_a_code_that_is_not_on_the_list_is_kept_with_an_alert():
     plan = site.post(event("case.delayed", "07:00", "A", minutes=30, reason_code="consent"))
     assert (plan.case("A").in_room, plan.case("A").delay_reason) == (at("08:30"), "consent")
     assert [alert.kind for alert in plan.alerts] == ["unknown_reason"]
+
+
+def test_the_next_patient_is_sent_for_a_little_sooner_once_surgery_has_ended():
+    site = listed("A", "B", day={"cleanup_min": 50}, **ONE_ROOM)
+    running = site.post(event("case.in_room", "08:00", "A")).case("B")
+    assert (running.in_room, running.send_for_at) == (at("09:50"), at("09:20"))
+    next_up = site.post(event("case.out_of_room", "09:00", "A")).case("B")
+    assert (next_up.in_room, next_up.send_for_at) == (at("09:50"), at("09:05"))
+
+
+def test_a_case_that_a_slow_clean_up_held_up_is_due_as_soon_as_the_room_is_ready():
+    site = listed("A", "B", **ONE_ROOM)
+    site.post(event("case.in_room", "08:00", "A"), event("case.out_of_room", "09:00", "A"))
+    assert site.post(event("clock.ticked", "09:21")).case("B").in_room == at("09:25")
+    assert site.post(event("room.ready", "09:26", room="OR1")).case("B").in_room == at("09:26")
+
+
+@pytest.mark.parametrize(("is_sending_reported", "start"), [(False, "08:10"), (True, "08:40")])
+def test_a_move_allows_the_time_to_send_for_the_patient(is_sending_reported, start):
+    site = listed("A")
+    site.post(booked("B", room="OR1", order=2, surgeon="B"))
+    if is_sending_reported:
+        site.post(event("patient.sent_for", "07:30", "A"))
+    site.post(event("case.in_room", "08:00", "A", room="OR1"))
+    moved = site.post(event("case.delayed", "08:10", "A", expected_end="18:00")).case("B")
+    assert (moved.room, moved.in_room) == ("OR2", at(start))
+
+
+def test_a_list_that_may_run_late_gains_time_where_patients_can_come_early():
+    site = LiveSite(make_site(day={"max_early_min": 60}, **ONE_ROOM), budget_s=0)
+    times = {"A": "08:00", "B": "09:20", "C": "10:40"}
+    site.post(*(booked(name, room="OR1", booked_start=time) for name, time in times.items()))
+    site.post(event("case.in_room", "08:00", "A"))
+    assert site.post(event("case.out_of_room", "08:40", "A")).case("B").in_room == at("09:00")

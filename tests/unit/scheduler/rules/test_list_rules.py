@@ -145,6 +145,15 @@ def test_the_next_patient_goes_ahead_only_while_the_one_before_is_delayed(plan_o
     assert plan.alerts[0].message == "A2 goes ahead of A1, who is delayed until 09:00."
 
 
+@pytest.mark.parametrize(("length", "order"), [(60, "A2 A1"), (240, "A1 A2")])
+def test_a_brief_shortage_puts_no_patient_behind_a_long_case(length, order):
+    cases = ordered("OR1", 60, length)
+    cases[0]["equipment"] = ["laser"]
+    running = case("R", 30, "OR2", in_room="08:00", equipment=["laser"])
+    hospital = site(2, day={"move_to": "no_room"}, equipment=[{"id": "laser", "count": 1}])
+    assert lists(best(day(hospital, running, *cases, now="08:00")))["OR1"] == order
+
+
 def test_a_short_delay_changes_no_order():
     cases = ordered("OR1", 60, 60)
     cases[0]["not_before"] = "08:10"
