@@ -89,7 +89,7 @@ def create_api(backend: Backend, tokens: TokenChecker, provider: OidcProvider | 
         # Swagger UI would otherwise send the API's address to a validator on another host.
         swagger_ui_parameters={"validatorUrl": None},
     )
-    app.state.backend, app.state.provider, app.state.reviewers = backend, provider, {}
+    app.state.backend, app.state.provider = backend, provider
     app.add_middleware(AuthMiddleware, tokens=tokens, public=PUBLIC)
     for router, rule in ROUTERS:
         app.include_router(router, dependencies=[Depends(rule.enforce)])

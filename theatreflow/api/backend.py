@@ -2,7 +2,7 @@
 
 import datetime as dt
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Annotated
 
 from fastapi import Depends, Path, Request
@@ -10,6 +10,8 @@ from fastapi import Depends, Path, Request
 from domain.errors import did_you_mean
 from domain.site import Site
 from monitor.metrics.recorder import Metrics
+from monitor.reports.review.reviewer import Reviewer
+from state.db.day_figures import StoredDayFigures
 from state.db.store import Store
 from streams.feeds.hl7.receiver import Receiver
 from streams.live.adviser import Adviser
@@ -50,11 +52,21 @@ class Backend:
     adviser: Adviser
     weeks: WeekRunner
     messages: MessageLog
+    _reviewers: dict[tuple[str, int], Reviewer] = field(default_factory=dict)
 
     def now(self, served: ServedSite) -> dt.datetime:
         """Return the time on the site's clock. On an event clock, it is the current plan's."""
         plan = served.plan.current
         return served.site.instant(self.clock.now(plan.as_of if plan else None))
+
+    def reviewer(self, served: ServedSite) -> Reviewer:
+        """Return the reviewer for the version of the site that is in force."""
+        site = served.site
+        key = site.id, self.store.rollbacks_found  # Its sums may count events that were lost.
+        if key not in self._reviewers or self._reviewers[key].site is not site:
+            stored = StoredDayFigures(self.store, site)
+            self._reviewers[key] = Reviewer(site, self.store.history(site), stored)
+        return self._reviewers[key]
 
     def hl7_receiver(self, served: ServedSite) -> Receiver:
         """Return a receiver for the version of the site that is in force."""

@@ -53,6 +53,7 @@ from theatreflow.service.retention import keep_pruning
 from theatreflow.service.servers import Companion, Servers
 from theatreflow.service.settings import Settings
 from theatreflow.service.startup import claim_store
+from theatreflow.service.trends import keep_trends_ready
 
 STOP_DEADLINE_S = 8.0
 REPLAN_THREADS = 2
@@ -150,7 +151,11 @@ class _Service:
         self.backend = Backend(
             served, store, clock, metrics, checks, adviser, WeekRunner(), messages
         )
-        self._jobs += [self.backend.weeks.run, messages.run]
+        self._jobs += [
+            self.backend.weeks.run,
+            messages.run,
+            partial(keep_trends_ready, self.backend),
+        ]
         export_open_rooms(metrics.registry, [one.current_site for one in served.values()])
         if settings.keep_days is not None:
             self._jobs.append(partial(keep_pruning, self.backend, settings.keep_days, bool(broker)))

@@ -60,11 +60,9 @@ class Reviewer:
     def trend(self, start: dt.date, end: dt.date, now: dt.datetime, through: int) -> Trend:
         """Return the KPIs of each day from `start` to `end`, and of all of them together."""
         today = self.site.local_date(now)
-        days = takewhile(lambda day: day.date >= start, self.history.days(min(end, today)))
-        dates = sorted(day.date for day in days)
+        dates = self._dates(start, min(end, today))
         with self._trend_lock:
-            self._forget_corrected(through)
-            self._load({date for date in dates if _is_finished(date, today)} - self._cache.keys())
+            self._load_finished(dates, today, through)
             found = {date: figures for date in dates if (figures := self._figures(date, now))}
         tallies = {date: figures.tally for date, figures in found.items()}
         sessions = [(date, figures.sessions) for date, figures in found.items()]
@@ -81,15 +79,32 @@ class Reviewer:
             ),
         )
 
+    def prepare_a_day(self, days: int, now: dt.datetime, through: int) -> bool:
+        """Review one of the last days that is finished and has no figures yet, if there is one."""
+        today = self.site.local_date(now)
+        dates = self._dates(today - dt.timedelta(days), today)
+        with self._trend_lock:
+            if missing := self._load_finished(dates, today, through):
+                self._figures(max(missing), now)
+        return bool(missing)
+
+    def _dates(self, start: dt.date, end: dt.date) -> list[dt.date]:
+        days = takewhile(lambda day: day.date >= start, self.history.days(end))
+        return sorted(day.date for day in days)
+
     def _forget_corrected(self, through: int) -> None:
         """Drop the cached sums of every date that newer events may have changed."""
         if self._cache and (reach := self.history.earliest_date_affected(self._through, through)):
             self._cache = {date: sums for date, sums in self._cache.items() if date < reach}
         self._through = max(self._through, through)
 
-    def _load(self, dates: set[dt.date]) -> None:
-        bodies = self._stored.load(dates, self._through) if self._stored else {}
+    def _load_finished(self, dates: list[dt.date], today: dt.date, through: int) -> set[dt.date]:
+        """Bring the stored figures of the finished dates into memory, and return those lacking."""
+        self._forget_corrected(through)
+        wanted = {date for date in dates if _is_finished(date, today)} - self._cache.keys()
+        bodies = self._stored.load(wanted, self._through) if self._stored else {}
         self._cache |= {date: _AS_JSON.validate_json(body) for date, body in bodies.items()}
+        return wanted - bodies.keys()
 
     def _figures(self, date: dt.date, now: dt.datetime) -> _DayFigures | None:
         """Return the date's figures, or None if it has no case and would only dilute a trend."""

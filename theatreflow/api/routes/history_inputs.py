@@ -6,12 +6,11 @@ import datetime as dt
 from dataclasses import dataclass
 from typing import Annotated
 
-from fastapi import Depends, Path, Query, Request
+from fastapi import Depends, Path, Query
 
 from domain.values import Date
 from monitor.reports.review.models import Trend
 from monitor.reports.review.reviewer import Reviewer
-from state.db.day_figures import StoredDayFigures
 from streams.live.published_plan import ServiceStoppingError
 from theatreflow.api.backend import TheBackend, TheSite
 from theatreflow.api.problems import FieldFault, ProblemError
@@ -35,23 +34,18 @@ class HistoryContext:
         return self.reviewer.site.local_date(self.now)
 
 
-async def _history_context(
-    request: Request, served: TheSite, backend: TheBackend
-) -> HistoryContext:
+async def _history_context(served: TheSite, backend: TheBackend) -> HistoryContext:
     """Return the context, in which the log is read only as far as it has been planned.
 
     Later events may not be resolved yet.
     """
-    site, state = served.site, request.app.state
-    last = await asyncio.to_thread(backend.store.last_sequence, site.id)
+    last = await asyncio.to_thread(backend.store.last_sequence, served.site.id)
     with contextlib.suppress(TimeoutError, ServiceStoppingError):
         await asyncio.wait_for(served.plan.wait_for_sequence(last, settled=False), _CATCH_UP_S)
-    key = site.id, backend.store.rollbacks_found  # Its sums may count events that were lost.
-    if key not in state.reviewers or state.reviewers[key].site is not site:
-        stored = StoredDayFigures(backend.store, site)
-        state.reviewers[key] = Reviewer(site, backend.store.history(site), stored)
     plan = served.plan.current
-    return HistoryContext(state.reviewers[key], backend.now(served), plan.through if plan else 0)
+    return HistoryContext(
+        backend.reviewer(served), backend.now(served), plan.through if plan else 0
+    )
 
 
 TheHistoryContext = Annotated[HistoryContext, Depends(_history_context)]

@@ -5,6 +5,7 @@ from contextlib import closing
 
 import pytest
 
+from domain.site import Site
 from monitor.reports.review.reviewer import Reviewer
 from state.db import day_figures
 from state.db.day_figures import StoredDayFigures
@@ -15,6 +16,7 @@ from state.db.store import Store
 from streams.live.clock import Clock
 from streams.live.replanner import Replanner
 from tests.support.events import DATE, at, booked, event, make_site, retraction
+from tests.support.service import eventually, running_service
 
 SITE = make_site(sessions=[{"room": "OR1", "start": "08:00", "end": "12:00", "days": ["tue"]}])
 LATER, NOW = DATE + dt.timedelta(days=7), at("20:00", 14)
@@ -108,3 +110,15 @@ def test_retention_removes_old_days_figures(store):
     assert ("day_figures", 1) in list(prune(store, SITE, 10, NOW.date()))
     left = StoredDayFigures(store, SITE).load({DATE, LATER}, store.last_sequence(SITE.id))
     assert list(left) == [LATER]
+
+
+def test_the_service_reviews_finished_days_before_anyone_asks(tmp_path):
+    site = Site(id="general", timezone="UTC", rooms=[{"id": "OR1"}])
+    site_file = 'id = "general"\ntimezone = "UTC"\nrooms = [{ id = "OR1" }]'
+    with closing(Store.in_folder(tmp_path / "data")) as store:
+        store.append(site.id, [*FIRST, *SECOND, event("clock.ticked", NOW)])
+        stored, through = StoredDayFigures(store, site), store.last_sequence(site.id)
+        with running_service(site_file, tmp_path, "--clock", "events", "--budget", 0):
+            eventually(lambda: len(stored.load([DATE, LATER], through)) == 2, "the reviews")
+
+        assert reviewed_after_a_restart(store, site) == []
