@@ -25,19 +25,25 @@ from streams.feeds.files.finished_cases import read_finished_cases
 from streams.feeds.files.json_files import EventFile
 
 ROOMS, ROOMS_PER_CASE = 8, 4
-BUDGET_S = 0.02
-REPORTING_SEEDS = range(1000, 1030)
+BUDGET_S = 0.001
+"""So short that a search is its counted opening moves, and the machine's speed hardly matters."""
+REPORTING_SEEDS = range(1000, 1040)
 HISTORY_SEEDS = range(500, 540)
 """The earlier days, run by the coordinator, from which durations are learned."""
 DATE = dt.date(2027, 3, 2)
-FILLS = {85: (0.59, 0.73), 95: (0.68, 0.83), 105: (0.78, 0.94)}
+FILLS = {85: (0.59, 0.73), 95: (0.68, 0.83), 105: (0.77, 0.925)}
 """By true work as a percentage of the sessions' hours, the range in which sessions are booked."""
-ARMS = ("Coordinator", "Theatreflow", "Coordinator, suggested", "Theatreflow, learned, suggested")
+AS_BOOKED = {"coordinator": "Coordinator", "theatreflow": "Theatreflow", "hindsight": "Hindsight"}
+AS_SUGGESTED = {
+    "coordinator": "Coordinator, suggested",
+    "theatreflow": "Theatreflow, learned, suggested",
+}
 MEASURES = {
     "full_cost": "Cost with cancellations",
     "overtime_min": "Overtime, min",
     "patient_delay_min": "Patient delay, min",
     "emergency_wait_min": "Emergency wait, min",
+    "emergency_misses": "Emergencies past their target",
     "cancellations": "Cancelled for lack of time",
     "room_changes_announced": "Room changes announced",
     "room_changes_carried_out": "Room changes carried out",
@@ -101,13 +107,14 @@ def at_suggested_times(site: Site, truth: GroundTruth, durations: Durations) -> 
     return replace(truth, bookings=tuple(bookings))
 
 
-def live(site: Site, days: list[TrialDay], settings: Settings) -> list[tuple[Outcome, ...]]:
-    """Returns the days' outcomes under the coordinator, and under Theatreflow."""
+def live(
+    site: Site, days: list[TrialDay], policies: list[str], settings: Settings
+) -> list[tuple[Outcome, ...]]:
+    """Returns the days' outcomes under each policy."""
 
     def progress(done: int, total: int) -> None:
         print(f"{done} of {total} runs", end="\r" if done < total else "\n", file=sys.stderr)
 
-    policies = ("coordinator", "theatreflow")
     result = compare(site, days, policies, policies[0], settings, progress)
     return [result.policy(name).days for name in policies]
 
@@ -129,9 +136,10 @@ def main(seeds: range = REPORTING_SEEDS, budget_s: float = BUDGET_S, loads=tuple
         retimed = [
             replace(day, truth=at_suggested_times(site, day.truth, durations)) for day in days
         ]
-        arms = live(site, days, Settings(budget_s))
-        arms += live(site, retimed, Settings(budget_s, durations=durations))
-        header(f"True work {fmean(true_load(site, day.truth) for day in days):.0%}", *ARMS)
+        arms = live(site, days, [*AS_BOOKED], Settings(budget_s))
+        arms += live(site, retimed, [*AS_SUGGESTED], Settings(budget_s, durations=durations))
+        work = fmean(true_load(site, day.truth) for day in days)
+        header(f"True work {work:.0%}", *AS_BOOKED.values(), *AS_SUGGESTED.values())
         for key, label in MEASURES.items():
             row(label, *(format_figure(fmean(getattr(day, key) for day in arm)) for arm in arms))
         row("Cost against the coordinator", "", *(against(arm, arms[0]) for arm in arms[1:]))
