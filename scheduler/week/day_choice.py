@@ -1,6 +1,5 @@
 """Chooses cases' days with the relaxation, gives them start times, and learns where that fails."""
 
-import math
 import time
 from collections.abc import Iterable, Sequence
 
@@ -14,6 +13,8 @@ from scheduler.week.stages import StageResults, StageSolver
 
 _SOLVE_S = 0.4
 _MOST_RETRIES = 3
+_SCARCE_DIGITS = 2
+"""The length of the `Load` of a pool of one or two beds."""
 _MOST_CASES_TIMED_EXACTLY = 30
 
 
@@ -81,12 +82,13 @@ class DayChooser:
         def order(pick: Pick) -> tuple[object, ...]:
             option = pick.choice.option
             # A scarce bed that is taken early is free in time for a later day's patient.
-            beds = (len(use.pool.load) for use in option.uses if use.pool in problem.shared_by_pool)
+            stays = (use.pool for use in option.uses if use.pool in problem.shared_by_pool)
+            is_scarce = (len(pool.load) <= _SCARCE_DIGITS for pool in stays)
             return (
                 pick.choice.day,
                 bookings_first(problem, pick.choice.case),
                 option.staffing.case.latest is None,
-                min(beds, default=math.inf) > 2,
+                not any(is_scarce),
                 option.staffing.surgeon or "",
                 -option.length,
             )

@@ -153,14 +153,30 @@ class Horizon:
         )
 
     def open_min(self, room: Room, date: dt.date) -> int:
-        """Returns the minutes of its sessions or opening hours, less closures and outages."""
+        """Returns the minutes of its sessions or opening hours, less closures and outages.
+
+        The time that a booking takes outside its room's sessions is staffed too.
+        """
         clock = Clock(self.site, self.site.at(date, 0))
         closed = [(self.site.instant(c.start), self.site.instant(c.end)) for c in room.closures]
         lost = [
             (o.start, o.until) for o in self.waiting.outages if (o.kind, o.id) == ("room", room.id)
         ]
         out_of_use = union(clock.touched(*period) for period in (*closed, *lost))
-        return (self.staffed_times(room, date) & ~out_of_use).bit_count()
+        staffed, opening = self.staffed_times(room, date), self.openings(date)[room.id]
+        unstaffed = clock.inside(opening.open, opening.close) & ~staffed
+        booked = self._booked_spans(room, date) if unstaffed else ()
+        outside = sum((clock.inside(*span) & unstaffed).bit_count() for span in booked)
+        return (staffed & ~out_of_use).bit_count() + outside
+
+    def _booked_spans(self, room: Room, date: dt.date) -> Iterator[tuple[dt.datetime, dt.datetime]]:
+        """Yields the earliest start and end of each booking in the room, clean-up included."""
+        opens = self.openings(date)[room.id].open
+        for case in (case for case in self.listed if (case.date, case.room) == (date, room.id)):
+            day = self.day(date, [case])
+            start = max(opens, self.site.instant(case.earliest or opens, date))
+            length = case.prep_min + day.planned_surgery_min(case, case.surgeon) + case.wake_min
+            yield start, start + dt.timedelta(minutes=length + day.cleanup_min(case))
 
     def week_of(self, date: dt.date) -> int:
         """Returns the index of the date's week. Weeks run for seven days from the first date."""

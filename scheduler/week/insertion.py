@@ -110,10 +110,10 @@ def close_gaps(week: WeekSchedule, day: int, room: str) -> None:
         list_end = slot.end
 
 
-def close_all_gaps(week: WeekSchedule) -> None:
-    """Closes the gaps in every room's list. No measure gets worse."""
-    for day, rooms in enumerate(week.problem.rooms):
-        for room in rooms:
+def close_days_gaps(week: WeekSchedule, days: Iterable[int]) -> None:
+    """Closes the gaps in every room's list on those days."""
+    for day in days:
+        for room in week.problem.rooms[day]:
             close_gaps(week, day, room)
 
 

@@ -153,9 +153,7 @@ class WeekProblem:
                 yield Choice(number, day, week, option, rooms, [*price.items()], is_listed, ramps)
 
     def _pools_that_span_days(self) -> list[SharedPool]:
-        """Returns the pools in which one day's use, such as a bed stay, could meet a
-        later day's.
-        """
+        """Returns the pools in which one day's use, such as a stay, could meet a later day's."""
         pools: dict[tuple[str, str | None], SharedPool] = defaultdict(dict)
         earliest: dict[Pool, int] = {}
         latest: dict[Pool, int] = {}

@@ -1,6 +1,7 @@
 """Ruin and recreate: take a few related cases out, put them back better, and keep what pays."""
 
 from collections import deque
+from collections.abc import Iterable
 from random import Random
 
 from scheduler.week.goal import Goal, Key
@@ -10,6 +11,7 @@ from scheduler.week.schedule import Placement, Solution, WeekSchedule
 
 _MOST_UNPLACED_TRIED = 5
 _ROOM_DAYS_TRIED = 20
+_RELATED_CHANCE = 0.7
 _FAILURES_PER_CASE = 4
 
 
@@ -30,6 +32,20 @@ def nearby_days(problem: WeekProblem, random: Random, wanted: int) -> set[int]:
     first = random.randrange(len(open_days) or 1)
     places = sorted(range(len(open_days)), key=lambda n: abs(n - first) * random.random())
     return {open_days[place] for place in places[:wanted]}
+
+
+def related_lists(week: WeekSchedule, days: Iterable[int], random: Random) -> list[tuple[int, str]]:
+    """Returns those days' rooms in random order, most often with one surgeon's rooms first."""
+    lists = [(day, room) for day in sorted(days) for room in week.problem.rooms[day]]
+    random.shuffle(lists)
+
+    def surgeons(day: int, room: str) -> list[str | None]:
+        return [slot.option.staffing.surgeon for slot in week.days[day].lists[room]]
+
+    if lists and (first := surgeons(*lists[0])) and random.random() < _RELATED_CHANCE:
+        surgeon = random.choice(first)
+        lists.sort(key=lambda one: surgeon not in surgeons(*one))
+    return lists
 
 
 class Rebuilder:
@@ -106,7 +122,8 @@ class Rebuilder:
                 if any(use.pool.cause.resource in pools for use in one.choice.option.uses)
             ]
             return list(dict.fromkeys([*rivals[:5], *seeds[:2]]))
-        lists = dict.fromkeys((choice.day, slot.room) for choice, slot in seeds[:3])
+        days = {choice.day for choice, _ in placed}
+        lists = related_lists(week, days, random)[: min(len(seeds), 3)]
         lifted = [one for day, room in lists for one in week.in_room(day, room)]
         return [one for one in lifted if random.random() < 0.8]
 

@@ -13,9 +13,9 @@ from scheduler.model.schedule import ModelError
 from scheduler.week.day_choice import DayChooser
 from scheduler.week.exact import solve_exactly
 from scheduler.week.goal import Goal
-from scheduler.week.insertion import close_all_gaps, fill_by_urgency
+from scheduler.week.insertion import close_days_gaps, fill_by_urgency
 from scheduler.week.problem import WeekProblem
-from scheduler.week.rebuilding import Rebuilder, days_to_disturb, nearby_days
+from scheduler.week.rebuilding import Rebuilder, days_to_disturb, nearby_days, related_lists
 from scheduler.week.relaxation import is_large
 from scheduler.week.schedule import Solution, WeekSchedule
 from scheduler.week.stages import StageResults, StageSolver
@@ -26,6 +26,8 @@ _POLL_S = 0.02
 _WHOLE_MODEL_CHOICES = 80
 _PART_S = 0.3
 _STALE_S_PER_CASE = 0.15
+_PAUSE_S_PER_CASE = 0.03
+"""After this long with no gain, the search turns to its tightest bound."""
 _MEMORY_TIMES_CASES = 1000
 
 
@@ -74,7 +76,7 @@ class _Search:
         self._week, self._random = WeekSchedule(self._problem), Random(searcher.seed)
         self._chooser = DayChooser(self._week, goal, self._solver)
         self._is_large = is_large(self._problem.choice_of.values())
-        self._days = self._room_days = 3.0
+        self._most_days = self._room_days = 3.0
         self._relaxed: StageResults | None = None
         self._is_over = self._is_whole_solved = self._may_be_stale = False
 
@@ -145,7 +147,7 @@ class _Search:
             self._improve(self._until(0.4))
         elif not is_tiny:
             self._choose_all_days(0.2, pooled=True)
-            self._improve(self._until(0.3))
+            self._improve(self._until(0.3), _PAUSE_S_PER_CASE * len(problem.choices))
         self._choose_all_days(0.4 if self._is_large or is_tiny else 0.3, pooled=self._is_large)
         self._improved, self._may_be_stale = time.monotonic(), True
         if is_tiny and not self._is_over:
@@ -164,6 +166,7 @@ class _Search:
         return self._week
 
     def _choose_all_days(self, share: float, *, pooled: bool) -> None:
+        """Solves the whole relaxation for a bound, and rebuilds its week in search of a best."""
         if self._is_over:
             return
         week, given = self._best_week(), self._key
@@ -176,29 +179,33 @@ class _Search:
                 break
             rebuilder.step()
 
-    def _improve(self, deadline: float) -> None:
+    def _improve(self, deadline: float, patience_s: float = math.inf) -> None:
         """Solves parts of the best week again, giving more time to the kind that succeeds more."""
         kinds = [self._solve_rooms] if self._is_large else [self._solve_days, self._solve_rooms]
         spent_s, successes = dict.fromkeys(kinds, 0.0), dict.fromkeys(kinds, 1)
-        while not self._is_over and (began := time.monotonic()) < deadline:
+        while not self._is_over:
+            if (began := time.monotonic()) >= min(deadline, self._improved + patience_s):
+                return
             kind, week = min(kinds, key=lambda k: spent_s[k] / successes[k]), self._best_week()
-            kind(week)
-            close_all_gaps(week)
+            close_days_gaps(week, kind(week))
             successes[kind] += self._offer(week)
             spent_s[kind] += time.monotonic() - began
 
-    def _solve_days(self, week: WeekSchedule) -> None:
-        days = nearby_days(self._problem, self._random, self._random.randint(2, round(self._days)))
-        is_solved = self._chooser.choose(days, self._deadline)
-        self._days = min(max(self._days * (1.05 if is_solved else 0.7), 3), len(week.days) + 3)
+    def _solve_days(self, week: WeekSchedule) -> set[int]:
+        """Chooses a few days' cases again, more of them while that is quick. Returns the days."""
+        wanted = self._random.randint(2, round(self._most_days))
+        days = nearby_days(self._problem, self._random, wanted)
+        growth = 1.05 if self._chooser.choose(days, self._deadline) else 0.7
+        self._most_days = min(max(self._most_days * growth, 3), len(week.days) + 3)
+        return days
 
-    def _solve_rooms(self, week: WeekSchedule) -> None:
+    def _solve_rooms(self, week: WeekSchedule) -> set[int]:
+        """Solves a few rooms' lists exactly, more of them while that is quick. Returns the days."""
         problem, random = self._problem, self._random
         days = days_to_disturb(problem, random)
-        there = [(day, room) for day in sorted(days) for room in problem.rooms[day]]
         area: dict[int, list[str]] = {}
         cases = []
-        for day, room in random.sample(there, min(len(there), round(self._room_days))):
+        for day, room in related_lists(week, days, random)[: round(self._room_days)]:
             area.setdefault(day, []).append(room)
             cases += [choice.case for choice, _ in week.in_room(day, room)]
         unplaced = week.unplaced()
@@ -207,3 +214,4 @@ class _Search:
         is_solved = solve_exactly(week, self._goal, cases, area, self._solver, until)
         most = sum(map(len, problem.rooms)) + 1
         self._room_days = min(max(self._room_days * (1.1 if is_solved else 0.9), 2), most)
+        return set(area)

@@ -45,9 +45,7 @@ def work_in(picks: Iterable[Pick]) -> dict[Bin, Term]:
 
 
 class StageSums:
-    """Builds each stage's sum, and adds the rules that span days. `week` has the cases
-    that stay.
-    """
+    """Builds each stage's sum, and adds the rules that span days. `week` has the fixed cases."""
 
     def __init__(
         self,

@@ -3,6 +3,7 @@
 import math
 import time
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 from domain.case import Case
@@ -32,7 +33,7 @@ from scheduler.week.goal import (
     weighted_stage,
 )
 from scheduler.week.horizon import Horizon, WaitingList
-from scheduler.week.insertion import close_all_gaps, fill_by_urgency, first_come_first_served
+from scheduler.week.insertion import close_days_gaps, fill_by_urgency, first_come_first_served
 from scheduler.week.own_plan import own_plan
 from scheduler.week.prices import default_weights, weighted
 from scheduler.week.problem import WeekProblem
@@ -114,7 +115,7 @@ class _Study:
         ignoring = self._ignoring_emergencies(deadline) if request.samples else None
         goal = self._goal(searcher.problem)
         if request.front:
-            front = ParetoFront(request.front, request.points, goal, self._solve_for_front)
+            front = ParetoFront(request.front, request.points, goal, partial(self._solve, searcher))
             front.trace(deadline, self._stop)
             outcomes = front.points()
         else:
@@ -172,13 +173,10 @@ class _Study:
             outcome = searcher.search(goal, seconds, watch)
         # Closing gaps can lower the cost, so it must come before plans are compared.
         week = WeekSchedule(searcher.problem, outcome.best.placements)
-        close_all_gaps(week)
+        close_days_gaps(week, range(len(week.days)))
         if method != "fcfs":
             fill_by_urgency(week, goal)
         return outcome._replace(best=week.solution())
-
-    def _solve_for_front(self, goal: Goal, seconds: float, step: str) -> SearchOutcome:
-        return self._solve(self._searcher, goal, seconds, step)
 
     def _ranked_by(self) -> tuple[Objective, ...]:
         return self._request.front or tuple(self._request.weights) or ("waiting", "cost")

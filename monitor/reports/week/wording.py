@@ -1,6 +1,7 @@
 """Labels and sentences about a week study, shared by the command line and the board."""
 
 import datetime as dt
+import math
 
 from domain.week import Estimate, FreshSamples, FrontPoint, Lever, Objective, WeekPlan, WeekStudy
 
@@ -28,6 +29,7 @@ EFFICIENCY = (
     "Efficiency is the DEA super-efficiency: below 1, a mix of the other plans beats it. "
     "An extreme plan has none, as no mix of the others compares with it."
 )
+NO_TRADE_OFF = "One plan is the best found in every objective, so there is nothing to trade."
 AS_GIVEN = "The own plan is measured as given: it may break rules that the others keep."
 
 
@@ -83,7 +85,7 @@ def caveats(study: WeekStudy) -> list[str]:
     elif left and study.least_unplaced:
         notes.append(f"Any plan leaves at least {study.least_unplaced} priority points waiting.")
     if study.least_weighted and study.weighted > study.least_weighted and not study.proven:
-        gap = 1 - study.least_weighted / study.weighted
+        gap = math.ceil(1000 * (1 - study.least_weighted / study.weighted)) / 1000
         notes.append(f"No plan that places as much is over {gap:.1%} better by the weighted sum.")
     if study.psi:
         notes.append(f"Lengths and stays allow for {study.psi:.0%} of their deviations.")

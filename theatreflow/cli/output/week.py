@@ -4,7 +4,7 @@ import datetime as dt
 import textwrap
 from collections.abc import Iterator, Sequence
 
-from domain.plan import PlannedCase, SessionOutlook
+from domain.plan import PlannedCase, SessionOutlook, UnplacedCase
 from domain.site import Site
 from domain.values import UNIT_NAMES
 from domain.week import OBJECTIVES, FreshSamples, WeekPlan, WeekStudy
@@ -28,10 +28,7 @@ def show_study(site: Site, study: WeekStudy) -> None:
 
     for date in dates:
         section(_day_title(site, study, date), _day(site, study, date))
-    left = [f"{case.id} (priority {case.priority}): {case.reason}" for case in study.unplaced]
-    section(
-        "Left on the list", (textwrap.fill(why, _WIDTH, subsequent_indent="  ") for why in left)
-    )
+    section("Left on the list", map(_why_left, study.unplaced))
     show_alerts(study)
     section("Beds at their fullest", _beds(study, dates))
     section("Objectives", _objectives(study))
@@ -59,7 +56,7 @@ def _day_title(site: Site, plan: WeekPlan, date: dt.date) -> str:
 def _day(site: Site, plan: WeekPlan, date: dt.date) -> list[str]:
     slots = [(one.room, one.start, one.end, _session_cells(one)) for one in plan.sessions]
     slots += [(case.room, case.in_room, case.out_of_room, _case_cells(case)) for case in plan.cases]
-    slots += [(k.room, k.start, k.end, ("", "", "Kept for an emergency")) for k in plan.reserved]
+    slots += [(k.room, k.start, k.end, ("", "", "", "Kept for an emergency")) for k in plan.reserved]
     order = {room.id: index for index, room in enumerate(site.rooms)}
     slots.sort(key=lambda slot: (order.get(slot[0], len(order)), slot[1]))
     return aligned(
@@ -71,18 +68,28 @@ def _day(site: Site, plan: WeekPlan, date: dt.date) -> list[str]:
     )
 
 
-def _case_cells(case: PlannedCase) -> tuple[str, str, str]:
+def _case_cells(case: PlannedCase) -> tuple[str, str, str, str]:
     team = " with ".join(filter(None, (case.surgeon, case.assistant)))
     name = case.id if case.order is None else f"  {case.order}. {case.id}"
-    return name, team, procedure_text(case)
+    return name, team, f"priority {case.priority}", _procedure(case)
 
 
-def _session_cells(session: SessionOutlook) -> tuple[str, str, str]:
+def _session_cells(session: SessionOutlook) -> tuple[str, str, str, str]:
     details = [session.service, session.anaesthetist and f"anaesthetist {session.anaesthetist}"]
     name = f"{session.name} session" if session.name else "Session"
-    if session.cancelled:
-        return name, session.surgeon or "", "Cancelled"
-    return name, session.surgeon or "", ", ".join(filter(None, details))
+    about = "Cancelled" if session.cancelled else ", ".join(filter(None, details))
+    return name, session.surgeon or "", "", about
+
+
+def _procedure(case: PlannedCase | UnplacedCase) -> str:
+    name = case.procedure or case.service or ""
+    short = textwrap.shorten(name, _LONGEST_PROCEDURE, placeholder="...")
+    return f"{short} ({case.side})" if case.side else short
+
+
+def _why_left(case: UnplacedCase) -> str:
+    about = ", ".join(filter(None, (_procedure(case), f"priority {case.priority}")))
+    return textwrap.fill(f"{case.id} ({about}): {case.reason}", _WIDTH, subsequent_indent="  ")
 
 
 def _beds(plan: WeekPlan, dates: Sequence[dt.date]) -> list[str]:
@@ -98,7 +105,11 @@ def _beds(plan: WeekPlan, dates: Sequence[dt.date]) -> list[str]:
 
 
 def _objectives(plan: WeekPlan) -> list[str]:
-    rows = [(OBJECTIVES[key], amount(value)) for key, value in plan.objectives.items()]
+    rows = [
+        (OBJECTIVES[key], amount(value))
+        for key, value in plan.objectives.items()
+        if value or key != "case_cost"  # Few lists price their cases.
+    ]
     if plan.workload.mean_utilisation is not None:
         rows.append(("Surgeons' mean utilisation", f"{plan.workload.mean_utilisation:.0%}"))
     if plan.workload.variation is not None:
@@ -115,7 +126,8 @@ def _front(study: WeekStudy) -> Iterator[str]:
         marks = wording.point_status(point), "chosen" if point.is_chosen else ""
         rows.append([point.name, str(len(point.plan.cases)), *figures, *rank, *marks])
     yield from aligned(rows, right=range(1, len(keys) + 4))
-    yield from textwrap.wrap(wording.EFFICIENCY, _WIDTH)
+    note = wording.EFFICIENCY if len(study.front) > 1 else wording.NO_TRADE_OFF
+    yield from textwrap.wrap(note, _WIDTH)
     if any(point.is_own for point in study.front):
         yield wording.AS_GIVEN
 
