@@ -1,4 +1,4 @@
-"""Week planning on simulated waiting lists of the sizes in published papers."""
+"""Week planning on simulated waiting lists of the sizes in published papers, and the example."""
 
 import datetime as dt
 import resource
@@ -8,6 +8,10 @@ from benchmarks._table import header, row
 from domain.week import WeekRequest, WeekStudy
 from scheduler.week import WaitingList, check_week, plan_week
 from simulator.waiting_list import generate_waiting_list, generate_week_site
+from streams.feeds.files.options import ReadOptions
+from streams.feeds.files.sites.site_file import read_site
+from theatreflow.cli.input.week_files import read_waiting_list
+from theatreflow.examples import example_waiting_list
 
 START = dt.date(2027, 3, 1)
 SEED = 1000
@@ -17,6 +21,18 @@ EMERGENCY = {"duration_min": 90, "deviation_min": 30, "recovery_min": 60}
 
 def study(cases: int, surgeons: int, site, days: int, **asked) -> tuple[WeekStudy, str]:
     waiting = WaitingList(site, generate_waiting_list(site, START, days, cases, surgeons, SEED))
+    return timed(waiting, days, **asked)
+
+
+def example(**asked) -> tuple[WeekStudy, str]:
+    site_file, cases = example_waiting_list("general-surgery")
+    site = read_site(site_file)
+    return timed(
+        WaitingList(site, read_waiting_list(cases, site, ReadOptions(), print)), 7, **asked
+    )
+
+
+def timed(waiting: WaitingList, days: int, **asked) -> tuple[WeekStudy, str]:
     began = time.monotonic()
     found = plan_week(waiting, WeekRequest(start=START, days=days, **asked))
     seconds = f"{time.monotonic() - began:.1f}"
@@ -59,7 +75,11 @@ def main() -> None:
         one_plan(f"50 cases, {method}", *found)
     for method in ("cp-sat", "fcfs"):
         one_plan(f"600 cases, {method}", *study(600, 40, large, 10, budget_s=58, method=method))
+    for seed in range(3):
+        one_plan(f"The example, seed {seed}", *example(budget_s=15, seed=seed))
+    one_plan("The example, 100 samples", *example(budget_s=15, samples=100))
     header("Front", "Time, s", "Placed", "Points", "Proven", "Waiting", "Cost")
     front("54 cases", *study(*small, budget_s=118, front=FRONT))
     front("40 cases, ψ = 1", *study(*robust, budget_s=59, front=FRONT, psi=1))
+    front("The example", *example(budget_s=20, front=FRONT))
     print(f"\nPeak memory: {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024:,.0f} MB.")

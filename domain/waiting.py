@@ -27,7 +27,11 @@ class ListEntry(Model):
 
     case: Case
     status: ListStatus = "waiting"
-    """Plans are made from those that are `waiting` or `returned`."""
+    """Plans are made from those that are `waiting` or `returned`. A cancelled case is `returned`
+    if the live plan had it at risk, or if the reason speaks of a lack of time in English, such as
+    "no time", "overran", "no ICU bed" or "list full". It keeps its release date, or else waits from
+    the day that it missed. Only a case that is on the list returns to it. To list a `started` id
+    for another operation, give it a later release date."""
     date: dt.date | None = None
     """Of its latest booking or its operation."""
     note: str | None = None
@@ -39,7 +43,7 @@ class ListEntry(Model):
 
 
 class Listing(Model):
-    """A site's whole waiting list."""
+    """A site's whole waiting list, of up to 5,000 cases."""
 
     entries: tuple[ListEntry, ...]
 

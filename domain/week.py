@@ -42,7 +42,7 @@ class WeekRequest(Model):
     days: Annotated[int, Field(ge=1, le=MAX_DAYS)]
     """The calendar days to plan, up to 28."""
     budget_s: Annotated[float, Field(ge=0, le=3600)] = 20
-    """The seconds to spend on all that is asked, together."""
+    """The seconds to spend on all that is asked. A front or a sweep shares them out."""
     weights: dict[Objective, Annotated[float, Field(ge=0, le=1e6)]] = {}
     """For a unit of each objective. Default: by the site's `[week]` table."""
     front: tuple[Objective, ...] = ()
@@ -54,9 +54,15 @@ class WeekRequest(Model):
     samples: Annotated[int, Field(ge=0, le=1000)] = 0
     """Draws of each day's emergency minutes to plan against. With 0 they are ignored."""
     method: Method = "cp-sat"
-    """What chooses the days. `fcfs` is first come, first served."""
+    """What chooses the days. In `evolution`, a gene gives a case's day and its turn in being
+    placed. `fcfs` takes cases in order of release, each at the first free time in opening hours,
+    and then puts what is left in overtime."""
     sweep: tuple[Lever, ...] = ()
-    """The resources to vary, to find the bottleneck."""
+    """The resources to vary, to find the bottleneck. `overtime` tries a limit 30 minutes lower,
+    and 30 and 60 higher. `icu`, `ward` and `recovery` try 1 bed fewer, and 1 and 2 more.
+    `icu_share` gives electives 1 bed fewer and 1 more. `rooms` and `surgeons` do without the one
+    least needed, and add a twin of the one most needed. `sessions` makes each 30 and 60 minutes
+    longer, short of its room's next."""
     seed: Annotated[int, Field(ge=0, le=2**31 - 1)] = 0
     """The seed of the search and the samples."""
 
@@ -138,13 +144,18 @@ class Workload(Model):
     minutes: dict[str, int] = {}
     """Of surgery, for each surgeon whom the list names."""
     mean_utilisation: float | None = None
-    """Of the minutes for which each could have operated, from 0 to 1."""
+    """Their surgery over the minutes for which each is on duty with a room or a session open to
+    them, up to their limits. From 0 to 1."""
     variation: float | None = None
     """The coefficient of variation of their minutes."""
 
 
 class WeekPlan(Plan):
-    """A plan whose cases span `days` from `date`. Its `cost` adds up the days' own."""
+    """A plan whose cases span `days` from `date`.
+
+    Its `cost` adds up the days' costs as the live service would count them. Of those terms, the
+    week's search weighs overtime alone: surgeons' waiting is left to the day.
+    """
 
     days: int
     """The calendar days that it spans."""

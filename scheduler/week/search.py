@@ -26,8 +26,8 @@ _POLL_S = 0.02
 _WHOLE_MODEL_CHOICES = 80
 _PART_S = 0.3
 _STALE_S_PER_CASE = 0.15
-_PAUSE_S_PER_CASE = 0.03
-"""After this long with no gain, the search turns to its tightest bound."""
+_PAUSE_S_PER_CASE = 0.04
+"""How long the first, quick solves may go with no gain before the tightest bound is sought."""
 _MEMORY_TIMES_CASES = 1000
 
 
@@ -146,9 +146,11 @@ class _Search:
             # So large a model serves mainly as a bound, which a good week makes quicker to find.
             self._improve(self._until(0.4))
         elif not is_tiny:
-            self._choose_all_days(0.2, pooled=True)
-            self._improve(self._until(0.3), _PAUSE_S_PER_CASE * len(problem.choices))
-        self._choose_all_days(0.4 if self._is_large or is_tiny else 0.3, pooled=self._is_large)
+            pause_s = max(_PAUSE_S_PER_CASE * len(problem.choices), 1)
+            self._choose_all_days(min(self._until(0.2), time.monotonic() + pause_s), pooled=True)
+            self._improve(self._until(0.3), pause_s)
+        share = 0.4 if self._is_large or is_tiny else 0.3
+        self._choose_all_days(self._until(share), pooled=self._is_large)
         self._improved, self._may_be_stale = time.monotonic(), True
         if is_tiny and not self._is_over:
             week = self._best_week()
@@ -165,12 +167,12 @@ class _Search:
         self._week.replace_with(self._latest.placements)
         return self._week
 
-    def _choose_all_days(self, share: float, *, pooled: bool) -> None:
+    def _choose_all_days(self, deadline: float, *, pooled: bool) -> None:
         """Solves the whole relaxation for a bound, and rebuilds its week in search of a best."""
         if self._is_over:
             return
         week, given = self._best_week(), self._key
-        relaxed = self._chooser.choose_all(self._until(share) - time.monotonic(), pooled=pooled)
+        relaxed = self._chooser.choose_all(deadline - time.monotonic(), pooled=pooled)
         if self._relaxed is None or relaxed.bounds >= self._relaxed.bounds:
             self._relaxed = relaxed
         rebuilder, deadline = Rebuilder(week, self._goal, self._searcher.seed, 1), self._until(0.1)

@@ -29,7 +29,15 @@ def test_a_list_becomes_a_published_week_with_hostile_text_left_as_text(tmp_path
         service.wait_for_board()
         page.goto(f"{service.board_url}/week?actor=N1")
 
+        def settle():
+            # A click that reaches a script still running for the last one can be lost.
+            expect(page.get_by_test_id("stApp")).to_have_attribute(
+                "data-test-script-state", "notRunning"
+            )
+            expect(page.locator('[data-stale="true"]')).to_have_count(0)
+
         def press(name, text, role="button"):
+            settle()
             page.get_by_role(role, name=name).last.click()
             sees(text)
 
@@ -58,6 +66,7 @@ def test_a_list_becomes_a_published_week_with_hostile_text_left_as_text(tmp_path
         press("Open Plan 1", re.compile("Cases placed, (proven|best found)"))
         expect(page.locator(".calendar .slot")).to_contain_text(TAG)
         expect(page.get_by_role("cell", name=HOSTILE)).to_be_visible()
+        settle()
         with page.expect_download() as download:
             page.get_by_role("button", name="CSV").click()
         assert "'=1+1" in download.value.path().read_text()
@@ -74,9 +83,12 @@ def test_a_list_becomes_a_published_week_with_hostile_text_left_as_text(tmp_path
 
         press("Waiting list", "Came back", role="radio")
         press("Remove a case", "cancel its booking first")
+        settle()
         page.get_by_role("combobox", name="Case").click()
-        page.get_by_role("option", name="B").click()
+        page.get_by_role("option", name="B", exact=True).click()
         expect(page.get_by_role("listbox")).to_have_count(0)  # A click that closes it is lost.
+        # Only the server enables the button, so this shows that the choice's own run has begun.
+        expect(page.get_by_role("button", name="Take it off the list")).to_be_enabled()
         press("Take it off the list", "B is off the list.")
         assert api.statuses() == {TAG: "booked"}
 

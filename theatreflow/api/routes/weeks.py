@@ -69,14 +69,19 @@ PlanKey = Annotated[
     str,
     Path(
         pattern=r"^(chosen|ignoring|\d{1,3})$",
-        description="`chosen`, a place in the `front` counting from 1, or `ignoring`.",
+        description="`chosen`, a place in the `front` counting from 1, or `ignoring` for "
+        "the plan that ignores emergencies.",
     ),
 ]
 
 
 @router.get("")
 def list_weeks(weeks: TheWeeks) -> WeekJobs:
-    """List the site's week jobs."""
+    """List the site's latest 20 week jobs.
+
+    Jobs and results are in the database, so any worker can answer for them. A job whose worker has
+    been silent for 30 seconds has failed.
+    """
     return WeekJobs(weeks=tuple(weeks.jobs()))
 
 
@@ -95,7 +100,10 @@ async def start_week(
     weeks: TheWeeks,
     backend: TheBackend,
 ) -> WeekJob:
-    """Start a job that plans the waiting cases around those days' bookings, beds and outages."""
+    """Start a job that plans the waiting cases around those days' bookings, beds and outages.
+
+    A worker runs one job at a time, and holds up to four.
+    """
     order, plan = await _parsed(request, WeekOrder), await context.plan()
     day = await context.ask(lambda mirror: mirror.day_with_all_durations(context.latest(plan)))
     with refusing_bad_input():

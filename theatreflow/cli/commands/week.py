@@ -76,7 +76,14 @@ def week(
     ] = None,
     as_json: AsJson = False,
 ) -> None:
-    """Plan several days from a waiting list. Ctrl-C keeps the best plan so far."""
+    """Plan several days from a waiting list. Ctrl-C keeps the best plan so far.
+
+    The status is 0 even if cases are left on the list. The example starts on 2027-03-01.
+
+    The file for --own needs the columns id, date, booked_start and room, and may have surgeon. A
+    file saved by --out will do. To verify a plan saved from --json, run: theatreflow check
+    week.json --site site.toml --cases list.csv
+    """
     from scheduler import InvalidPlanError
     from streams.feeds.files.sites.site_file import read_site
     from theatreflow.cli.input import week_files, week_flags

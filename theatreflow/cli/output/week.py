@@ -56,7 +56,9 @@ def _day_title(site: Site, plan: WeekPlan, date: dt.date) -> str:
 def _day(site: Site, plan: WeekPlan, date: dt.date) -> list[str]:
     slots = [(one.room, one.start, one.end, _session_cells(one)) for one in plan.sessions]
     slots += [(case.room, case.in_room, case.out_of_room, _case_cells(case)) for case in plan.cases]
-    slots += [(k.room, k.start, k.end, ("", "", "", "Kept for an emergency")) for k in plan.reserved]
+    slots += [
+        (k.room, k.start, k.end, ("", "", "", "Kept for an emergency")) for k in plan.reserved
+    ]
     order = {room.id: index for index, room in enumerate(site.rooms)}
     slots.sort(key=lambda slot: (order.get(slot[0], len(order)), slot[1]))
     return aligned(
@@ -71,7 +73,7 @@ def _day(site: Site, plan: WeekPlan, date: dt.date) -> list[str]:
 def _case_cells(case: PlannedCase) -> tuple[str, str, str, str]:
     team = " with ".join(filter(None, (case.surgeon, case.assistant)))
     name = case.id if case.order is None else f"  {case.order}. {case.id}"
-    return name, team, f"priority {case.priority}", _procedure(case)
+    return name, team, f"priority {case.priority}", procedure_text(case)
 
 
 def _session_cells(session: SessionOutlook) -> tuple[str, str, str, str]:
@@ -81,14 +83,8 @@ def _session_cells(session: SessionOutlook) -> tuple[str, str, str, str]:
     return name, session.surgeon or "", "", about
 
 
-def _procedure(case: PlannedCase | UnplacedCase) -> str:
-    name = case.procedure or case.service or ""
-    short = textwrap.shorten(name, _LONGEST_PROCEDURE, placeholder="...")
-    return f"{short} ({case.side})" if case.side else short
-
-
 def _why_left(case: UnplacedCase) -> str:
-    about = ", ".join(filter(None, (_procedure(case), f"priority {case.priority}")))
+    about = ", ".join(filter(None, (procedure_text(case), f"priority {case.priority}")))
     return textwrap.fill(f"{case.id} ({about}): {case.reason}", _WIDTH, subsequent_indent="  ")
 
 

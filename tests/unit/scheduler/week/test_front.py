@@ -2,12 +2,17 @@
 
 import functools
 import itertools
+import math
 from random import Random
 
 import pytest
 
 from domain.errors import InputError
+from scheduler.week.front import ParetoFront
+from scheduler.week.goal import Goal, Measure
 from scheduler.week.ranking import super_efficiencies
+from scheduler.week.schedule import Solution
+from scheduler.week.search import SearchOutcome
 from tests.support.days import case, site
 from tests.support.waiting_lists import on, planned, waiting
 
@@ -84,6 +89,34 @@ def test_the_front_equals_enumeration(seed, cases, rooms, days, objectives):
     assert found == enumerated_front(listed, rooms, days, objectives)
     assert len(found) > 1
     assert all(point.plan.proven for point in study.front)
+
+
+def test_the_manuals_worked_example():
+    hospital = site(1, day={"close": "12:00", "cleanup_min": 20})
+    cases = case("A", 130, priority=8), case("B", 100, priority=5), case("C", 70, priority=1)
+    listed = waiting(hospital, *cases)
+    front = [point.plan for point in planned(listed, 2, front=("waiting", "cost")).front]
+    assert [[one.id for one in plan.cases if one.in_room.date() == on(1)] for plan in front] == [
+        [],
+        ["C"],
+        ["B"],
+    ]
+    assert [sum(day.overtime_min for day in plan.room_days) for plan in front] == [120, 30, 0]
+    assert planned(listed, 2).weighted == 950
+
+
+def test_a_plan_found_only_for_the_default_goal_is_on_the_front():
+    def solution(waiting, cost):
+        totals = dict.fromkeys(Measure, 0) | {Measure.WAITING: waiting, Measure.COST: cost}
+        return Solution((), tuple(totals.values()))
+
+    def solve(goal, seconds, step):
+        return SearchOutcome(solution(4, 4) if goal is default else solution(5, 5))
+
+    default = Goal([])
+    front = ParetoFront(("waiting", "cost"), 4, default, solve)
+    front.trace(math.inf, lambda: False)
+    assert [point.best for point in front.points()] == [solution(4, 4)]
 
 
 def test_super_efficiency_matches_a_worked_example():

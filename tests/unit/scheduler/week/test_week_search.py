@@ -75,6 +75,33 @@ def test_every_step_is_valid_is_measured_alike_and_keeps_above_the_bound(seed):
         assert tuple(relaxed.solved.bounds) <= goal.key(week.totals)
 
 
+def test_the_report_gives_the_cost_that_the_search_compared_even_with_a_gap_before_overtime():
+    listed = random_list(seed := 7)
+    samples = draw_minutes(listed.site, DAYS, 5, seed)
+    horizon = Horizon(listed, [on(day) for day in range(DAYS)], psi=seed % 3 / 2)
+    problem = WeekProblem(horizon, samples.tolist())
+    weights = dict.fromkeys(OBJECTIVES, 1) | {"waiting": 100}
+    week = WeekSchedule(problem)
+    goal = Goal([*leading_stages([]), weighted_stage(weights, problem.units)])
+    rebuilder = Rebuilder(week, goal, seed, memory=3)
+    for _ in range(40):
+        rebuilder.step()
+
+    plan = checked_plan(problem, SearchOutcome(week.solution()), samples)
+
+    cost = week.totals[measure_of("cost")] / problem.units[measure_of("cost")]
+    assert plan.objectives["cost"] == pytest.approx(cost, abs=0.02)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_default_plan_beats_no_point_of_a_front(seed):
+    listed = random_list(seed, cases=20)
+    default = planned(listed, DAYS, budget_s=0).objectives
+    front = planned(listed, DAYS, budget_s=0, front=("waiting", "cost")).front
+    keys = ("unplaced", "waiting", "cost")
+    assert any(all(one.plan.objectives[key] <= default[key] for key in keys) for one in front)
+
+
 def test_a_solve_that_runs_out_of_time_for_its_last_stage_leaves_the_week_no_worse():
     class Hurried(StageSolver):
         def solve(self, builder, stages, deadline, **parameters):

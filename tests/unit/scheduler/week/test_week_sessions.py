@@ -6,6 +6,10 @@ from domain.case import Case
 from domain.day import Day
 from domain.sessions import Session
 from scheduler import Planner
+from scheduler.week.goal import Measure
+from scheduler.week.horizon import Horizon
+from scheduler.week.insertion import first_come_first_served
+from scheduler.week.problem import WeekProblem
 from tests.support.days import at, edited, site
 from tests.support.waiting_lists import broken_rules, days_given, moved, on, planned, waiting
 
@@ -139,6 +143,18 @@ def test_a_booking_keeps_its_place_and_order_and_is_kept_outside_any_session():
     plan = planned(listed, 2)
 
     assert [(one.id, one.order) for one in plan.cases] == [("first", 5), ("A", 6), ("odd", None)]
+
+
+@pytest.mark.parametrize(("days", "start", "unused"), [("wed", "14:00", 0), ("tue", "12:00", 480)])
+def test_a_booking_outside_the_sessions_fills_none_of_their_time(days, start, unused):
+    sessions = (one | {"days": [days]} for one in (MORNING, AFTERNOON))
+    booking = case("A", 40, date=on(0), room="OR1", booked_start=start)
+    listed = waiting(hospital(*sessions, costs={"room_idle_per_hour": 60}), booking)
+    problem = WeekProblem(Horizon(listed, [on(0)]))
+
+    searched = first_come_first_served(problem).totals[Measure.COST] / problem.units[Measure.COST]
+
+    assert planned(listed, 1).objectives["cost"] == searched == unused
 
 
 def test_a_booked_session_is_used_and_a_cancelled_one_is_not():
