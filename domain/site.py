@@ -12,6 +12,7 @@ from zoneinfo import ZoneInfo, available_timezones
 
 from pydantic import Field, JsonValue, field_validator, model_validator
 
+from domain.caching import memoize
 from domain.case import Case
 from domain.errors import did_you_mean
 from domain.feed_settings import FeedSettings, check_names
@@ -349,6 +350,7 @@ class Site(Model):
             room_idle_per_hour=hours["room_idle_per_hour"],
         )
 
+    @memoize(8)
     def usual_opening(self, date: dt.date) -> Opening:
         """Return the hours of a room that states none of its own and has no sessions."""
         return self.opening(_ANY_ROOM, date, ())

@@ -9,7 +9,7 @@ import math
 import zlib
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import zip_longest
 from statistics import NormalDist
 from typing import NamedTuple
@@ -138,7 +138,9 @@ class DurationSimulation:
         """By id, the rows of the cases that hold a room now or will do."""
         self.lists: dict[str, list[int]] = {room: [] for room in problem.rooms}
         """By room, those rows in order of entry."""
-        self._emergencies: set[int] = set()
+        self._emergencies: dict[int, str] = {}
+        """By row, their rooms."""
+        self._room_numbers = started.room_numbers
         for row, one in enumerate(started.cases):
             if one.room in self.lists:
                 self._enter(row, one.case, one.room)
@@ -175,20 +177,19 @@ class DurationSimulation:
         terms = self._problem.objective.rooms
         (closes,) = _columns([(terms[room].close,) for room in self.lists], 1)
         list_ends = np.repeat(closes, DRAWS, axis=1)
-        electives = (
-            [row for row in rows if row not in self._emergencies] for rows in self.lists.values()
-        )
-        for turn in zip_longest(*electives):
-            numbers = [number for number, row in enumerate(turn) if row is not None]
-            ends = self.room_free[[turn[number] for number in numbers]]
-            list_ends[numbers] = np.maximum(list_ends[numbers], ends)
+        for ends, rows in zip(list_ends, self.lists.values(), strict=True):
+            for row in reversed(rows):
+                if row not in self._emergencies:
+                    np.maximum(ends, self.room_free[row], out=ends)
+                    if row in self.slots:
+                        break  # A waiting case ends after all that are before it.
 
         overtime = list_ends - closes
-        for number, (room, rows) in enumerate(self.lists.items()):
-            for row in filter(self._emergencies.__contains__, rows):
-                start, end = np.maximum(self.in_room[row], list_ends[number]), self.room_free[row]
-                overtime[number] += np.maximum(np.minimum(end, terms[room].next_open) - start, 0)
-                list_ends[number] = np.maximum(list_ends[number], end)
+        for row, room in self._emergencies.items():
+            number, end = self._room_numbers[room], self.room_free[row]
+            start = np.maximum(self.in_room[row], list_ends[number])
+            overtime[number] += np.maximum(np.minimum(end, terms[room].next_open) - start, 0)
+            list_ends[number] = np.maximum(list_ends[number], end)
         return overtime
 
     def expected_cost(self) -> float:
@@ -213,7 +214,7 @@ class DurationSimulation:
         self.rows[case.id] = row
         self.lists[room].append(row)
         if case.is_emergency:
-            self._emergencies.add(row)
+            self._emergencies[row] = room
 
     def _waves(self, started: StartedDraws) -> Iterable[list[_Step]]:
         """Group the waiting cases so that each waits only for those of earlier groups.
@@ -264,21 +265,21 @@ class DurationSimulation:
     def _simulate(self, wave: list[_Step]) -> None:
         rows, slots, numbers, waits_for, _, values = zip(*wave, strict=True)
         earliest, prep, likeliest, spread, wake, cleanup = _columns(values, 6)
-        rooms = np.array(numbers)
+        day, rooms = self._problem.day, np.array(numbers)
         start = np.maximum(self._next_free[rooms], earliest)
         for turn in zip_longest(*waits_for):
             places = [place for place, row in enumerate(turn) if row is not None]
             free = self._people_free[[turn[place] for place in places]] - prep[places]
             start[places] = np.maximum(start[places], free)
         for place, step in enumerate(wave):
-            if step.is_first_elective or step.slot.room in self._breaks:
+            if (step.is_first_elective and day.durations) or step.slot.room in self._breaks:
                 self._delay_for_late_start_and_breaks(step, start[place])
 
         deviations = _QUANTILE_DEVIATIONS[[_quantile_row(slot.option.job.id) for slot in slots]]
         out, own = start + likeliest * np.exp(spread * deviations), np.array(rows)
         self.in_room[own], self.out_of_room[own] = start, out
         self.room_free[own] = self._next_free[rooms] = out + cleanup
-        self._people_free[own] = out - wake + self._problem.day.site.day.surgeon_pause_min
+        self._people_free[own] = out - wake + day.site.day.surgeon_pause_min
 
     def _delay_for_late_start_and_breaks(self, step: _Step, start: Draws) -> None:
         """Change an elective's starts for its room's usual late start, and for its breaks."""
@@ -300,5 +301,6 @@ def _columns(rows: Sequence[Sequence[float]], count: int) -> list[Draws]:
     return list(np.array(rows, float).reshape(-1, count, 1).swapaxes(0, 1))
 
 
+@lru_cache(4096)
 def _quantile_row(case_id: str) -> int:
     return zlib.crc32(case_id.encode()) % len(_RANKS)

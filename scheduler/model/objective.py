@@ -143,7 +143,7 @@ class Objective:
                 ahead.option.job.index not in allowed for ahead in slots[:place]
             ):
                 score += FREEZE_BREAK
-        if self.order_weight and positions != sorted(positions):
+        if self.order_weight:
             score += self.order_weight * len(out_of_order(positions))
         return score
 
@@ -164,6 +164,10 @@ class Objective:
     def overtime_min(self, room_id: str, slots: Sequence[Slot]) -> int:
         """Return the room's overtime, beyond what its started electives have made certain."""
         room = self.rooms[room_id]
+        if not room.emergencies and (
+            not slots or slots[-1].start + slots[-1].option.staffing.room_taken.end <= room.list_end
+        ):
+            return 0
         list_end, emergencies = room.list_end, [*room.emergencies]
         for slot, end in zip(slots, _cleaned_at(slots), strict=True):
             if slot.option.job.state.target is not None:
@@ -224,6 +228,8 @@ def next_shares_cleanup(slots: Sequence[Slot], place: int) -> bool:
 
 def out_of_order(positions: Sequence[int]) -> list[int]:
     """The fewest places to take out of a list so that the rest is sorted."""
+    if list(positions) == sorted(positions):
+        return []
     tails: list[int] = []
     lengths = []
     for position in positions:

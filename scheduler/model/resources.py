@@ -91,7 +91,7 @@ class Pool:
         Started cases may exceed the capacity. Clipping them keeps the rest of the day feasible.
         """
         overflow = NEVER
-        for _ in range(min(amount, self.capacity + 1)):
+        for _ in range(min(amount, self.capacity + 1) if times else 0):
             overflow = times & self.load[-1]
             add_load(self.load, times & ~overflow)
             if overflow:

@@ -1,5 +1,6 @@
 """A schedule under construction. Jobs go in and out of it quickly, and it is always valid."""
 
+import copy
 from bisect import insort
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
@@ -45,14 +46,27 @@ class Schedule:
         self.by_surgeon: dict[str | None, dict[int, Slot]] = defaultdict(dict)
 
         self._objective = problem.objective
-        self._total = sum(job.unplaced_penalty for job in problem.jobs)
         self._job_scores = [job.unplaced_penalty for job in problem.jobs]
+        self._total = sum(self._job_scores)
         self._room_scores = dict.fromkeys(problem.rooms, 0)
         self._surgeon_scores: dict[str, Score] = defaultdict(int)
         self._changed_rooms = set(problem.rooms)
         self._changed_surgeons: set[str | None] = set(self._objective.surgeons)
         for slot in slots:
             self.put(slot)
+
+    def copy(self) -> "Schedule":
+        """Return a schedule with the same slots, far sooner than placing them again would."""
+        other = copy.copy(self)
+        other.slot_of, other.left = self.slot_of.copy(), self.left.copy()
+        other.lists = {room: slots.copy() for room, slots in self.lists.items()}
+        other.taken, other.loads = self.taken.copy(), [load.copy() for load in self.loads]
+        other.by_surgeon = defaultdict(dict, {n: own.copy() for n, own in self.by_surgeon.items()})
+        other._job_scores, other._room_scores = self._job_scores.copy(), self._room_scores.copy()
+        other._surgeon_scores = self._surgeon_scores.copy()
+        other._changed_rooms = self._changed_rooms.copy()
+        other._changed_surgeons = self._changed_surgeons.copy()
+        return other
 
     def slots(self) -> list[Slot]:
         return [slot for slot in self.slot_of if slot is not None]

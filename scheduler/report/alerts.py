@@ -117,8 +117,6 @@ def overdue_since(schedule: Schedule, slot: Slot) -> dt.datetime | None:
 def alerts_of(schedule: Schedule, slot: Slot, since: dt.datetime | None) -> Iterator[Alert]:
     """Yield the alerts about a job's start. `since` is when it became overdue, if it has."""
     problem, job = schedule.problem, slot.option.job
-    if since is None and job.state.target is None:
-        return
     state, settings, clock = job.state, problem.day.site.day, problem.clock
     if since is not None and problem.day.now - since > minutes(settings.grace_min):
         message = (

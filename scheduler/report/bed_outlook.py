@@ -14,21 +14,47 @@ from domain.site import in_zone
 from domain.values import BED_UNITS, DAY_MIN, BedUnit, minutes
 
 
-def bed_outlooks(day: Day, cases: Sequence[PlannedCase]) -> Iterator[BedOutlook]:
-    arrivals = _arrivals(day, cases)
-    entries = {case.id: case.in_room for case in cases if case.status == "scheduled"}
-    for unit in BED_UNITS:
-        held = [stay for stay in day.beds if stay.unit == unit]
-        capacity = day.site.beds.capacity(unit)
-        if held or arrivals[unit] or capacity is not None:
-            yield BedOutlook(
-                unit=unit,
-                capacity=capacity,
-                occupied=len(held),
-                cases=tuple(stay.case for stay in held if stay.case is not None),
-                stays=_stays(day, held, entries if unit == "holding" else {}),
-                arrivals=tuple(sorted(arrivals[unit], key=attrgetter("start", "case"))),
-            )
+class BedOutlooks:
+    """Makes the units' outlooks for any schedule of one day."""
+
+    def __init__(self, day: Day) -> None:
+        self._day = day
+        self._bookings = {state.case.id: state.case for state in day.cases}
+        self._held: dict[BedUnit, list[BedStay]] = {unit: [] for unit in BED_UNITS}
+        for stay in day.beds:
+            self._held[stay.unit].append(stay)
+        self._releases = {
+            unit: {stay.case: stay.until for stay in held} for unit, held in self._held.items()
+        }
+        self._stays = {unit: _stays(day, held, {}) for unit, held in self._held.items()}
+
+    def of(self, cases: Sequence[PlannedCase]) -> Iterator[BedOutlook]:
+        """Yield the outlook of each unit that is limited or in use."""
+        arrivals, stays = self._arrivals(cases), self._stays
+        if holding := self._held["holding"]:
+            entries = {case.id: case.in_room for case in cases if case.status == "scheduled"}
+            stays = {**stays, "holding": _stays(self._day, holding, entries)}
+        for unit, held in self._held.items():
+            capacity = self._day.site.beds.capacity(unit)
+            if held or arrivals[unit] or capacity is not None:
+                yield BedOutlook(
+                    unit=unit,
+                    capacity=capacity,
+                    occupied=len(held),
+                    cases=tuple(stay.case for stay in held if stay.case is not None),
+                    stays=stays[unit],
+                    arrivals=tuple(sorted(arrivals[unit], key=attrgetter("start", "case"))),
+                )
+
+    def _arrivals(self, cases: Sequence[PlannedCase]) -> defaultdict[BedUnit, list[Stay]]:
+        arrivals, timezone = defaultdict(list), self._day.site.timezone
+        for planned in cases:
+            name = planned.id
+            recovered = self._releases["recovery"].get(name)
+            for unit, stay in _stays_ahead(planned, self._bookings[name], timezone, recovered):
+                if name not in self._releases[unit]:
+                    arrivals[unit].append(stay)
+        return arrivals
 
 
 def _stays(day: Day, held: list[BedStay], leaving: dict[str, dt.datetime]) -> tuple[Stay, ...]:
@@ -46,19 +72,6 @@ def _stays(day: Day, held: list[BedStay], leaving: dict[str, dt.datetime]) -> tu
         _stay(day.site.timezone, case, min(since), until, len(since))
         for (case, until), since in alike.items()
     )
-
-
-def _arrivals(day: Day, cases: Sequence[PlannedCase]) -> defaultdict[BedUnit, list[Stay]]:
-    bookings = {state.case.id: state.case for state in day.cases}
-    held = {(stay.case, stay.unit) for stay in day.beds}
-    recovering = {stay.case: stay.until for stay in day.beds if stay.unit == "recovery"}
-    arrivals, timezone = defaultdict(list), day.site.timezone
-    for planned in cases:
-        name = planned.id
-        for unit, stay in _stays_ahead(planned, bookings[name], timezone, recovering.get(name)):
-            if (name, unit) not in held:
-                arrivals[unit].append(stay)
-    return arrivals
 
 
 @memoize()

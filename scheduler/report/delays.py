@@ -1,6 +1,7 @@
 """What keeps a case from the time that staff were told, traced back along its room's list."""
 
 from collections.abc import Iterable, Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 from domain.values import minutes_between
@@ -58,9 +59,12 @@ class Delays:
         self._schedule = schedule
         self._problem = problem = schedule.problem
         self._clock = problem.clock
-        started_cases = sorted(problem.builder.started_cases, key=lambda started: started.room_free)
-        self._last_started = {started.room: started for started in started_cases}
         self._found: dict[Job, list[Clause]] = {}
+
+    @cached_property
+    def _last_started(self) -> dict[str, StartedCase]:
+        in_order = sorted(self._problem.builder.started_cases, key=lambda one: one.room_free)
+        return {started.room: started for started in in_order}
 
     def of(self, slot: Slot) -> list[Clause]:
         """Return why the job starts later than it was due in this room."""

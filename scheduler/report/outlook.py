@@ -27,8 +27,11 @@ _STEP_MIN = 5
 _TWO_DAYS = before(2 * DAY_MIN)
 
 
-def likely_starts(schedule: Schedule, simulation: DurationSimulation) -> dict[Job, list[int]]:
-    """Return each job's likely range of starts, in five-minute steps, around its planned start."""
+def likely_starts(schedule: Schedule, simulation: DurationSimulation) -> dict[Job, tuple[int, ...]]:
+    """Return each job's likely range of starts, in minutes from its planned start.
+
+    The range includes that start, and otherwise ends on five-minute steps of the clock.
+    """
     slots = simulation.slots.values()
     offset = round(schedule.problem.clock.origin.timestamp() / 60) % _STEP_MIN
     early, late = np.sort(simulation.in_room[list(simulation.slots)])[:, _LIKELY].T
@@ -36,8 +39,9 @@ def likely_starts(schedule: Schedule, simulation: DurationSimulation) -> dict[Jo
     in_steps = np.array(steps) * _STEP_MIN - offset
     early, late = np.where(early < late, in_steps, (early, late)).round()
     planned = np.array([slot.start for slot in slots])
-    bounds = np.array((np.minimum(np.maximum(early, 0), planned), np.maximum(late, planned)), int)
-    return dict(zip([slot.option.job for slot in slots], bounds.T.tolist(), strict=True))
+    bounds = np.array((np.minimum(np.maximum(early, 0), planned), np.maximum(late, planned)))
+    ranges = zip(*(bounds - planned).astype(int).tolist(), strict=True)
+    return dict(zip([slot.option.job for slot in slots], ranges, strict=True))
 
 
 class RoomOutlooks:

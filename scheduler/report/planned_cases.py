@@ -28,10 +28,11 @@ class CaseOutlook(NamedTuple):
     """What a live plan says of a waiting case, besides its place."""
 
     told: Told | None = None
-    tentative: bool = False
-    likely_start: tuple[dt.datetime, dt.datetime] | None = None
     send_for_at: dt.datetime | None = None
     overdue_since: dt.datetime | None = None
+    tentative: bool = False
+    likely_start: tuple[int, ...] = ()
+    """In minutes from its planned start."""
     overrides: tuple[str, ...] = ()
 
 
@@ -68,11 +69,11 @@ def _waiting_case(
     def moment(offset: int) -> dt.datetime:
         return site.local(in_room + minutes(offset))
 
+    def span(start: int, end: int) -> Span:
+        return Span(start=moment(start), end=moment(end))
+
     room, session, surgeon, assistant = place
-    own_session, likely = (
-        state.case.session if room == state.case.room else None,
-        outlook.likely_start,
-    )
+    own_session = state.case.session if room == state.case.room else None
     return PlannedCase.model_validate(
         {
             **listed_fields(site, state, surgeon),
@@ -82,8 +83,8 @@ def _waiting_case(
             "room": room,
             "surgeon": surgeon,
             "assistant": assistant,
-            "likely_start": likely and Span(start=likely[0], end=likely[1]),
-            "device_uses": [Span(start=moment(at), end=moment(end)) for at, end in device_uses],
+            "likely_start": span(*outlook.likely_start) if outlook.likely_start else None,
+            "device_uses": [span(*use) for use in device_uses],
         }
     )
 

@@ -1,10 +1,11 @@
 """Turning a schedule into the `Plan` that is published."""
 
 import datetime as dt
+from collections.abc import Hashable, Iterator
 from operator import attrgetter
 
 from domain.alert import Alert
-from domain.plan import Plan
+from domain.plan import Plan, PlannedCase
 from scheduler.model.duration_simulation import DurationSimulation, StartedDraws
 from scheduler.model.job import Job
 from scheduler.model.option import Slot
@@ -12,7 +13,7 @@ from scheduler.model.problem import Problem
 from scheduler.model.schedule import Schedule
 from scheduler.report.alerts import alerts_of, alerts_of_started_cases, overdue_since, overrides_of
 from scheduler.report.announcements import Announcements, announce
-from scheduler.report.bed_outlook import bed_outlooks
+from scheduler.report.bed_outlook import BedOutlooks
 from scheduler.report.causes import Causes
 from scheduler.report.changes import changes_in
 from scheduler.report.costs import cost_of
@@ -69,6 +70,9 @@ class _Reporter:
         ]
         self._started_draws, self._rooms = StartedDraws(problem), RoomOutlooks(problem)
         self._started = [started_case(firm, one) for one in problem.builder.started_cases]
+        self._waiting: dict[Hashable, PlannedCase] = {}
+        """By all else that can differ between a plan and its firm plan."""
+        self._beds = BedOutlooks(problem.day)
         self._told_before = {job.id: job.told for job in problem.jobs}
 
     def plan(self, schedule: Schedule, tentative: set[Job], firm: Plan | None = None) -> Plan:
@@ -81,22 +85,7 @@ class _Reporter:
             started_case(schedule, one) if one.extra_cleanup else planned
             for one, planned in zip(builder.started_cases, self._started, strict=True)
         ]
-        causes, likely = Causes(schedule), likely_starts(schedule, simulation)
-        for slot in schedule.slots():
-            job, overdue = slot.option.job, overdue_since(schedule, slot)
-            overrides = overrides_of(schedule, slot, causes)
-            alerts += overrides.values()
-            alerts += alerts_of(schedule, slot, overdue)
-            early, late = likely[job]
-            outlook = CaseOutlook(
-                self._told[job],
-                job in tentative,
-                (problem.clock.moment(early), problem.clock.moment(late)),
-                _send_for_at(schedule, slot),
-                overdue,
-                tuple(overrides),
-            )
-            cases.append(planned_case(schedule, slot, outlook))
+        cases += self._waiting_cases(schedule, simulation, tentative, alerts)
         cases.sort(key=attrgetter("in_room", "room"))
         alerts += self._pin_alerts
 
@@ -121,9 +110,30 @@ class _Reporter:
             rooms=rooms,
             sessions=tuple(session_outlooks(day, cases, simulation)),
             shift_ends=tuple(shift_ends(problem, rooms, simulation)),
-            beds=tuple(bed_outlooks(day, cases)),
+            beds=tuple(self._beds.of(cases)),
             firm=firm,
         )
+
+    def _waiting_cases(
+        self,
+        schedule: Schedule,
+        simulation: DurationSimulation,
+        tentative: set[Job],
+        alerts: list[Alert],
+    ) -> Iterator[PlannedCase]:
+        """Yield each slot as a planned case, and add its alerts to the list."""
+        causes, likely = Causes(schedule), likely_starts(schedule, simulation)
+        for slot in schedule.slots():
+            job, overdue = slot.option.job, overdue_since(schedule, slot)
+            overrides = overrides_of(schedule, slot, causes)
+            if overrides or overdue or job.state.target:
+                alerts += [*overrides.values(), *alerts_of(schedule, slot, overdue)]
+            key = slot, job in tentative, likely[job], tuple(overrides)
+            if job.extra_cleanup or (planned := self._waiting.get(key)) is None:
+                send_for = _send_for_at(schedule, slot)
+                outlook = CaseOutlook(self._told[job], send_for, overdue, *key[1:])
+                planned = self._waiting[key] = planned_case(schedule, slot, outlook)
+            yield planned
 
 
 def _send_for_at(schedule: Schedule, slot: Slot) -> dt.datetime | None:

@@ -62,7 +62,7 @@ class _Trial(NamedTuple):
 
 def packed(schedule: Schedule) -> Schedule:
     """A copy with every job as early as it can go, so that slack does not pass for a shortage."""
-    copy = Schedule(schedule.problem, schedule.slots())
+    copy = schedule.copy()
     list_ends = dict.fromkeys(copy.lists, 0)
     for slot in sorted(schedule.slots(), key=by_start):
         copy.lift(slot)

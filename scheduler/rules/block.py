@@ -12,6 +12,8 @@ from scheduler.wording import listing
 
 
 def apply(builder: ProblemBuilder) -> None:
+    if not any(room.blocks for room in builder.site.rooms):
+        return
     by_service: dict[str, dict[str, Window]] = {}
     for staffing in builder.staffings():
         service = (staffing.case.service or "").casefold()

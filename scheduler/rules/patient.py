@@ -55,7 +55,8 @@ def _waits(builder: ProblemBuilder, job: Job) -> Iterator[tuple[int, str]]:
         (state.arrived, "the patient arrives at"),
     ):
         if moment is not None and moment > builder.day.now:
-            yield clock.ceil(moment), f"{words} {clock.text(clock.ceil(moment))}"
+            minute = clock.ceil(moment)
+            yield minute, f"{words} {clock.text(minute)}"
     if state.not_before and state.not_before > builder.day.now:
         minute = clock.ceil(state.not_before)
         yield minute, why_held(state, clock.text(minute))
@@ -87,7 +88,7 @@ def _has_just_come_ready(builder: ProblemBuilder, room: str | None) -> bool:
 
 
 def check(context: CheckContext) -> Iterator[Breach]:
-    for entry in context.scheduled:
+    for entry in context.unchecked:
         state = entry.state
         bounds = [state.arrived, state.not_before]
         if state.ready is not None:
@@ -96,5 +97,5 @@ def check(context: CheckContext) -> Iterator[Breach]:
             bounds.append(state.earliest)
         elif state.listed_start is not None and (state.pin is None or state.pin.start is None):
             bounds.append(state.listed_start - minutes(context.site.day.max_early_min))
-        if any(bound is not None and entry.planned.in_room < bound for bound in bounds):
+        if entry.planned.in_room < max(filter(None, bounds), default=entry.planned.in_room):
             yield entry.breach("patient", "starts before the patient is available")

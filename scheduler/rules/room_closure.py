@@ -30,7 +30,7 @@ def apply(builder: ProblemBuilder) -> None:
                 "room_closure", room.id, reason, lambda short: f"{short.room} back in use"
             )
             windows[room.id] = Window(cause, ~union(clock.touched(*period[:2]) for period in ahead))
-    for staffing in builder.staffings():
+    for staffing in builder.staffings() if windows else ():
         staffing.keep_within_by_room(staffing.room_taken, windows)
 
 

@@ -21,9 +21,8 @@ def laid_out(
 
     A job that does not fit is left unplaced.
     """
-    gone = {slot.option.job for slot in lifted}
-    kept = (slot for slot in schedule.slots() if slot.option.job not in gone)
-    copy = Schedule(schedule.problem, kept)
+    copy = schedule.copy()
+    copy.swap(lifted, ())
     queues = {
         room: deque(in_turn(list(preferences)))
         for room, preferences in lists.items()

@@ -117,7 +117,12 @@ def _is_as_good(trial: Schedule, schedule: Schedule) -> bool:
     if before != after:
         return after < before
     objective = schedule.problem.objective
-    price = objective.cost_of_changes(trial.lists) - objective.cost_of_changes(schedule.lists)
+    rooms = [room for room, slots in trial.lists.items() if slots != schedule.lists[room]]
+    paid_then, paid_now = (
+        objective.cost_of_changes({room: one.lists[room] for room in rooms})
+        for one in (trial, schedule)
+    )
+    price = paid_then - paid_now
     gain = part(trial.score(), Rank.COST) - part(schedule.score(), Rank.COST) - price
     return gain <= max(price, 0) // 2
 

@@ -2,7 +2,9 @@
 
 import datetime as dt
 
+from domain.caching import memoize
 from domain.plan import Span
+from domain.values import minutes
 from tests.support.days import at, day, session, site
 
 
@@ -31,3 +33,18 @@ def test_a_caller_may_change_the_hours_that_it_is_given():
     today.openings().clear()
     today.sessions().clear()
     assert (len(today.openings()), len(today.sessions())) == (1, 1)
+
+
+def test_a_result_is_kept_for_one_model_and_its_latest_arguments():
+    calls = []
+
+    @memoize(2)
+    def shifted(span, by):
+        calls.append(by)
+        return span.start + minutes(by)
+
+    span = Span(start=at("08:00"), end=at("09:00"))
+    for by in (1, 2, 1, 3, 1):
+        assert shifted(span, by) == at(f"08:0{by}")
+    assert calls == [1, 2, 3, 1]
+    assert shifted(span.model_copy(update={"start": at("07:00")}), 1) == at("07:01")

@@ -35,6 +35,12 @@ def test_a_plan_whose_firm_plan_has_a_surgeon_in_two_rooms_fails_the_checker():
     assert {breach.rule for breach in check(overrun(), wrong)} == {"surgeon"}
 
 
+def test_a_case_that_is_wrong_only_in_the_firm_plan_fails_the_checker():
+    plan = best(overrun())
+    wrong = plan.model_copy(update={"firm": edited(plan.firm, "C", "05:00")})
+    assert {"facts", "opening", "patient"} <= {breach.rule for breach in check(overrun(), wrong)}
+
+
 def test_a_plan_with_no_tentative_move_is_its_own_firm_plan():
     plan = best(day(site(2), *TWO_LISTS))
     assert (plan.firm, plan.firm_view()) == (None, plan)
