@@ -54,7 +54,13 @@ def why_left(week: WeekSchedule, number: int) -> Explanation:
     possible = sorted({choice.day for choice in problem.choices[number]})
     days = possible or [day for day in jobs if problem.rooms[day]] or list(jobs)
     days = days[:: -(-len(days) // _MOST_DAYS_ASKED)]
-    found = {day: explain(week.days[day], jobs[day]) for day in days}
+    # The days on which the fewest rules stand in the way show what the case really lacks.
+    rules = {
+        day: len(fewest_to_set_aside(week.days[day], jobs[day], rules_of(jobs[day]), FOR_EVER))
+        for day in days
+    }
+    nearest = [day for day in days if rules[day] == min(rules.values())]
+    found = {day: explain(week.days[day], jobs[day]) for day in nearest}
     commonest = Counter(one.rule for one in found.values()).most_common(1)[0][0]
     day, why = next((day, one) for day, one in found.items() if one.rule == commonest)
     return why._replace(reason=_on_day(horizon, case, day, why.reason))

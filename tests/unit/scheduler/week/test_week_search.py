@@ -127,6 +127,14 @@ def test_every_method_gives_a_valid_plan(method, budget_s):
     assert check_week(listed, plan) == []
 
 
+def test_a_case_left_is_explained_on_the_day_when_least_stands_in_its_way():
+    hospital = site(1, day={"close": "10:00", "max_overtime_min": 0}, beds={"icu": 1})
+    booked = case("A", 90, date=on(0), destination="icu", stay_days=5)
+    [left] = planned(waiting(hospital, booked, case("B", 90, destination="icu")), 2).unplaced
+    assert "Wed 3 Mar: No ICU bed is free" in left.reason
+    assert "overtime" not in left.reason
+
+
 def test_a_failure_of_cp_sat_leaves_the_rebuilt_week(monkeypatch, caplog):
     def fail(*_):
         raise ModelError("INFEASIBLE")
