@@ -1,5 +1,6 @@
 """Runs the same days under several policies, and compares the results day by day."""
 
+import gc
 import math
 import multiprocessing
 import os
@@ -103,7 +104,7 @@ def _simulate_all(
 ) -> Iterator[tuple[_Run, Outcome]]:
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     context = multiprocessing.get_context("spawn")
-    pool = ProcessPoolExecutor(min(cores or 1, len(runs)), context, _end_with_parent)
+    pool = ProcessPoolExecutor(min(cores or 1, len(runs)), context, _start_worker)
     try:
         futures = {
             pool.submit(_simulate, site, days[run[1]], run[0], settings): run for run in runs
@@ -114,7 +115,10 @@ def _simulate_all(
         pool.shutdown(cancel_futures=True)
 
 
-def _end_with_parent() -> None:
+def _start_worker() -> None:
+    """Prepares a worker to run days, and to end with its parent."""
+    gc.freeze()  # Walking the imported objects would slow every full collection.
+    gc.set_threshold(20_000)
     signal.signal(signal.SIGINT, signal.SIG_DFL)  # Ctrl-C ends a worker without a traceback.
 
     def wait() -> None:

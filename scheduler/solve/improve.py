@@ -52,6 +52,11 @@ class Search:
         if self._annealer:
             # Counted, not timed: on a busy machine the budget can pass before a thread has run.
             self._offer(self._annealer.briefly(self.slots, _OPENING_MOVES))
+        if not self._is_over():
+            self._run_threads(workers)
+        return Schedule(self.problem, self.slots)
+
+    def _run_threads(self, workers: int) -> None:
         with ThreadPoolExecutor(workers) as pool:
             running = [pool.submit(self._lead)]
             running += [pool.submit(self._assist, number) for number in range(1, workers)]
@@ -68,7 +73,6 @@ class Search:
                     wait(running, _POLL_SECONDS)
         for worker in running:
             worker.result()
-        return Schedule(self.problem, self.slots)
 
     def _lead(self) -> None:
         """Run the first thread: a short anneal, a try at a proof, a long anneal, then
