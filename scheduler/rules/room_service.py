@@ -75,7 +75,7 @@ def _suits(session: Session, staffing: Staffing, booked: dict[str | None, set[st
 def _cause(room: str | None, service: str | None, is_booked: bool) -> Cause:
     reason = f"the room is not meant for {service or 'its team'}"
     if is_booked:
-        reason = f"only a person can move it from {room}"
+        reason = f"it is booked in {room}, and only staff may put it elsewhere"
     return Cause(NAME, room, reason, lambda short: f"a move to {short.room}")
 
 
