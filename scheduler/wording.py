@@ -1,14 +1,10 @@
-"""Helpers for wording reasons and alerts: counts, lists and sentences."""
+"""Helpers for wording reasons and alerts: lists, beds and sentences."""
 
 import datetime as dt
 from collections.abc import Sequence
 
 from domain.day import CaseState, Day
 from domain.values import BedUnit
-
-
-def count(number: int, noun: str) -> str:
-    return f"{number} {noun}{'' if number == 1 else 's'}"
 
 
 def listing(items: Sequence[str], joiner: str = "and") -> str:

@@ -33,10 +33,6 @@ def duration(minutes: int) -> str:
     return f"{hours} h {rest:02} min" if rest else f"{hours} h"
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count} {noun}{'' if count == 1 else 's'}"
-
-
 def percent(chance: float) -> str:
     """Return a chance in tens of percent, so that it seldom changes, and never as a certainty."""
     return f"{min(max(round(chance * 10), 1), 9) * 10}%" if chance < 0.95 else "over 90%"

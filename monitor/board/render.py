@@ -6,6 +6,7 @@ from pathlib import Path
 from jinja2 import ChoiceLoader, Environment, FileSystemLoader, PrefixLoader, StrictUndefined
 
 from domain.values import UNIT_NAMES
+from domain.wording import counted, day_name
 from monitor.board import formatting
 from monitor.board.options import FOR_COORDINATORS, VIEWS
 from monitor.board.streamlit_internals import STYLES
@@ -21,8 +22,9 @@ _TEMPLATES = Environment(
     auto_reload=False,
 )
 _FILTERS = (
+    counted,
+    day_name,
     formatting.clock,
-    formatting.counted,
     formatting.day_and_clock,
     formatting.duration,
     formatting.long_date,

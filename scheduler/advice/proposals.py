@@ -6,12 +6,13 @@ from collections.abc import Callable, Iterator
 from domain.day import Day, Placing
 from domain.plan import Change, Plan, Proposal
 from domain.values import DAY_MIN
+from domain.wording import counted
 from scheduler.advice.trials import effect, supposing, trial_plan
 from scheduler.model.schedule import Schedule
 from scheduler.model.triage import build_problem
 from scheduler.report.publish import publish
 from scheduler.solve.repair import repair
-from scheduler.wording import count, listing
+from scheduler.wording import listing
 
 _MOST_PROPOSALS = 4
 _AS_PROPOSED = {
@@ -106,9 +107,9 @@ def _priced(
     gains = [f"finds a place for {listing(rescued)}"] if rescued else []
     gains += ["keeps the list within the overtime limit"] * (over_limit[1] < over_limit[0])
     if outcome.overtime_change_min < 0:
-        gains.append(f"saves {count(-outcome.overtime_change_min, 'minute')} of overtime")
+        gains.append(f"saves {counted(-outcome.overtime_change_min, 'minute')} of overtime")
     if (waiting := -sum(one.later_min for one in outcome.displaced)) > 0:
-        gains.append(f"cuts patients' waiting by {count(waiting, 'minute')}")
+        gains.append(f"cuts patients' waiting by {counted(waiting, 'minute')}")
     return Proposal(
         id=_proposal_id(day, moves, deferred),
         changes=tuple(map(_as_proposed, changes)),

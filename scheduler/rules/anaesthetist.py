@@ -4,10 +4,10 @@ from collections import defaultdict
 from collections.abc import Iterator
 
 from domain.lists import rooms_at_once
+from domain.wording import counted
 from scheduler.checker.context import Breach, CheckContext, Claim
 from scheduler.model.problem_builder import ProblemBuilder
 from scheduler.model.resources import Cause
-from scheduler.wording import count
 
 NAME = "anaesthetist"
 
@@ -15,7 +15,7 @@ NAME = "anaesthetist"
 def apply(builder: ProblemBuilder) -> None:
     pools = {}
     for name, limit in rooms_at_once(builder.day).items():
-        busy = "in another room" if limit == 1 else f"covering {count(limit, 'room')} already"
+        busy = "in another room" if limit == 1 else f"covering {counted(limit, 'room')} already"
         cause = Cause(
             NAME,
             name,

@@ -12,11 +12,11 @@ from collections.abc import Iterator
 from domain.case import Case
 from domain.day import Margin
 from domain.values import BED_UNITS, DAY_MIN, BedUnit, minutes
+from domain.wording import counted
 from scheduler.checker.context import END_OF_TIME, Breach, CheckContext, Claim, Entry
 from scheduler.model.problem_builder import ProblemBuilder
 from scheduler.model.resources import Cause, Pool
 from scheduler.model.times import Span
-from scheduler.wording import count
 
 
 def apply(builder: ProblemBuilder) -> None:
@@ -26,12 +26,12 @@ def apply(builder: ProblemBuilder) -> None:
             _fill(builder, unit, builder.pool(_full(builder, unit), capacity), electives_only=False)
     if beds.icu is not None and beds.elective_icu_share < 1:
         share = math.floor(beds.icu * beds.elective_icu_share + 1e-9)
-        reason = f"electives may take only {share} of the {count(beds.icu, 'ICU bed')}"
+        reason = f"electives may take only {share} of the {counted(beds.icu, 'ICU bed')}"
         cause = Cause(
             "icu_share",
             "icu",
             reason,
-            lambda short: f"{count(short.amount, 'more ICU bed')} for electives",
+            lambda short: f"{counted(short.amount, 'more ICU bed')} for electives",
         )
         _fill(builder, "icu", builder.pool(cause, share), electives_only=True)
     for job in builder.jobs:
@@ -47,7 +47,7 @@ def _full(builder: ProblemBuilder, unit: BedUnit) -> Cause:
     comes_free = any(builder.site.local_date(end) == builder.day.date for end in ends)
     today = " today" if unit in ("icu", "ward") and not comes_free else " at the time"
     reason = f"no {bed} is free{today}"
-    return Cause(f"{unit}_bed", unit, reason, lambda short: count(short.amount, f"more {bed}"))
+    return Cause(f"{unit}_bed", unit, reason, lambda short: counted(short.amount, f"more {bed}"))
 
 
 def _fill(builder: ProblemBuilder, unit: BedUnit, pool: Pool, electives_only: bool) -> None:

@@ -8,13 +8,13 @@ import datetime as dt
 from collections.abc import Iterator
 
 from domain.values import minutes
+from domain.wording import counted
 from scheduler.checker.context import Breach, CheckContext, Claim
 from scheduler.model.job import ENTRY, NIGHT, Window
 from scheduler.model.problem_builder import ProblemBuilder
 from scheduler.model.ranks import Rank, weight
 from scheduler.model.resources import Cause
 from scheduler.model.times import before, union
-from scheduler.wording import count
 
 NAME = "night_rooms"
 _ANOTHER_ROOM = weight(Rank.DRIFT, 30)
@@ -29,7 +29,7 @@ def apply(builder: ProblemBuilder) -> None:
     daytime = union(clock.inside(hours.open, hours.limit) for hours in usual)
     cause = Cause(NIGHT, None, "it would start at night")
     windows = {room: Window(cause, daytime | own) for room, own in builder.staffed_times.items()}
-    reason = f"no more than {count(site.day.night_rooms, 'room')} should be open at night"
+    reason = f"no more than {counted(site.day.night_rooms, 'room')} should be open at night"
     open_rooms = builder.pool(Cause(NAME, None, reason, call="another night team"), rooms)
     open_rooms.take(~daytime, max(rooms - site.day.night_rooms, 0))
     in_use = None

@@ -6,12 +6,13 @@ one in a room that is kept for emergencies, by reordering that room's list.
 
 from collections.abc import Iterator
 
+from domain.wording import counted
 from scheduler.checker.context import Breach, CheckContext, covered
 from scheduler.model.job import ENTRY, Job, Staffing, Window
 from scheduler.model.problem_builder import ProblemBuilder
 from scheduler.model.resources import Cause
 from scheduler.model.times import NEVER, after, before
-from scheduler.wording import count, listing
+from scheduler.wording import listing
 
 _STARTS_STAFFED, _ENDS_STAFFED = "room_hours.start", "room_hours.end"
 
@@ -79,7 +80,7 @@ def _elective_windows(builder: ProblemBuilder) -> tuple[dict[str, Window], ...]:
             "overtime",
             room.id,
             f"it would end after the overtime limit of {clock.text(limit)} in {room.id}",
-            lambda short: f"{count(short.amount, 'more minute')} of overtime in {short.room}",
+            lambda short: f"{counted(short.amount, 'more minute')} of overtime in {short.room}",
         )
         limits[room.id] = Window(cause, before(limit))
     return closed, opens, limits

@@ -6,12 +6,12 @@ An attending is in the suite while on duty and not called away, whether operatin
 from collections.abc import Iterator
 
 from domain.values import minutes, minutes_between
+from domain.wording import counted
 from scheduler.checker.context import Breach, CheckContext
 from scheduler.model.problem_builder import ProblemBuilder
 from scheduler.model.resources import Cause
 from scheduler.model.times import ALWAYS, NEVER, Times, union
 from scheduler.rules.surgeon import availability, is_present
-from scheduler.wording import count
 
 
 def apply(builder: ProblemBuilder) -> None:
@@ -28,7 +28,7 @@ def apply(builder: ProblemBuilder) -> None:
         cause = Cause(
             "supervision",
             staffing.surgeon,
-            f"{staffing.surgeon} may lead it only with {count(needed, 'attending')} in the suite",
+            f"{staffing.surgeon} may lead it only with {counted(needed, 'attending')} in the suite",
             lambda short: f"another attending present for {short.amount} min",
         )
         staffing.keep_within(

@@ -2,10 +2,10 @@
 
 from collections.abc import Iterator
 
+from domain.wording import counted
 from scheduler.checker.context import Breach, CheckContext
 from scheduler.model.problem_builder import ProblemBuilder
 from scheduler.model.resources import Cause, Shortfall
-from scheduler.wording import count
 
 
 def apply(builder: ProblemBuilder) -> None:
@@ -30,9 +30,9 @@ def apply(builder: ProblemBuilder) -> None:
 
 def _cap(name: str, limit: int, unit: str) -> Cause:
     def remedy(short: Shortfall) -> str:
-        return f"the limit of {name} raised by {count(short.amount, unit)}"
+        return f"the limit of {name} raised by {counted(short.amount, unit)}"
 
-    return Cause("surgeon_cap", name, f"{name} is limited to {count(limit, unit)} a day", remedy)
+    return Cause("surgeon_cap", name, f"{name} is limited to {counted(limit, unit)} a day", remedy)
 
 
 def check(context: CheckContext) -> Iterator[Breach]:

@@ -10,11 +10,11 @@ from collections.abc import Iterator
 from itertools import pairwise
 
 from domain.values import WEEKDAYS
+from domain.wording import counted
 from scheduler.checker.context import Breach, CheckContext, Claim
 from scheduler.model.problem_builder import ProblemBuilder
 from scheduler.model.resources import Cause, Shortfall
 from scheduler.model.times import FOR_EVER, between
-from scheduler.wording import count
 
 
 def apply(builder: ProblemBuilder) -> None:
@@ -22,7 +22,7 @@ def apply(builder: ProblemBuilder) -> None:
         levels = _levels(builder, kind)
 
         def remedy(short: Shortfall, kind: str = kind) -> str:
-            return f"{count(short.amount, f'more {kind} team')} from {short.start}"
+            return f"{counted(short.amount, f'more {kind} team')} from {short.start}"
 
         cause = Cause(
             "teams", kind, f"no {kind} team is free", remedy, call=f"the {kind} team on call"

@@ -3,6 +3,7 @@
 import datetime as dt
 from collections import defaultdict
 
+from domain.wording import counted
 from scheduler.model.job import Window
 from scheduler.model.problem_builder import ProblemBuilder
 from scheduler.model.resources import Budget, Cause
@@ -10,7 +11,6 @@ from scheduler.model.times import before
 from scheduler.rules.fair_training import fair_shares
 from scheduler.week.horizon import Horizon
 from scheduler.week.timetable import keep_to_sessions
-from scheduler.wording import count
 
 SharedBudget = dict[int, Budget]
 """One amount that several days spend from, as each day sees it."""
@@ -42,7 +42,7 @@ class WeekLimits:
             name, most = surgeon.id, surgeon.week_max_operating_min
             staffings = [staffing for staffing in builder.staffings() if staffing.surgeon == name]
             if most is not None:
-                reason = f"{name} is limited to {count(most, 'minute')} a week"
+                reason = f"{name} is limited to {counted(most, 'minute')} a week"
                 cause = Cause("surgeon_week", name, reason, lambda s: f"{s.amount} min more a week")
                 budget = self._shared(builder, cause, most, week)
                 for staffing in staffings:

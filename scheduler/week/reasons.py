@@ -1,17 +1,17 @@
 """Explains why a case stays on the waiting list."""
 
-import datetime as dt
 from collections import Counter
 from collections.abc import Iterable, Mapping
 
 from domain.case import Case
+from domain.wording import counted, day_name
 from scheduler.model.job import Job
 from scheduler.model.obstacles import fewest_to_set_aside, obstacles_at, rules_of, slots_without
 from scheduler.model.times import FOR_EVER
 from scheduler.report.unplaced import Explanation, explain
 from scheduler.week.horizon import Horizon, is_booked_in_a_room
 from scheduler.week.schedule import WeekSchedule
-from scheduler.wording import count, either, listing, sentence
+from scheduler.wording import either, listing, sentence
 
 _MOST_DAYS_ASKED = 5
 _TIMETABLE_RULES = {
@@ -43,7 +43,7 @@ def why_left(week: WeekSchedule, number: int) -> Explanation:
             if week.operating_min_by_day[choice.day, surgeon] + choice.surgery_min >= least:
                 return Explanation("It would fit, but the objectives chosen favour leaving it.")
             reason = (
-                f"{surgeon} would come in for less than their least of {count(least, 'minute')}."
+                f"{surgeon} would come in for less than their least of {counted(least, 'minute')}."
             )
             return Explanation(reason, "surgeon_least", surgeon, f"needs more cases for {surgeon}")
 
@@ -117,7 +117,3 @@ def _why_in_no_session(week: WeekSchedule, number: int) -> Explanation:
     length = min(staffing.room_taken.end for job in suited.values() for staffing in job.staffings)
     reason = f"No session that suits it{when} has {length} minutes free."
     return Explanation(reason, "session_time", remedy="needs a longer session, or another one")
-
-
-def day_name(date: dt.date) -> str:
-    return f"{date:%a} {date.day} {date:%b}"

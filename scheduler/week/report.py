@@ -11,6 +11,7 @@ from domain.alert import Alert
 from domain.case import Case
 from domain.plan import COST_TERMS, Cost, PlannedCase, SessionOutlook, UnplacedCase
 from domain.week import Reservation, WeekPlan
+from domain.wording import day_name
 from scheduler.planner import InvalidPlanError
 from scheduler.report.costs import cost_of
 from scheduler.report.planned_cases import listed_fields, planned_case
@@ -19,7 +20,7 @@ from scheduler.week import measures
 from scheduler.week.checker import NOT_RESERVED, SHORT_WEEK, check_week, days_of, stays_of
 from scheduler.week.horizon import Horizon
 from scheduler.week.problem import WeekProblem
-from scheduler.week.reasons import day_name, why_left
+from scheduler.week.reasons import why_left
 from scheduler.week.schedule import WeekSchedule
 from scheduler.week.search import SearchOutcome
 from scheduler.week.timetable import as_lists

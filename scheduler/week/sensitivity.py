@@ -11,12 +11,12 @@ from domain.sessions import WeeklySession
 from domain.site import Site
 from domain.values import DAY_MIN, Model
 from domain.week import Lever, Sensitivity, Variation, WeekPlan
+from domain.wording import counted
 from scheduler.week.horizon import WaitingList
 from scheduler.week.insertion import drop_short_days
 from scheduler.week.prices import Weights, weighted
 from scheduler.week.problem import WeekProblem
 from scheduler.week.schedule import Placement, Solution, WeekSchedule
-from scheduler.wording import count
 
 _NOTABLE_SAVING = 0.02
 _BEDS: dict[Lever, str] = {"icu": "ICU bed", "ward": "ward bed", "recovery": "recovery bed"}
@@ -48,7 +48,7 @@ def changes(waiting: WaitingList, plan: WeekPlan, levers: Sequence[Lever]) -> It
                 yield Change(lever, words, replace(waiting, site=_longer(site, more)), more == 30)
         elif lever in _BEDS and (beds := getattr(site.beds, lever)) is not None:
             for more in (-1, 1, 2)[not beds :]:
-                words = count(abs(more), f"{'more' if more > 0 else 'fewer'} {_BEDS[lever]}")
+                words = counted(abs(more), f"{'more' if more > 0 else 'fewer'} {_BEDS[lever]}")
                 changed = _with(site, beds=_with(site.beds, **{lever: beds + more}))
                 yield Change(lever, words, replace(waiting, site=changed), more == 1)
         elif lever == "icu_share" and site.beds.icu:
@@ -57,7 +57,7 @@ def changes(waiting: WaitingList, plan: WeekPlan, levers: Sequence[Lever]) -> It
                 changed = _with(
                     site, beds=_with(site.beds, elective_icu_share=beds / site.beds.icu)
                 )
-                words = f"{beds} of {count(site.beds.icu, 'ICU bed')} open to electives"
+                words = f"{beds} of {counted(site.beds.icu, 'ICU bed')} open to electives"
                 yield Change(lever, words, replace(waiting, site=changed), beds > now)
         elif lever == "rooms":
             yield from _rooms(waiting, plan)
@@ -121,7 +121,7 @@ def _bottleneck(
     for best in (one_step, max((one for _, one in tried), key=gain, default=None)):
         if best is not None and gain(best)[0] > 0:
             more = best.placed - len(plan.cases)
-            what = count(more, "more case") if more > 0 else "cases of higher priority"
+            what = counted(more, "more case") if more > 0 else "cases of higher priority"
             return (
                 best.lever,
                 f"The bottleneck is {_NAMES[best.lever]}: {best.change} places {what}.",

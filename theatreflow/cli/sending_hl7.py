@@ -5,6 +5,7 @@ from contextlib import closing
 from pathlib import Path
 
 from domain.errors import InputError
+from domain.wording import counted
 from monitor.client import ServiceError
 from streams.feeds.files.options import ReadOptions
 from streams.feeds.hl7.ack import EMPTY_BATCH
@@ -12,7 +13,7 @@ from streams.feeds.hl7.decoding import Segments
 from theatreflow.cli.client import CommandClient, Hl7Receipt
 from theatreflow.cli.input.hl7_files import messages_in
 from theatreflow.cli.output.hl7 import fault_lines, refuse_faults, show_readings
-from theatreflow.cli.output.terminal import counted, echo, echo_err, fail, print_json
+from theatreflow.cli.output.terminal import echo, echo_err, fail, print_json
 
 _BYTES_PER_REQUEST = 2**20
 

@@ -6,6 +6,7 @@ import streamlit as st
 
 from domain.waiting import CHOSEN, WeekJob, plans_of
 from domain.week import OBJECTIVES
+from domain.wording import day_name
 from monitor.board.actor import NO_ACTOR_MESSAGE, current_actor
 from monitor.board.page_frame import show_message
 from monitor.board.week.api import SiteWeeks
@@ -27,7 +28,7 @@ def show_plan(weeks: SiteWeeks, job: WeekJob) -> None:
             key = st.selectbox("Plan", width=210, **url_choice("plan", names))
         name, plan = plans[key]
         is_own = any(point.is_own and point.plan is plan for point in study.front)
-        days = {"all": "All days"} | {text: wording.day(date) for text, date in dates.items()}
+        days = {"all": "All days"} | {text: day_name(date) for text, date in dates.items()}
         day = st.selectbox("Day", width=150, **url_choice("day", days))
         st.space("stretch")
         for kind, label in _KINDS.items():

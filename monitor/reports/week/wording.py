@@ -4,6 +4,7 @@ import datetime as dt
 import math
 
 from domain.week import Estimate, FreshSamples, FrontPoint, Lever, Objective, WeekPlan, WeekStudy
+from domain.wording import day_name
 
 SHORT: dict[Objective, str] = {
     "unplaced": "Priority left",
@@ -33,13 +34,10 @@ NO_TRADE_OFF = "One plan is the best found in every objective, so there is nothi
 AS_GIVEN = "The own plan is measured as given: it may break rules that the others keep."
 
 
-def day(date: dt.date) -> str:
-    return f"{date:%a} {date.day} {date:%b}"
-
-
 def period(first: dt.date, days: int) -> str:
     last = first + dt.timedelta(days - 1)
-    return f"{day(first)} to {day(last)} {last.year}" if days > 1 else f"{day(first)} {first.year}"
+    start = f"{day_name(first)} to " if days > 1 else ""
+    return f"{start}{day_name(last)} {last.year}"
 
 
 def amount(value: float, sign: str = "") -> str:

@@ -10,7 +10,7 @@ from domain.case import Case
 from domain.errors import InputError
 from domain.sessions import Session
 from domain.site import Site
-from scheduler.wording import count
+from domain.wording import counted
 from streams.feeds.files.json_files import EventFile
 from streams.feeds.files.lists.kind import is_waiting_list
 from streams.feeds.files.options import ReadOptions
@@ -125,7 +125,7 @@ def records_on(days: dict[dt.date | None, list[Record]], date: dt.date, note: No
     """Return the date's records and the undated ones, less the cancelled."""
     records = [*days.get(date, ()), *days.get(None, ())]
     if cancelled := [record.case.id for record in records if record.cancelled]:
-        what = count(len(cancelled), "cancelled case")
+        what = counted(len(cancelled), "cancelled case")
         note(f"Left out {what} on {date}: {', '.join(cancelled)}.")
     return [record for record in records if not record.cancelled]
 

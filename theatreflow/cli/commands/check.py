@@ -14,17 +14,11 @@ from typing import Annotated
 from typer import Argument, Exit, Option
 
 from domain.errors import InputError
+from domain.wording import counted
 from streams.feeds.files.options import ReadOptions
 from theatreflow.cli.input.durations import DurationsFile, chosen_durations
 from theatreflow.cli.input.options import AsJson, reads_files
-from theatreflow.cli.output.terminal import (
-    FAILED,
-    aligned,
-    counted,
-    echo,
-    note_printer,
-    print_json,
-)
+from theatreflow.cli.output.terminal import FAILED, aligned, echo, note_printer, print_json
 
 
 @reads_files

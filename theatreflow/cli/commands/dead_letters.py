@@ -11,17 +11,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Option, Typer
 
 from domain.errors import InputError
+from domain.wording import counted
 from theatreflow.cli.input.database import opened_store
 from theatreflow.cli.input.options import AsJson
 from theatreflow.cli.input.setting_flags import takes_settings
-from theatreflow.cli.output.terminal import (
-    aligned,
-    counted,
-    echo,
-    echo_err,
-    fail,
-    print_json,
-)
+from theatreflow.cli.output.terminal import aligned, echo, echo_err, fail, print_json
 from theatreflow.service.settings import load_settings
 
 if TYPE_CHECKING:

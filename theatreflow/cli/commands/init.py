@@ -10,9 +10,10 @@ from typer import Argument, Option
 
 from domain.errors import InputError, faults
 from domain.site import Site
+from domain.wording import counted
 from streams.feeds.files.options import ReadOptions
 from theatreflow.cli.input.options import reads_files
-from theatreflow.cli.output.terminal import counted, echo, echo_err
+from theatreflow.cli.output.terminal import echo, echo_err
 
 
 @reads_files

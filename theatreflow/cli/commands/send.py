@@ -8,9 +8,10 @@ from typing import Annotated
 from typer import Argument, Option
 
 from domain.errors import InputError
+from domain.wording import counted
 from streams.feeds.files.options import ReadOptions
 from theatreflow.cli.input.options import AsJson, parse_date, reads_files
-from theatreflow.cli.output.terminal import counted, echo, echo_err, fail, note_printer, print_json
+from theatreflow.cli.output.terminal import echo, echo_err, fail, note_printer, print_json
 
 
 @reads_files

@@ -11,16 +11,11 @@ from typer import Argument, Option, Typer
 
 from domain.access import Caller, Role
 from domain.errors import InputError, did_you_mean
+from domain.wording import counted
 from theatreflow.cli.input.database import opened_store
 from theatreflow.cli.input.options import AsJson
 from theatreflow.cli.input.setting_flags import takes_settings
-from theatreflow.cli.output.terminal import (
-    aligned,
-    counted,
-    echo,
-    echo_err,
-    print_json,
-)
+from theatreflow.cli.output.terminal import aligned, echo, echo_err, print_json
 from theatreflow.service.settings import load_settings
 
 if TYPE_CHECKING:

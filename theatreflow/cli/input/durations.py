@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
-from theatreflow.cli.output.terminal import counted
+from domain.wording import counted
 
 if TYPE_CHECKING:
     from domain.durations import Durations

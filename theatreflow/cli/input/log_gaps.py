@@ -8,10 +8,10 @@ from domain.alert import Alert
 from domain.plan import Cost, ListedCase, Plan
 from domain.site import Site
 from domain.values import ELECTIVE, minutes
+from domain.wording import counted
 from monitor.reports.kpis import Tally, room_tallies, tally
 from streams.feeds.files.lists.booked_times import booked_length, has_booked_length
 from streams.feeds.files.records import Record, first_few
-from theatreflow.cli.output.terminal import counted
 
 _NEED_HOURS = {"raw_utilisation_pct", "capped_utilisation_pct", "overtime_min"}
 _NEED_WHOLE_LISTS = {"turnover_min", *_NEED_HOURS}

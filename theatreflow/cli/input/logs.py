@@ -9,6 +9,7 @@ from domain.errors import InputError
 from domain.events import Event, MilestoneEvent, SessionBooked
 from domain.sessions import Session
 from domain.site import Site
+from domain.wording import counted
 from streams.feeds.files import day_list
 from streams.feeds.files.day_list import Note
 from streams.feeds.files.events import (
@@ -35,7 +36,6 @@ from theatreflow.cli.input.log_gaps import (
     room_of,
     with_room,
 )
-from theatreflow.cli.output.terminal import counted
 
 
 @dataclass(frozen=True)

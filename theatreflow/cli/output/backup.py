@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from theatreflow.cli.output.terminal import counted
+from domain.wording import counted
 
 
 def contents(rows: Mapping[str, int]) -> str:

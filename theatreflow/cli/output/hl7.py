@@ -6,13 +6,9 @@ from pathlib import Path
 
 from domain.errors import InputError
 from domain.events import dump_event
+from domain.wording import counted
 from streams.feeds.hl7.reader import Reading
-from theatreflow.cli.output.terminal import (
-    counted,
-    echo,
-    heading,
-    print_json,
-)
+from theatreflow.cli.output.terminal import echo, heading, print_json
 
 
 def show_readings(path: Path, readings: Sequence[Reading], as_json: bool) -> None:

@@ -6,9 +6,10 @@ from dataclasses import asdict, dataclass, fields
 from statistics import median
 
 from domain.durations import USUAL_SPREAD, Durations, RoomTimes
+from domain.wording import counted
 from state.learning.accuracy import COVERAGES_PCT, FEWEST_HELD_OUT, Errors, Evaluation, Gain
 from state.learning.observations import LeftOut, Observation, Unusable
-from theatreflow.cli.output.terminal import aligned, counted, echo, section
+from theatreflow.cli.output.terminal import aligned, echo, section
 
 _REASONS = {
     Unusable.UNREADABLE: "bad rows, each named on standard error",

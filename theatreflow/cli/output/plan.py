@@ -7,7 +7,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from domain.plan import ListedCase, Plan, PlannedCase, RoomOutlook, SessionOutlook
 from domain.site import Site
 from domain.values import ELECTIVE, minutes_between
-from theatreflow.cli.output.terminal import aligned, counted, echo, heading, section
+from domain.wording import counted
+from theatreflow.cli.output.terminal import aligned, echo, heading, section
 
 _CHART_WIDTH = 72
 _LONGEST_PROCEDURE = 48

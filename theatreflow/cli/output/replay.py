@@ -13,11 +13,12 @@ from rich.progress import BarColumn, TaskProgressColumn, TextColumn, TimeElapsed
 from rich.progress import Progress as Bar
 
 from domain.site import Site
+from domain.wording import counted
 from monitor.reports.kpis import DEFINITIONS, Kpi, kpis_of
 from simulator.replay import Progress, Replay
 from theatreflow.cli.input.log_gaps import LogGaps
 from theatreflow.cli.output.plan import show_alerts
-from theatreflow.cli.output.terminal import aligned, counted, echo_err, section
+from theatreflow.cli.output.terminal import aligned, echo_err, section
 
 _KPIS_BY_DAY = (
     *("cases_done", "first_case_on_time_pct", "turnover_min"),

@@ -64,8 +64,3 @@ def aligned(rows: Sequence[Sequence[str]], right: Sequence[int] = ()) -> list[st
         "  ".join(padded(index, cell) for index, cell in enumerate(row) if widths[index]).rstrip()
         for row in rows
     ]
-
-
-def counted(count: int, noun: str) -> str:
-    """Return the count with its noun, in the plural where needed."""
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"

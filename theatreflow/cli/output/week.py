@@ -8,10 +8,11 @@ from domain.plan import PlannedCase, SessionOutlook, UnplacedCase
 from domain.site import Site
 from domain.values import UNIT_NAMES
 from domain.week import OBJECTIVES, FreshSamples, WeekPlan, WeekStudy
+from domain.wording import counted, day_name
 from monitor.reports.week import wording
 from monitor.reports.week.wording import amount
 from theatreflow.cli.output.plan import procedure_text, show_alerts
-from theatreflow.cli.output.terminal import aligned, counted, echo, heading, section
+from theatreflow.cli.output.terminal import aligned, echo, heading, section
 
 _WIDTH = 88
 
@@ -50,7 +51,7 @@ def _day_title(site: Site, plan: WeekPlan, date: dt.date) -> str:
         details.append(f"{overtime:,} min of overtime")
     if unused := sum(room.unused_min for room in rooms):
         details.append(f"{unused:,} min unused")
-    return f"{wording.day(date)} ({', '.join(details)})"
+    return f"{day_name(date)} ({', '.join(details)})"
 
 
 def _day(site: Site, plan: WeekPlan, date: dt.date) -> list[str]:
