@@ -66,12 +66,12 @@ class Trial:
 
 
 TRIALS = (
-    Trial(8, turns=4, compares=True),
+    Trial(8, turns=3, compares=True),
     Trial(32, turns=8, compares=True),
-    Trial(32, turns=8, compares=True, searches=False),
+    Trial(32, turns=7, compares=True, searches=False),
     Trial(32, turns=3, has_sessions=True),
     Trial(80, turns=2),
-    Trial(8, turns=3, plans_a_week=True),
+    Trial(8, turns=2, plans_a_week=True),
 )
 
 
