@@ -144,16 +144,20 @@ def _chosen(store: "DeadLetters", ids: Sequence[str] | None, every: bool) -> lis
 
 
 def _corrected(path: Path) -> str:
-    """Return the file's events as JSON, validated so that only event fields are stored."""
+    """Return the file's events as JSON, with only the keys that a dead letter may hold."""
     from domain.events import dump_event
+    from domain.privacy import private_values, without_private
     from streams.feeds.files.text import read_bytes
     from streams.kafka.dead_letters.parsing import parse_events
 
     data = read_bytes(path)
     try:
-        return json.dumps([dump_event(event) for event in parse_events(data)])
+        events = parse_events(data)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+    if any(map(private_values, events)):
+        echo_err("Initials and notes are left out, since a dead letter never holds them.")
+    return json.dumps([dump_event(without_private(event)) for event in events])
 
 
 def _why_not_resendable(letter: "DeadLetter") -> str | None:
