@@ -8,7 +8,7 @@ from typing import Any
 from domain.output_settings import Output
 from domain.outputs import Notification, NotificationType, Placement
 from domain.plan import Plan, PlannedCase, UnplacedCase
-from domain.values import Instant, Model, minutes, minutes_between
+from domain.values import ELECTIVE, Instant, Model, minutes, minutes_between
 
 # A list of what may go out, so that a field which is added to the plan stays private.
 _SENT_FIELDS = {
@@ -58,6 +58,7 @@ class _Comparison:
         self._proposals = {name: at for name, at in state.proposals.items() if at > self._oldest}
         listed: list[PlannedCase | UnplacedCase] = [*plan.cases, *plan.unplaced]
         self._cases = {case.id: case for case in listed}
+        self._rooms = [room.id for room in plan.rooms]
 
     def state(self) -> ReceiverState:
         return ReceiverState(cases=self._known, proposals=self._proposals)
@@ -95,15 +96,27 @@ class _Comparison:
             kind, previous = self._difference(case, booking), booking
         if self._is_in_doubt:
             kind, previous = "case.placed", Placement()
+        sent = known.sent
+        if self._is_room_a_guess(case) and (sent is None or booking != known.booking):
+            kind, sent = None, None
         if self._takes_warnings and (known.is_at_risk or known.left_at):
             kind = "case.returned"
         self._known[case.id] = KnownCase(
             booking=booking,
-            sent=place if kind else known.sent,
+            sent=place if kind else sent,
             misses_target=known.misses_target,
         )
         if kind:
             yield self._notification(kind, case.id, previous=previous if previous.room else None)
+
+    def _is_room_a_guess(self, case: PlannedCase) -> bool:
+        """Return whether an elective has another room only because its own is not the site's.
+
+        That is usually a code missing from `feeds.rooms`, so the booking must not be overwritten.
+        """
+        is_unknown = self._rooms and case.booked_room not in (None, case.room, *self._rooms)
+        is_chosen = case.agreed or (case.pin and case.pin.room)
+        return bool(is_unknown) and case.urgency == ELECTIVE and not is_chosen
 
     def _difference(self, case: PlannedCase, believed: Placement) -> NotificationType | None:
         if believed.room is None or believed.in_room is None:

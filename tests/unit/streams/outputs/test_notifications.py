@@ -4,6 +4,7 @@ import pytest
 
 from domain.plan import Change, UnplacedCase
 from streams.outputs.notifications import ReceiverState, compare
+from tests.support import days
 from tests.support.events import at, booked, emergency, event, make_site, retraction
 from tests.support.live_site import LiveSite
 from tests.support.outputs import HL7, WEBHOOK, plan_of, planned
@@ -136,3 +137,21 @@ def test_private_details_are_left_out_even_of_a_plan_that_has_them():
     listener = Listener()
     assert listener.told(plan_of(planned("A", "09:00", note="Canary", initials="Canary")))
     assert "Canary" not in listener.last[0].model_dump_json()
+
+
+@pytest.mark.parametrize("output", [HL7, WEBHOOK])
+def test_a_room_code_that_is_not_mapped_is_no_move_until_staff_choose_a_room(output):
+    listener = Listener(output)
+
+    def told(*cases):
+        return listener.told(days.repaired(days.day(days.site(2), *cases)))
+
+    assert told(days.case("A", 60, "MAIN-7", "08:00")) == []
+    assert told(days.case("A", 60, "MAIN-7", "08:00", pin={"room": "OR2"})) == [("case.moved", "A")]
+    assert told(days.case("A", 60, "MAIN-8", "08:00")) == []
+
+
+def test_a_move_out_of_a_closed_room_and_an_emergency_from_a_ward_are_sent():
+    cases = days.case("A", 60, "OR1", "08:00"), days.case("E", 60, "Ward 3", urgency="urgent")
+    plan = days.repaired(days.day(days.site(2), *cases, outages=[days.outage("room", "OR1")]))
+    assert sorted(Listener(HL7).told(plan)) == [("case.moved", "A"), ("case.moved", "E")]
