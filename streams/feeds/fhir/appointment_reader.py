@@ -18,17 +18,18 @@ from streams.feeds.fhir.elements import (
     parse_leniently,
 )
 from streams.feeds.fhir.identifiers import initials_in
+from streams.feeds.fhir.orders import LONGEST_LABEL, Order, Orders, most_urgent
 from streams.feeds.fhir.outcome import Issue, RefusedError, refusal
 from streams.feeds.fhir.own_plan import case_system, edited_parts
 from streams.feeds.fhir.participants import equipment_of, members_of, places_of
 from streams.feeds.fhir.reader import NEEDS_TIME, begin_report, time_in, unknown_room
 from streams.feeds.fhir.report import ALL_TYPES, Report, Statement, Version
+from streams.feeds.known_events import KnownEvents
 from streams.feeds.places import is_elsewhere, room_of
 from streams.feeds.stated_bookings import StatedBooking, Status
 from streams.feeds.team import team_of
 
 _LONGEST_MIN = 2 * DAY_MIN
-_LONGEST_LABEL = 2000
 _STATUSES: dict[str, Status] = {
     **dict.fromkeys(("booked", "pending", "arrived", "fulfilled", "checked-in"), "booked"),
     "proposed": "waitlist",
@@ -41,12 +42,13 @@ _NOT_DECISIONS = ("waitlist", "proposed", "entered-in-error")
 """In our own Appointments these say where a case stands in the plan."""
 
 
-def read_appointment(site: Site, entry: Entry) -> Report:
+def read_appointment(known: KnownEvents, entry: Entry) -> Report:
     """Return the booking, cancellation or withdrawal that an Appointment states."""
     appointment, passed_over = parse_leniently(Appointment, entry.raw, entry.path)
     entry, code = entry.containing(appointment.contained), appointment.status
     actors = [_actor(participant) for participant in appointment.participant]
-    report = begin_report(site, entry, appointment, actors)
+    site, orders = known.site, Orders(known, entry, appointment.based_on)
+    report = begin_report(site, entry, appointment, [*actors, *orders.patients])
     status = "deleted" if entry.is_deletion else _STATUSES.get(code) or codes.status(site, code)
     if status is None:
         problem = f"must be one of {', '.join(_STATUSES)}, or be under feeds.statuses"
@@ -71,7 +73,7 @@ def read_appointment(site: Site, entry: Entry) -> Report:
         "The Appointment", status=status, reason=reason, is_request=True, is_ordered=True
     )
     stated.is_whole = not (is_ours or passed_over)
-    _read_fields(site, entry, appointment, report, stated)
+    _read_fields(site, entry, appointment, orders.read(report), report, stated)
     if edited is not None:
         # The version is the one that we gave it, and says nothing of when it was edited.
         report.version, report.said_at = Version(), None
@@ -96,7 +98,12 @@ def _actor(participant: Participant) -> Reference:
 
 
 def _read_fields(
-    site: Site, entry: Entry, appointment: Appointment, report: Report, stated: StatedBooking
+    site: Site,
+    entry: Entry,
+    appointment: Appointment,
+    orders: list[Order],
+    report: Report,
+    stated: StatedBooking,
 ) -> None:
     taking_part = [
         participant
@@ -105,7 +112,8 @@ def _read_fields(
     ]
     actors = [participant.actor for participant in taking_part]
     named = places_of(site, entry, actors)
-    places, urgency = [one.place for one in named], _urgency(site, appointment.appointment_type)
+    places, own_urgency = [one.place for one in named], _urgency(site, appointment.appointment_type)
+    urgency = most_urgent(site, [own_urgency, *(order.urgency for order in orders)])
     room, start = room_of(site, places), report.about or _date(appointment.start)
     if stated.status == "waitlist" and urgency != ELECTIVE:
         stated.status = "booked"
@@ -123,7 +131,8 @@ def _read_fields(
         stated.status = "waitlist"
         return
     kinds = appointment.appointment_type.words
-    if not any(codes.urgency(site, one) for one in kinds) and codes.sounds_urgent(site, *kinds):
+    is_unlisted = urgency == ELECTIVE and not any(codes.urgency(site, one) for one in kinds)
+    if is_unlisted and codes.sounds_urgent(site, *kinds):
         problem = "is not under feeds.urgency, so it makes no emergency"
         report.notes.append(Issue(f"{entry.path}.appointmentType", problem, "value", "warning"))
     team = team_of(site, members_of(site, entry, ((one.type, one.actor) for one in taking_part)))
@@ -132,11 +141,12 @@ def _read_fields(
         problem = "names a Device that is not under feeds.equipment, which is left out"
         report.notes.append(Issue(f"{entry.path}.participant", problem, "not-found", "warning"))
     links = [entry.follow(order).link for order in appointment.based_on]
-    names = (label([concept]) for concept in appointment.service_type)
-    procedure = " + ".join(dict.fromkeys(filter(None, names)))
+    own_names = list(filter(None, (label([concept]) for concept in appointment.service_type)))
+    names = own_names or filter(None, (order.procedure for order in orders))
+    procedure = " + ".join(dict.fromkeys(names))
     service = label([*appointment.specialty, *appointment.service_category]) or ""
     procedure, service = (
-        report.patient.scrub(text, is_clinical=True)[:_LONGEST_LABEL]
+        report.patient.scrub(text, is_clinical=True)[:LONGEST_LABEL]
         for text in (procedure, service)
     )
     length = _duration(site, entry, appointment, report, start, is_needed=urgency == ELECTIVE)
@@ -148,9 +158,9 @@ def _read_fields(
         "co_surgeons": (list(team.co_surgeons), "participant"),
         "anaesthetist": (team.anaesthetist, "participant"),
         "equipment": (list(filter(None, equipment)), "participant"),
-        "urgency": (urgency, "appointmentType"),
+        "urgency": (urgency, "appointmentType" if urgency == own_urgency else "basedOn"),
         "priority": (0 < appointment.priority < 9 and 10 - appointment.priority, "priority"),
-        "procedure": (procedure, "serviceType"),
+        "procedure": (procedure, "serviceType" if own_names else "basedOn"),
         "service": (service, "specialty"),
         "tags": (list(dict.fromkeys(filter(None, links))), "basedOn"),
     }

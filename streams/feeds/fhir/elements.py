@@ -119,6 +119,13 @@ class PractitionerRole(Identified):
     code: list[Concept] = []
 
 
+class ServiceRequest(Element):
+    status: str = ""
+    priority: str = ""
+    code: Concept = Field(default_factory=Concept)
+    subject: Reference | None = None
+
+
 class CaseResource(Identified):
     meta: Meta = Field(default_factory=Meta)
     contained: list[dict[str, Any]] = []

@@ -65,6 +65,8 @@ class Report:
     booking: StatedBooking | None = None
     details: dict[str, str | None] = field(default_factory=dict)
     """The initials and the note, which only a site that keeps them stores."""
+    to_remember: dict[str, object] = field(default_factory=dict)
+    """JSON values, by their keys, that its later versions may need."""
     statements: list[Statement] = field(default_factory=list)
     """Its events other than a booking's."""
     withdraws: frozenset[str] = frozenset()

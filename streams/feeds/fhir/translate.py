@@ -4,6 +4,7 @@ import copy
 import datetime as dt
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 
 from domain.events import Event
 from domain.site import Site
@@ -12,7 +13,7 @@ from streams.feeds.case_ids import case_id_for, find_case, known_case, remember_
 from streams.feeds.context import FeedContext
 from streams.feeds.errors import MessageError
 from streams.feeds.fhir.appointment_reader import read_appointment
-from streams.feeds.fhir.document import Entry
+from streams.feeds.fhir.document import CASE_TYPES, Entry
 from streams.feeds.fhir.encounter_reader import move_patient, read_encounter
 from streams.feeds.fhir.outcome import Issue, RefusedError, Severity
 from streams.feeds.fhir.procedure_reader import join_procedures, keep_abandoned, read_procedure
@@ -23,12 +24,6 @@ from streams.feeds.private_details import add_private_details
 from streams.feeds.stated_bookings import LastStated
 from streams.live.clock import BEFORE_ANY_EVENT
 
-# In this order, so that a Procedure finds an Appointment that follows it in the Bundle.
-_READERS = {
-    "Appointment": read_appointment,
-    "Procedure": read_procedure,
-    "Encounter": read_encounter,
-}
 _LINK_LOOKBACK = dt.timedelta(days=2)
 MAX_ISSUES = 100
 
@@ -64,10 +59,16 @@ def translate(
     faults = {entry.path: refused.get(entry.path) or entry.faults for entry in entries}
     results = {path: Translated(path, errors=issues) for path, issues in faults.items() if issues}
     reports = []
-    for kind, read in _READERS.items():
+    # In this order, so that a Procedure finds an Appointment that follows it in the Bundle.
+    readers = {
+        "Appointment": partial(read_appointment, known),
+        "Procedure": partial(read_procedure, known.site),
+        "Encounter": partial(read_encounter, known.site),
+    }
+    for kind, read in readers.items():
         for entry in (one for one in entries if one.path not in results and one.type == kind):
             try:
-                reports.append(read(known.site, entry))
+                reports.append(read(entry))
             except RefusedError as error:
                 if kind != "Encounter":  # One is often sent only for others to refer to.
                     results[entry.path] = Translated(entry.path, errors=error.issues)
@@ -197,6 +198,8 @@ class _Translator:
             revision.remember_version()
             return []
         remember_identifiers(context, report.identifiers, report.reference)
+        for key, value in report.to_remember.items():
+            context.remember(key, value)
         add_private_details(context, report.details)
         is_repeat = stated and not context.events
         return revision.add_statements() + (revision.last_booking if is_repeat else [])
@@ -250,6 +253,10 @@ def _clock_start(site: Site, reports: list[Report]) -> dt.datetime:
 
 def _ignored(entry: Entry) -> Translated:
     why = f"its resourceType is {entry.type}, not Appointment, Procedure or Encounter"
-    why = "it lacks what is needed to read it" if entry.type in _READERS else why
+    why = "it lacks what is needed to read it" if entry.type in CASE_TYPES else why
+    if entry.type == "ServiceRequest":
+        problem = "is read only through the basedOn of an Appointment that is sent with it"
+        note = Issue(entry.path, problem, "not-supported", "warning")
+        return Translated(entry.path, notes=[note], is_ignored=True)
     note = Issue(entry.path, f"was ignored: {why}", "not-supported", "warning")
     return Translated(entry.path, notes=[note], is_ignored=True)
