@@ -53,7 +53,7 @@ class Outages:
         )
 
     def alerts(self, day: Day) -> Iterator[Alert]:
-        """Return an alert for each unknown resource that was reported on the day's date."""
+        """Yield alerts for the date's reports of an unknown resource or an empty period."""
         unknown = {
             resource
             for resource in self._reports.keys() - self._known
@@ -66,7 +66,13 @@ class Outages:
                 names |= {state.surgeon, case.anaesthetist}
                 names.update(case.allowed_surgeons, case.assistants, case.co_surgeons)
             unknown -= {("surgeon", name) for name in names}
-        return (unknown_resource(*resource) for resource in unknown)
+        yield from (unknown_resource(*resource) for resource in unknown)
+        for reports in self._reports.values():
+            for timed, report in reports.items():
+                if report.start and timed.date == day.date:
+                    start, until = self._period(timed, report)
+                    if until <= start:
+                        yield self._empty_period(report, start, until)
 
     def needed_from(self, horizon: dt.date) -> Iterator[EventKey]:
         """Yield the earlier reports on resources that were out of use when that date began."""
@@ -105,11 +111,7 @@ class Outages:
         self, blocks: list[Outage], timed: TimedEvent, report: ResourceRef
     ) -> list[Outage]:
         """Return the blocks with the report's period added to them, or cut out of them."""
-        assert report.start and report.until
-        start = timed.moment(self._site, report.start)
-        until = self._site.instant(report.until, self._site.local_date(start))
-        if until < start and isinstance(report.until, dt.time):
-            until = self._site.instant(report.until, self._site.local_date(start) + dt.timedelta(1))
+        start, until = self._period(timed, report)
         if until <= start:
             return blocks
         left: list[Outage] = []
@@ -129,6 +131,25 @@ class Outages:
             )
             left.append(outage)
         return sorted(left, key=lambda block: block.start)
+
+    def _period(self, timed: TimedEvent, report: ResourceRef) -> tuple[dt.datetime, dt.datetime]:
+        """Return the report's start and end. An earlier time of day means the next day's."""
+        assert report.start and report.until
+        start = timed.moment(self._site, report.start)
+        until = self._site.instant(report.until, self._site.local_date(start))
+        if until < start and isinstance(report.until, dt.time):
+            until = self._site.instant(report.until, self._site.local_date(start) + dt.timedelta(1))
+        return start, until
+
+    def _empty_period(self, report: ResourceRef, start: dt.datetime, until: dt.datetime) -> Alert:
+        first, last = (
+            f"{self._site.clock(one)} on {self._site.local_date(one)}" for one in (start, until)
+        )
+        message = (
+            f"A report on the {report.kind} {report.id} has no effect, as its end ({last}) is not "
+            f"after its start ({first}). Retract it and send the right times."
+        )
+        return Alert(kind="empty_period", message=message, resource=report.id)
 
     def _returned(self, outages: Iterable[Outage], count: int) -> list[Outage]:
         """Return the outages left once that many items are back, the longest gone first."""

@@ -1,6 +1,6 @@
 import pytest
 
-from tests.support.events import alert_kinds, at, booked, day_at, event, fold
+from tests.support.events import alert_kinds, at, booked, day_at, event, fold, retraction
 
 C_ARMS = [{"id": "c-arm", "count": 3}]
 
@@ -92,3 +92,12 @@ def test_a_block_until_an_earlier_time_of_day_runs_overnight():
 def test_a_block_gives_its_reason_code_in_words():
     block = lost("06:00", start=at("09:00"), until="12:00", reason_code="equipment")
     assert day_at("07:00", block).outages[0].reason == "Equipment or instruments"
+
+
+@pytest.mark.parametrize("report", [lost, back])
+def test_a_period_that_ends_before_it_starts_is_an_alert_until_retracted(report):
+    wrong = report("06:00", start=at("22:00"), until=at("02:00"))
+    day = day_at("07:00", wrong)
+    assert (day.outages, alert_kinds(day)) == ((), ["empty_period"])
+    assert "room OR1 has no effect, as its end (02:00 on" in day.alerts[0].message
+    assert day_at("07:00", wrong, retraction(wrong, "06:30")).alerts == ()
