@@ -84,7 +84,10 @@ def caveats(study: WeekStudy) -> list[str]:
         notes.append(f"Any plan leaves at least {study.least_unplaced} priority points waiting.")
     if study.least_weighted and study.weighted > study.least_weighted and not study.proven:
         gap = math.ceil(1000 * (1 - study.least_weighted / study.weighted)) / 1000
-        notes.append(f"No plan that places as much is over {gap:.1%} better by the weighted sum.")
+        notes.append(
+            "A better plan may exist, but on waiting, cost and any other aims taken together "
+            f"it could gain {gap:.1%} at most."
+        )
     if study.psi:
         notes.append(f"Lengths and stays allow for {study.psi:.0%} of their deviations.")
     return notes
