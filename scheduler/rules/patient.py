@@ -10,20 +10,27 @@ from domain.values import minutes
 from scheduler.checker.context import Breach, CheckContext
 from scheduler.model.job import ENTRY, Job, Window
 from scheduler.model.problem_builder import ProblemBuilder
-from scheduler.model.resources import Cause
+from scheduler.model.resources import Cause, Shortfall
 from scheduler.model.times import after
 from scheduler.wording import why_held
 
 
 def apply(builder: ProblemBuilder) -> None:
     for job in builder.jobs:
+        # Staff who say until when a patient is not ready, as after a meal, cannot hasten it.
+        hold = job.state.hold
+        remedy = None if hold and hold.until and hold.until > builder.day.now else _ready_sooner
         for minute, reason in _waits(builder, job):
             if minute > 0:
-                cause = Cause("patient", None, reason, lambda s: f"the patient ready by {s.start}")
+                cause = Cause("patient", None, reason, remedy)
                 for staffing in job.staffings:
                     staffing.keep_within(ENTRY, cause, after(minute))
     if any(state.sent_for for state in builder.day.cases):
         _allow_time_to_send(builder)
+
+
+def _ready_sooner(short: Shortfall) -> str:
+    return f"the patient ready by {short.start}"
 
 
 def _allow_time_to_send(builder: ProblemBuilder) -> None:

@@ -2,6 +2,8 @@
 
 import datetime as dt
 
+from domain.day import Hold
+from tests.support.counterfactuals import with_state
 from tests.support.days import DATE, at, bed, best, case, day, outage, repaired, session, site
 
 ONE_ROOM = site(1)
@@ -179,3 +181,10 @@ def test_another_rooms_session_is_not_given_as_the_reason_for_overtime():
         "It would end after the overtime limit of 14:00 in OR1. "
         "It needs 10 more minutes of overtime in OR1."
     )
+
+
+def test_no_remedy_asks_for_a_patient_before_staff_have_said_that_they_will_be_ready():
+    today = day(ONE_ROOM, case("A", 60, "OR1", not_before="22:00"))
+    assert "the patient ready by" in best(today).unplaced[0].remedy
+    (held,) = best(with_state(today, "A", hold=Hold(until=at("22:00")))).unplaced
+    assert (held.reason, held.remedy) == ("The patient is not ready until 22:00.", None)
