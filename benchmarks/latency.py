@@ -28,9 +28,9 @@ from domain.events import Event, dump_event
 from domain.plan import Plan
 from domain.site import Site
 from scheduler import check
-from simulator.catalogue import SERVICES
 from simulator.generate import generate_list, generate_site
 from simulator.hospital import Hospital
+from simulator.timetabled import timetabled_site
 from simulator.truth import draw_truth
 from simulator.waiting_list import generate_waiting_list
 from state.db.store import DATABASE_FILE
@@ -143,7 +143,7 @@ def main(baseline: str = RELEASED, sizes: Sequence[int] = tuple(TARGETS_MS)) -> 
 
 def run(trial: Trial, baseline: Path) -> list[Contender]:
     """Lives through the morning, and returns the current code's results, then any baseline's."""
-    site = _timetabled_site(trial.rooms) if trial.has_sessions else generate_site(trial.rooms)
+    site = timetabled_site(trial.rooms) if trial.has_sessions else generate_site(trial.rooms)
     hospital = Hospital(site, site.at(DATE, BOOKED_AT_MIN))
     hospital.expect(draw_truth(site, DATE, generate_list(site, DATE, SEED), SEED))
     flags, log = () if trial.searches else ("--budget", "0"), []
@@ -205,19 +205,6 @@ def _check_plans(site: Site, log: Sequence[Event], documents: Sequence[bytes]) -
             theatre.apply(LogEntry(applied, event, resolve(site, event, None)))
         breaches = check(theatre.day(plan.as_of), plan)
         assert not breaches, breaches
-
-
-def _timetabled_site(rooms: int) -> Site:
-    """Returns a suite in which half of the rooms have one list, and half have two."""
-    days = ([("08:00", "12:15"), ("12:15", "16:30")], [("08:00", "16:30")])
-    sessions = [
-        {"room": f"OR{number}", "start": start, "end": end, "surgeon": f"S{number}-{turn}"}
-        | {"service": SERVICES[number % len(SERVICES)].name}
-        for number in range(1, rooms + 1)
-        for turn, (start, end) in enumerate(days[number % 2], 1)
-    ]
-    site = generate_site(rooms).model_dump(exclude_unset=True)
-    return Site.model_validate(site | {"sessions": sessions})
 
 
 @contextlib.contextmanager

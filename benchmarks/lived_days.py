@@ -14,25 +14,22 @@ from domain.durations import Durations
 from domain.site import Site
 from domain.values import minutes_between
 from scheduler import suggest_times
-from simulator.catalogue import SERVICES
 from simulator.compare import TrialDay, compare, interval
 from simulator.day import day_events
-from simulator.generate import generate_list, generate_site
 from simulator.policies import Settings, make_policy
+from simulator.timetabled import FILLS, USUAL_LOAD, timetabled_list, timetabled_site
 from simulator.truth import GroundTruth, draw_truth, with_everyday_delays
 from state.learning.fit import fit
 from streams.feeds.files.finished_cases import read_finished_cases
 from streams.feeds.files.json_files import EventFile
 
-ROOMS, ROOMS_PER_CASE = 8, 4
+ROOMS = 8
 BUDGET_S = 0.001
 """So short that a search is its counted opening moves, and the machine's speed hardly matters."""
 REPORTING_SEEDS = range(1000, 1040)
 HISTORY_SEEDS = range(500, 540)
 """The earlier days, run by the coordinator, from which durations are learned."""
 DATE = dt.date(2027, 3, 2)
-FILLS = {85: (0.59, 0.73), 95: (0.68, 0.83), 105: (0.77, 0.925)}
-"""By true work as a percentage of the sessions' hours, the range in which sessions are booked."""
 AS_BOOKED = {"coordinator": "Coordinator", "theatreflow": "Theatreflow", "hindsight": "Hindsight"}
 AS_SUGGESTED = {
     "coordinator": "Coordinator, suggested",
@@ -50,28 +47,8 @@ MEASURES = {
 }
 
 
-def timetabled_site() -> Site:
-    """Returns a suite in which half of the rooms have one list, and half have two."""
-    sessions = []
-    for number, service in enumerate(SERVICES[:ROOMS], 1):
-        hours = [("08:00", "16:30")] if number % 2 else [("08:00", "12:15"), ("12:15", "16:30")]
-        sessions += [
-            {"room": f"OR{number}", "start": start, "end": end, "surgeon": f"{service.code}-{turn}"}
-            | {"service": service.name}
-            for turn, (start, end) in enumerate(hours, 1)
-        ]
-    site = generate_site(ROOMS).model_dump(exclude_unset=True, exclude={"costs"})
-    return Site.model_validate(site | {"sessions": sessions})
-
-
 def draw_day(site: Site, load: int, seed: int, date: dt.date = DATE) -> GroundTruth:
-    rooms = [room.id for room in site.rooms]
-    cases = []
-    for case in generate_list(site, date, seed, session_fill=FILLS[load]):
-        first = rooms.index(case.room) // ROOMS_PER_CASE * ROOMS_PER_CASE
-        cases.append(
-            case.model_copy(update={"rooms": tuple(rooms[first : first + ROOMS_PER_CASE])})
-        )
+    cases = timetabled_list(site, date, seed, load)
     return with_everyday_delays(site, draw_truth(site, date, cases, seed), seed)
 
 
@@ -91,7 +68,7 @@ def true_load(site: Site, truth: GroundTruth) -> float:
 def learned_durations(site: Site) -> Durations:
     observations = []
     for weeks, seed in enumerate(HISTORY_SEEDS, 1):
-        truth = draw_day(site, 95, seed, DATE - dt.timedelta(weeks=weeks))
+        truth = draw_day(site, USUAL_LOAD, seed, DATE - dt.timedelta(weeks=weeks))
         events = day_events(site, truth, make_policy("coordinator", site, truth, Settings()))
         observations += read_finished_cases(EventFile(tuple(events)), site)[0]
     return fit(observations).durations
@@ -128,7 +105,7 @@ def against(ours: tuple[Outcome, ...], base: tuple[Outcome, ...]) -> str:
 
 
 def main(seeds: range = REPORTING_SEEDS, budget_s: float = BUDGET_S, loads=tuple(FILLS)) -> None:
-    site = timetabled_site()
+    site = timetabled_site(ROOMS)
     durations = learned_durations(site)
     print(f"{len(seeds)} simulated days, seeds from {seeds[0]}, {budget_s} s per re-plan.")
     for load in loads:

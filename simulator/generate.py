@@ -88,7 +88,7 @@ def generate_list(
                     date=date,
                     booked_start=site.local(start),
                     room=room.id,
-                    rooms=_neighbours(site.rooms, index),
+                    rooms=neighbours(site.rooms, index),
                     surgeon=f"{service.code}-{surgeon}",
                     service=service.name,
                 )
@@ -232,7 +232,8 @@ def booked_length(rng: random.Random, procedure: Procedure) -> int:
     return max(SHORTEST_MIN, min(LONGEST_MIN, length))
 
 
-def _neighbours(rooms: tuple[Room, ...], index: int) -> tuple[str, ...]:
+def neighbours(rooms: tuple[Room, ...], index: int) -> tuple[str, ...]:
+    """Returns the rooms among which a case of the room at that index may move."""
     first = max(0, min(index - index % ROOMS_PER_CASE, len(rooms) - ROOMS_PER_CASE))
     return tuple(room.id for room in rooms[first : first + ROOMS_PER_CASE])
 

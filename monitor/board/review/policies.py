@@ -13,6 +13,7 @@ from monitor.board.render import render
 from monitor.reports.comparison_chart import comparison_chart
 
 EXAMPLE = Path(__file__).with_name("example_comparison.json")
+"""The result of `theatreflow simulate --rooms 8 --days 20 --budget 0.001 --json`."""
 _LARGEST_MB = 20
 
 

@@ -61,7 +61,8 @@ def simulate(
 ) -> None:
     """Simulate days under several policies, and compare how they end."""
     from simulator.compare import TrialDay
-    from simulator.generate import generate_list, generate_site
+    from simulator.generate import generate_list
+    from simulator.timetabled import timetabled_list, timetabled_site
     from simulator.truth import Rates, draw_truth, with_everyday_delays
     from streams.feeds.files.sites.site_file import read_site
     from theatreflow.cli.input.files import read_day_list
@@ -81,10 +82,11 @@ def simulate(
         )
         lists = dict.fromkeys(seeds, listed)
     else:
-        site = given or generate_site(rooms or DEFAULT_ROOMS)
+        site = given or timetabled_site(rooms or DEFAULT_ROOMS)
         chosen = asked or GENERATED_DATE
         sessions = []
-        lists = {number: generate_list(site, chosen, number) for number in seeds}
+        list_for = generate_list if given else timetabled_list
+        lists = {number: list_for(site, chosen, number) for number in seeds}
     if not any(lists.values()):
         raise InputError(f"There are no cases to simulate on {chosen}. Choose another --date.")
     rates = Rates() if emergencies is None else Rates(emergencies / len(site.rooms))
