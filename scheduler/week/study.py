@@ -73,7 +73,7 @@ def plan_week(
         InputError: The site, the list, the request or the own bookings cannot be planned as given.
         InvalidPlanError: The checker refused the plan that was found.
 
-    Example:
+    Examples:
         >>> from domain.site import Site
         >>> site = Site(id="general", timezone="Europe/London", rooms=[{"id": "OR1"}])
         >>> cases = [Case(id="A", duration_min=400), Case(id="B", duration_min=400, priority=5)]
