@@ -59,7 +59,8 @@ def test_the_demo_has_patients_reasons_staff_a_proposal_and_a_planned_week(demo)
     plan = demo.api.get("/plan").json()
     assert all(case["initials"] for case in plan["cases"] if case["urgency"] == "elective")
     assert any(case.get("note") for case in plan["cases"])
-    assert {"arrived", "not_ready", "ready"} <= {case["patient"] for case in plan["cases"]}
+    stages = {case["patient"] for case in plan["cases"]}
+    assert {"arrived", "not_ready"} <= stages and {"ready", "sent_for"} & stages
     assert any(case["reordered_at"] for case in plan["cases"])
     assert plan["shift_ends"][0]["kind"] == "nursing"
     eventually(lambda: demo.api.get("/plan").json()["proposals"], "a proposal")

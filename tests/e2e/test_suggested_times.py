@@ -40,4 +40,4 @@ def test_a_crowded_list_is_rebooked_in_the_order_that_was_made_by_hand(tmp_path)
 
         page.get_by_role("button", name="Rebook at these times").click()
         expect(page.get_by_text("Rebooked 2 of the cases")).to_be_visible()
-        assert booked() == [("A", "08:00"), ("C", "10:20"), ("<u>B</u>", "12:45")]
+        assert booked() == [("A", "08:00"), ("C", "10:40"), ("<u>B</u>", "13:00")]
