@@ -73,6 +73,6 @@ def test_a_week_can_be_cheap_or_prompt_but_not_both(listed):
 def test_allowing_for_emergencies_lowers_the_expected_cost(listed):
     horizon = Horizon(listed, DATES)
     sampled = WeekProblem(horizon, draw_minutes(listed.site, 7, 20, 0).tolist())
-    ignoring = carried_over(reach(WeekProblem(horizon), 732_000), sampled)
+    ignoring = carried_over(reach(WeekProblem(horizon), 734_000), sampled)
     allowing = reach(sampled, 740_500)
     assert value(sampled, allowing, Measure.COST) < value(sampled, ignoring, Measure.COST) - 1000
