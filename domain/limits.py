@@ -21,7 +21,9 @@ CASES_A_DAY = 2_000
 APPOINTMENTS_A_PAGE = 2_500
 """In the answer to a FHIR search. It is more than a day's cases, so a plan fits on one page."""
 WAITING_EMERGENCIES = 250
-"""Of one date. One of the most urgent class that is sent by itself has twice the limit."""
+"""Of one date. One that comes alone has twice the limit if it is of the most urgent class, and
+three times if its sender has under a tenth of the limit waiting.
+"""
 OUTAGES_A_DAY = 2_000
 SESSIONS_A_DAY = 1_000
 SESSIONS_A_ROOM_A_DAY = 24

@@ -2,14 +2,18 @@
 
 import datetime as dt
 import json
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import replace
 from typing import Any
 
 from sqlalchemy import (
+    BindParameter,
     ColumnElement,
     CompoundSelect,
+    Connection,
     Engine,
+    Row,
+    RowMapping,
     Select,
     bindparam,
     func,
@@ -18,7 +22,7 @@ from sqlalchemy import (
 )
 from sqlmodel import col
 
-from domain.events import MILESTONE_TYPES, Event
+from domain.events import MILESTONE_TYPES, Event, EventRetracted
 from domain.site import Site
 from domain.values import DAY_MIN, minutes
 from state.db.rows import BOOKING_TYPES, IN_FORCE, as_stored, entry_of, in_parts, retractions_of
@@ -26,6 +30,9 @@ from state.db.tables import EventRow
 from state.fold.decisions import cases_decided
 from state.fold.log import LogEntry
 from state.fold.timed_events import EventKey
+
+STATUS_TYPES = (*BOOKING_TYPES, "case.amended", "case.cancelled", *MILESTONE_TYPES)
+"""The events that decide whether a case waits, for which date and how urgently."""
 
 _MAX_EVENTS_PER_CASE = 300
 _MICROSECOND = dt.timedelta.resolution
@@ -49,11 +56,18 @@ def _of_date(*conditions: ColumnElement[bool]) -> CompoundSelect[Any]:
 
 
 # Building a statement takes longer than running it, and one request may name thousands of dates.
-_IS_BOOKING = col(EventRow.type).in_(BOOKING_TYPES)
-_BOOKINGS_FOR = _of_date(_IS_BOOKING)
-_EMERGENCIES_FOR = _of_date(_IS_BOOKING, col(EventRow.body).contains('"urgency":'))
+_BOOKINGS_FOR = _of_date(col(EventRow.type).in_(BOOKING_TYPES))
+_BOOKED_OR_AMENDED_FOR = _of_date(col(EventRow.type).in_((*BOOKING_TYPES, "case.amended")))
 _OUTAGES_ON = _of_date(col(EventRow.type) == "resource.unavailable")
 _MILESTONES_ON = _of_date(col(EventRow.type).in_(MILESTONE_TYPES))
+_EVENTS = select(EventRow).where(col(EventRow.site) == bindparam("site"), IN_FORCE)
+_NAMES: BindParameter[list[str]] = bindparam("names", expanding=True)
+_OF_CASES = _EVENTS.where(col(EventRow.subject).in_(_NAMES))
+_STATUS_EVENTS = _OF_CASES.where(col(EventRow.type).in_(STATUS_TYPES))
+_WITH_URGENCY = _OF_CASES.where(col(EventRow.body).contains('"urgency":'))
+_CANCELLATIONS = _OF_CASES.where(col(EventRow.type) == "case.cancelled")
+_RETRACTIONS = _EVENTS.where(col(EventRow.retracts).in_(_NAMES))
+_BY_KEY = _EVENTS.filter_by(source=bindparam("source"), id=bindparam("id"))
 
 
 class EventLookup:
@@ -146,25 +160,54 @@ class EventLookup:
 
     def booked_on(self, site: Site, date: dt.date, cancelled: bool = True) -> set[str]:
         """Return the cases that have been booked for the date, with or without the `cancelled`."""
-        return self._booked(_BOOKINGS_FOR, site, date, () if cancelled else ["case.cancelled"])
-
-    def waiting_emergencies(self, site: Site, date: dt.date) -> set[str]:
-        """Return those booked for the date with no milestone or cancellation stored since."""
-        return self._booked(_EMERGENCIES_FOR, site, date, [*MILESTONE_TYPES, "case.cancelled"])
-
-    def _booked(
-        self, bookings: CompoundSelect[Any], site: Site, date: dt.date, unless: Collection[str]
-    ) -> set[str]:
-        """Return the cases of those bookings, unless an event of those types has followed."""
         with self._engine.connect() as connection:
-            last = _last_sequences(connection.execute(bookings, self._date_values(site, date)))
-            if not unless:
+            last = _last_sequences(connection.execute(_BOOKINGS_FOR, self._date_values(site, date)))
+            if cancelled:
                 return set(last)
-            ends = self._events.with_only_columns(col(EventRow.sequence), col(EventRow.subject))
-            ends = ends.where(col(EventRow.type).in_(unless))
-            queries = (ends.where(col(EventRow.subject).in_(some)) for some in in_parts(list(last)))
-            ended = _last_sequences(row for one in queries for row in connection.execute(one))
+            ended = _last_sequences(self._naming(connection, _CANCELLATIONS, last))
         return {case for case, sequence in last.items() if sequence > ended.get(case, 0)}
+
+    def given_an_urgency(self, site: Site, date: dt.date) -> set[str]:
+        """Return the cases that may be the date's emergencies, by a booking or an amendment."""
+        with self._engine.connect() as connection:
+            rows = connection.execute(_BOOKED_OR_AMENDED_FOR, self._date_values(site, date))
+            cases = {row.subject for row in rows}
+            return {row.subject for row in self._naming(connection, _WITH_URGENCY, cases)}
+
+    def status_events(self, cases: Collection[str]) -> list[RowMapping]:
+        """Return in log order the cases' rows of `STATUS_TYPES`, with their retractions."""
+        found: dict[int, RowMapping] = {}
+        query, names = _STATUS_EVENTS, cases
+        with self._engine.connect() as connection:
+            while names:
+                rows = self._naming(connection, query, names)
+                new = {row.sequence: row._mapping for row in rows if row.sequence not in found}
+                found |= new
+                query, names = _RETRACTIONS, {row["id"] for row in new.values()}
+        return [found[sequence] for sequence in sorted(found)]
+
+    def cases_of(self, keys: Iterable[EventKey]) -> dict[EventKey, str]:
+        """Return the subject of each of those events. A retraction's is that of its target."""
+        found: dict[EventKey, str] = {}
+        with self._engine.connect() as connection:
+            for key in keys:
+                seen, target = set[EventKey](), key
+                while target not in seen:
+                    seen.add(target)
+                    asked = {"site": self._site_id, "source": target[0], "id": target[1]}
+                    row = connection.execute(_BY_KEY, asked).first()
+                    if row and row.retracts:
+                        event = entry_of(row).event
+                        target = event.target if isinstance(event, EventRetracted) else target
+                    elif row and row.subject:
+                        found[key] = row.subject
+        return found
+
+    def _naming(
+        self, connection: Connection, query: Select[Any], names: Collection[str]
+    ) -> Iterator[Row[Any]]:
+        for some in in_parts(list(names)):
+            yield from connection.execute(query, {"site": self._site_id, "names": some})
 
     def reported_on(self, site: Site, date: dt.date) -> set[str]:
         """Return the cases that have a milestone on the date."""

@@ -32,6 +32,7 @@ from state.db.rows import stated_date
 from state.fold.minimal_emergency import is_emergency
 from streams.live.clock import BEFORE_ANY_EVENT, Clock
 from streams.live.day_limits import DayLimits, booking_date
+from streams.live.emergency_limit import states_emergency
 
 _BOOKINGS_CACHE_S = 10
 """How long a date's booked cases are cached, since other workers book cases too."""
@@ -190,7 +191,8 @@ class Admission:
 
     def _too_far_ahead(self, events: Sequence[Event], now: dt.datetime) -> Iterator[LimitBreach]:
         for item, event in enumerate(events):
-            if self._site.instant(event.time) - now > limits.MAX_AHEAD and not is_emergency(event):
+            is_far_ahead = self._site.instant(event.time) - now > limits.MAX_AHEAD
+            if is_far_ahead and not states_emergency(event):
                 message = (
                     f"is more than {limits.MAX_AHEAD.seconds // 3600} hours ahead: it is now "
                     f"{self._site.local(now).isoformat()}. Check the sender's clock and time zone"

@@ -14,7 +14,6 @@ from domain.errors import Fault
 from domain.events import (
     CaseAmended,
     CaseBooked,
-    CaseCancelled,
     CasesMoved,
     EmergencyArrived,
     Event,
@@ -27,6 +26,7 @@ from domain.site import Site
 from state.db.lookup import EventLookup
 from state.db.rows import stated_date
 from state.fold.minimal_emergency import is_emergency
+from streams.live.emergency_limit import emergency_faults
 
 Faults = Iterator[tuple[int, Fault]]
 """Faults, each with the place in the batch of the event that is over a limit."""
@@ -63,20 +63,9 @@ class DayLimits:
             yield from _over_limit(most, held, electives, Fault("data.date", message))
 
     def _emergencies(self, events: Sequence[Event], bookings: dict[dt.date, set[str]]) -> Faults:
-        most = limits.WAITING_EMERGENCIES
-        # A flood of them must not shut out the one that cannot wait.
-        if len(events) == 1 and isinstance(event := events[0], CaseBooked | EmergencyArrived):
-            most *= 1 if event.data.urgency in self._site.urgency_classes[1:] else 2
-        ended = {one.subject for one in events if isinstance(one, MilestoneEvent | CaseCancelled)}
-        for date, named in self._on_crowded_dates(events, bookings, most).items():
-            new = [(i, case) for i, case in named if is_emergency(events[i]) and case not in ended]
-            if new:
-                waiting = self._lookup.waiting_emergencies(self._site, date).difference(ended)
-                message = (
-                    f"{date} has {most:,} emergencies waiting, the most that can be planned. "
-                    "Report those that have started, and cancel any that are not real"
-                )
-                yield from _over_limit(most, waiting, new, Fault("subject", message))
+        crowded = self._on_crowded_dates(events, bookings, limits.WAITING_EMERGENCIES)
+        items = {item for named in crowded.values() for item, _ in named}
+        return emergency_faults(self._site, self._lookup, events, items)
 
     def _unbooked(self, events: Sequence[Event], bookings: dict[dt.date, set[str]]) -> Faults:
         site, most, found = self._site, limits.CASES_A_DAY, _ItemsByDate()

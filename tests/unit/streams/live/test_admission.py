@@ -119,6 +119,12 @@ def test_an_emergency_from_a_wrong_clock_arrives_now(store):
     assert entry.event.statedtime == way.now + YEAR
 
 
+def test_an_escalation_from_a_wrong_clock_is_taken_unlike_other_amendments(store):
+    way = Entrance(store, Clock.WALL)
+    assert way.refused(event("case.amended", way.now + YEAR, "A", urgency="urgent")) == []
+    assert way.refused(event("case.amended", way.now + YEAR, "A", urgency="elective")) != []
+
+
 def test_a_full_day_takes_no_new_elective_but_takes_all_else(database_url, monkeypatch):
     store = Store.open(database_url)
     monkeypatch.setattr(limits, "CASES_A_DAY", 3)

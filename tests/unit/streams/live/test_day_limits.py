@@ -71,6 +71,49 @@ def test_only_waiting_emergencies_count_and_a_lone_immediate_one_still_gets_in(
     assert refused(emergency("E4", "immediate")) == {}
 
 
+def amendment(case, **changes):
+    return event("case.amended", "07:05", case, **changes)
+
+
+def retraction(raw):
+    return event("event.retracted", "07:10") | {"data": {"id": raw["id"]}}
+
+
+def test_an_amendment_counts_when_it_makes_or_unmakes_a_waiting_emergency(refused, monkeypatch):
+    monkeypatch.setattr(limits, "WAITING_EMERGENCIES", 2)
+    tomorrow = event("emergency.arrived", "07:00", "T", urgency="urgent", date="2027-03-03")
+    assert refused(tomorrow, *(booking(case, "OR1", "08:00", 30) for case in "ABC")) == {}
+
+    assert list(refused(*(amendment(case, urgency="urgent") for case in "ABC"))) == [2]
+    assert refused(*(amendment(case, urgency="urgent") for case in "AB")) == {}
+    for one_more in (amendment("C", urgency="urgent"), amendment("T", date=DATE), emergency("E")):
+        assert "over 2 emergencies waiting" in refused(one_more)[0]
+    assert refused(amendment("D", urgency="urgent")) == {}
+    assert list(refused(booking("D", "OR2", "08:00", 30, time="07:06"))) == [0]
+    assert refused(amendment("A", urgency="expedited"), amendment("C", priority=2)) == {}
+    assert refused(amendment("A", urgency=None), amendment("C", urgency="urgent")) == {}
+
+
+def test_a_retraction_counts_when_it_brings_back_or_takes_away_an_emergency(refused, monkeypatch):
+    monkeypatch.setattr(limits, "WAITING_EMERGENCIES", 2)
+    second, cancellation = emergency("E2"), event("case.cancelled", "07:01", "E1")
+    assert refused(emergency("E1"), second, cancellation, emergency("E3")) == {}
+
+    assert list(refused(retraction(cancellation))) == [0]
+    assert refused(undoing := retraction(second)) == refused(retraction(cancellation)) == {}
+    assert list(refused(retraction(undoing))) == [0]
+
+
+def test_one_senders_flood_does_not_shut_out_anothers_escalation(refused, monkeypatch):
+    monkeypatch.setattr(limits, "WAITING_EMERGENCIES", 10)
+    assert refused(*(booking(f"C{n}", "OR1", "08:00", 30) for n in range(23))) == {}
+
+    flood = [refused(amendment(f"C{n}", urgency="immediate")) for n in range(21)]
+
+    assert [bool(faults) for faults in flood] == [False] * 20 + [True]
+    assert refused(amendment("C21", urgency="expedited") | {"source": "board"}) == {}
+
+
 def test_starts_of_cases_that_were_never_booked_are_limited(refused, monkeypatch):
     monkeypatch.setattr(limits, "CASES_A_DAY", 2)
 
