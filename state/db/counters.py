@@ -20,10 +20,12 @@ EVENTS_REMEMBERED = 10_000
 
 _SEQUENCE, _RECEIVED = col(EventRow.sequence), col(EventRow.received)
 _OF_SITE = col(EventRow.site) == bindparam("site")
+MARKED_AT = select(_RECEIVED).where(_OF_SITE, bindparam("marked") == _SEQUENCE).scalar_subquery()
+"""When the event with the sequence `marked` was received, for `HighWaterMark.check`."""
 _COUNTERS_AND_EVENTS = select(
     col(SiteRow.last_sequence),
     col(SiteRow.last_version),
-    select(_RECEIVED).where(_OF_SITE, bindparam("marked") == _SEQUENCE).scalar_subquery(),
+    MARKED_AT,
     *(
         select(column).where(_OF_SITE).order_by(_SEQUENCE.desc()).limit(1).scalar_subquery()
         for column in (_SEQUENCE, _RECEIVED)
@@ -55,6 +57,12 @@ class HighWaterMark(NamedTuple):
     version: int = 0
     event: EventMark = EventMark()
 
+    def check(self, stored: SiteCounters, marked_at: dt.datetime | None) -> None:
+        """Raise `BehindError` unless the database has all of this. Read it after the mark."""
+        is_behind = stored.sequence < self.sequence or stored.version < self.version
+        if is_behind or marked_at != self.event.received:
+            raise BehindError(f"The database has lost part of the log of {stored.site}.")
+
 
 class BehindError(SQLAlchemyError):
     """The database lacks something that it had."""
@@ -82,9 +90,8 @@ class HighWaterMarks:
         asked = {"site": site_id, "marked": mark.event.sequence}
         row = connection.execute(_COUNTERS_AND_EVENTS, asked).first() or (0, 0, None, None, None)
         sequence, version, marked_at, last, last_at = row
-        if sequence < mark.sequence or version < mark.version or marked_at != mark.event.received:
-            raise BehindError(f"The database has lost part of the log of {site_id}.")
         counters = SiteCounters(site_id, sequence, version)
+        mark.check(counters, marked_at)
         self.note(counters, EventMark(last or 0, last_at))
         return counters
 

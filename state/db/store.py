@@ -38,7 +38,7 @@ from domain.plan_json import plan_json
 from domain.privacy import without_private
 from domain.site import Site
 from state.db import plan_bodies
-from state.db.counters import BehindError, HighWaterMarks, SiteCounters
+from state.db.counters import MARKED_AT, BehindError, HighWaterMarks, SiteCounters
 from state.db.database import open_database
 from state.db.duplicates import already_stored
 from state.db.history import History
@@ -55,7 +55,7 @@ _WRITE_FAILURE_SHOWN_S = 5.0
 
 # Building a statement takes longer than running it, so those that each event needs are built once.
 _COUNTERS = select(col(SiteRow.id), col(SiteRow.last_sequence), col(SiteRow.last_version))
-_SITE_COUNTERS = _COUNTERS.where(col(SiteRow.id) == bindparam("site"))
+_SITE_COUNTERS = _COUNTERS.add_columns(MARKED_AT).where(col(SiteRow.id) == bindparam("site"))
 _EVENTS_AFTER = (
     select(EventRow)
     .where(col(EventRow.site) == bindparam("site"), col(EventRow.sequence) > bindparam("after"))
@@ -291,22 +291,24 @@ class Store:
             if lock:
                 self._advance(connection, site_id)
             new = _which_are_new(connection, site_id, events)
-            end = self.marks.check(connection, site_id).sequence
-            rows = self._add_events(connection, site_id, list(compress(events, new)))
+            if count := sum(new):
+                counters = self._advance(connection, site_id, events=count, checks_mark=True)
+            else:
+                counters = self.marks.check(connection, site_id)
+            rows = self._add_events(connection, counters, list(compress(events, new)))
         self.marks.note_events(site_id, rows)
-        end = rows[-1]["sequence"] if rows else end
-        return Appended(len(rows), len(events) - len(rows), end, new)
+        self.marks.note(counters)
+        return Appended(count, len(events) - count, counters.sequence, new)
 
     def _add_events(
-        self, connection: Connection, site_id: str, events: list[_Written]
+        self, connection: Connection, counters: SiteCounters, events: list[_Written]
     ) -> list[dict[str, Any]]:
-        """Insert the events under the next sequences, and return their rows."""
+        """Insert the events that the counters were advanced for, and return their rows."""
         if not events:
             return []
         self._just_written.update((row["body"], without_private(event)) for event, row in events)
-        last = self._advance(connection, site_id, events=len(events)).sequence
-        common = {"site": site_id, "received": as_stored(dt.datetime.now(dt.UTC))}
-        numbered = enumerate(events, last - len(events) + 1)
+        common = {"site": counters.site, "received": as_stored(dt.datetime.now(dt.UTC))}
+        numbered = enumerate(events, counters.sequence - len(events) + 1)
         rows = [row | common | {"sequence": sequence} for sequence, (_, row) in numbered]
         connection.execute(_ADD_EVENTS, rows)
         return rows
@@ -342,7 +344,8 @@ class Store:
                 for body, private in self.marks.own_events(site_id, rollback.kept)
             ]
             new = _which_are_new(connection, site_id, events)
-            rows = self._add_events(connection, site_id, list(compress(events, new)))
+            advanced = self._advance(connection, site_id, events=sum(new))
+            rows = self._add_events(connection, advanced, list(compress(events, new)))
             rollback = replace(rollback, restored=len(events)).record(connection)
         self.rollbacks_found += 1
         self.marks.forget_events(site_id, after=rollback.kept)
@@ -351,15 +354,29 @@ class Store:
         log.error("Site %s: %s", site_id, rollback, extra={"site": site_id})
 
     def _advance(
-        self, connection: Connection, site_id: str, events: int = 0, plans: int = 0
+        self,
+        connection: Connection,
+        site_id: str,
+        events: int = 0,
+        plans: int = 0,
+        checks_mark: bool = False,
     ) -> SiteCounters:
-        """Add to the site's counters and return them. They stay locked until the commit."""
+        """Add to the site's counters and return them. They stay locked until the commit.
+
+        If it `checks_mark`, which costs no further query, a rollback raises `BehindError`.
+        """
+        mark = self.marks[site_id]
+        asked = {"site": site_id, "marked": mark.event.sequence}
         added = {"site": site_id, "events": events, "plans": plans}
-        result = connection.execute(self._advancing, added)
         if self.is_shared:
-            return SiteCounters(*result.one()[:3])
-        # SQLite has RETURNING only from 3.35.
-        return SiteCounters(*connection.execute(_SITE_COUNTERS, {"site": site_id}).one())
+            result = connection.execute(self._advancing, asked | added)
+        else:  # SQLite has RETURNING only from 3.35.
+            connection.execute(self._advancing, added)
+            result = connection.execute(_SITE_COUNTERS, asked)
+        _, sequence, version, marked_at, *_ = result.one()
+        if checks_mark:
+            mark.check(SiteCounters(site_id, sequence - events, version - plans), marked_at)
+        return SiteCounters(site_id, sequence, version)
 
     def _advancing_statement(self) -> Executable:
         first = self.insert(SiteRow).values(
@@ -374,7 +391,7 @@ class Store:
         if not self.is_shared:
             return advancing
         payload = cast(func.json_build_array(cast(self.name, Text), *counters), Text)
-        return advancing.returning(*counters, func.pg_notify(NOTIFY_CHANNEL, payload))
+        return advancing.returning(*counters, MARKED_AT, func.pg_notify(NOTIFY_CHANNEL, payload))
 
 
 def _which_are_new(
