@@ -14,6 +14,7 @@ from streams.feeds.cancellations import REASONS, cancel
 from streams.feeds.changed_fields import BookingLog, ChangedFields, of_a_case
 from streams.feeds.context import RESEND, FeedContext
 from streams.feeds.known_events import CaseHistory
+from streams.feeds.places import PATIENTS_LOCATION
 from streams.feeds.stated_bookings import (
     Fields,
     LastStated,
@@ -45,7 +46,7 @@ def apply_booking(context: FeedContext, stated: StatedBooking) -> bool:
     if stated.is_elsewhere and not (is_off and operation.booking):
         booking = operation.booking
         if booking and (booking.case.is_emergency or operation.milestones or stated.is_under_way):
-            context.notes.append("The location is no theatre, and is taken for the patient's.")
+            context.notes.append(PATIENTS_LOCATION)
             last.update({"status": "elsewhere"}, context.time)
             last.save(context, context.case)
             return True
@@ -119,7 +120,9 @@ class _Update:
         history = context.history(history.case_id, with_decisions=True)
         operation, cancellation = history.latest, history.latest.cancelled_by
         log = BookingLog(operation)
-        changes = self._changed_fields.changes_for(log, may_be_echo=not is_lifted)
+        changes = self._changed_fields.changes_for(
+            log, may_be_echo=not (is_lifted and cancellation)
+        )
         is_overruled = self._record_overruled(changes, log)
         before, fields = log.current, self._merged(log.current, changes)
         is_moved = bool(PLACE_FIELDS & changes.keys())

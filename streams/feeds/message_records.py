@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from domain.events import Event
 from domain.messages import KEPT_MESSAGES, FeedMessage, Outcome
 from domain.row_faults import RowFault
+from streams.feeds.fhir.document import CASE_TYPES
 from streams.feeds.fhir.outcome import Issue
 from streams.feeds.fhir.refused import cases_named
 from streams.feeds.fhir.translate import Translated
@@ -16,7 +17,7 @@ from streams.feeds.hl7.reader import Reading
 
 _EVENT_TYPE = re.compile(r"[a-z_]{1,30}\.[a-z_.]{1,30}")
 _HL7_TYPE = re.compile(r"[A-Z][A-Z0-9]{2}(\^[A-Z0-9]{3})?")
-_FHIR_TYPES = ("Appointment", "Procedure", "Encounter", "Bundle")
+_FHIR_TYPES = (*CASE_TYPES, "Bundle")
 _KEY = re.compile(r"[a-z][A-Za-z_-]{0,40}(\[\d+\])*")
 _QUOTED = re.compile(r'(Did you mean ".*?"\?)|".*"')
 _SHORTEST_IDENTITY = 3
@@ -132,11 +133,11 @@ def unread_hl7_record(
 def fhir_records(
     sender: str | None, document: object, results: Sequence[Translated], new: Iterable[bool]
 ) -> Iterator[FeedMessage]:
-    """Yield a record for each Appointment and Procedure, or else one for the whole document."""
+    """Yield a record for each resource that was read, or else one for the whole document."""
     flags = iter(new)
     yield from refused_fhir_records(sender, document, (e for r in results for e in r.errors))
     if not any(result.name or result.errors for result in results):
-        reason = "It holds no Appointment or Procedure."
+        reason = "It holds no resource that is read."
         yield _fhir_record(sender, document, "", "ignored", reason)
     for result in (result for result in results if result.name and not result.errors):
         stored = [event for event in result.events if next(flags)]

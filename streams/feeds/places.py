@@ -14,6 +14,8 @@ _OTHER_DEPARTMENTS = (
     "chemo* audiol* preadmission preassessment"
 )
 _PATIENTS_PLACES = "ward home"
+_EMERGENCY_DEPARTMENTS = "ed er ae resus* emergencydep* emergencyroom"
+PATIENTS_LOCATION = "The location is no theatre, and is taken for the patient's."
 
 
 class Place(NamedTuple):
@@ -46,15 +48,35 @@ def is_elsewhere(site: Site, places: Sequence[Place], is_emergency: bool) -> boo
     return not any(_may_be_ours(site, place, is_emergency) for place in places)
 
 
+def are_patients_locations(site: Site, places: Sequence[Place]) -> bool:
+    """Return whether every place is a ward, unit or emergency department, and so no theatre."""
+    return bool(places) and all(_is_patients_location(site, place) for place in places)
+
+
+def _is_patients_location(site: Site, place: Place) -> bool:
+    words = _words(place)
+    if codes.matches(_THEATRES.split(), *words) or any(map(codes.is_theatre_name, place.names)):
+        return False
+    usual = f"{_PATIENTS_PLACES} {_EMERGENCY_DEPARTMENTS}".split()
+    return codes.matches(usual, *words) or any(codes.unit(site, name) for name in place.names)
+
+
+def _words(place: Place) -> list[str]:
+    """Return the place's names and descriptions, each whole and word by word."""
+    texts = [*place.names, *place.descriptions]
+    return [*texts, *(word for text in texts for word in codes.words_of(text))]
+
+
 def _may_be_ours(site: Site, place: Place, is_emergency: bool) -> bool:
-    texts = [text for text in (*place.names, *place.descriptions) if text]
-    words = [*texts, *(word for text in texts for word in codes.words_of(text))]
+    texts, words = [*place.names, *place.descriptions], _words(place)
     if not is_our_facility(site, place.facility):
         return False
-    if codes.matches(site.feeds.locations, *texts) or not texts:
+    if codes.matches(site.feeds.locations, *texts) or not any(texts):
+        return True
+    if is_emergency and _is_patients_location(site, place):
         return True
     if codes.matches(_PATIENTS_PLACES.split(), *words):
-        return is_emergency  # An emergency's location is often where its patient lies.
+        return is_emergency
     if site.feeds.locations:
         return False
     is_theatre = codes.matches(_THEATRES.split(), *words)

@@ -1,1 +1,1 @@
-"""Reads FHIR R4 Appointments and Procedures as events, and writes the plan as Appointments."""
+"""Reads FHIR R4 resources as events, and writes the plan as Appointments."""

@@ -2,6 +2,7 @@
 
 import datetime as dt
 from contextlib import suppress
+from dataclasses import replace
 
 from domain.events import UNCLASSIFIED
 from domain.site import Site
@@ -18,14 +19,14 @@ from streams.feeds.fhir.elements import (
     parse_leniently,
 )
 from streams.feeds.fhir.identifiers import initials_in
-from streams.feeds.fhir.orders import LONGEST_LABEL, Order, Orders, most_urgent
+from streams.feeds.fhir.orders import LONGEST_LABEL, Orders, combined
 from streams.feeds.fhir.outcome import Issue, RefusedError, refusal
 from streams.feeds.fhir.own_plan import case_system, edited_parts
 from streams.feeds.fhir.participants import equipment_of, members_of, places_of
 from streams.feeds.fhir.reader import NEEDS_TIME, begin_report, time_in, unknown_room
-from streams.feeds.fhir.report import ALL_TYPES, Report, Statement, Version
+from streams.feeds.fhir.report import ALL_TYPES, Order, OrderedBooking, Report, Statement, Version
 from streams.feeds.known_events import KnownEvents
-from streams.feeds.places import is_elsewhere, room_of
+from streams.feeds.places import PATIENTS_LOCATION, are_patients_locations, is_elsewhere, room_of
 from streams.feeds.stated_bookings import StatedBooking, Status
 from streams.feeds.team import team_of
 
@@ -73,7 +74,17 @@ def read_appointment(known: KnownEvents, entry: Entry) -> Report:
         "The Appointment", status=status, reason=reason, is_request=True, is_ordered=True
     )
     stated.is_whole = not (is_ours or passed_over)
-    _read_fields(site, entry, appointment, orders.read(report), report, stated)
+    own, based_on = _own_order(site, appointment, report), orders.read(report)
+    said = combined(site, own, based_on.values())
+    _read_fields(site, entry, appointment, said, report, stated)
+    if appointment.based_on and not is_ours:
+        if_urgent, as_emergency = StatedBooking("", status=status), Order(UNCLASSIFIED)
+        _read_fields(site, entry, appointment, as_emergency, replace(report, notes=[]), if_urgent)
+        if if_urgent.status == "booked" and not if_urgent.is_elsewhere:
+            report.ordered = OrderedBooking(own, based_on, if_urgent)
+    if report.ordered and orders.is_any_missing and said.urgency == ELECTIVE:
+        problem = "names a ServiceRequest that has not come, so the case is elective until it does"
+        report.notes.append(Issue(f"{entry.path}.basedOn", problem, "not-found", "warning"))
     if edited is not None:
         # The version is the one that we gave it, and says nothing of when it was edited.
         report.version, report.said_at = Version(), None
@@ -97,11 +108,18 @@ def _actor(participant: Participant) -> Reference:
     return participant.actor.to_patient() if is_patient else participant.actor
 
 
+def _own_order(site: Site, appointment: Appointment, report: Report) -> Order:
+    """Return the urgency and the procedure that the Appointment gives by itself."""
+    names = filter(None, (label([concept]) for concept in appointment.service_type))
+    procedure = report.patient.scrub(" + ".join(dict.fromkeys(names)), is_clinical=True)
+    return Order(_urgency(site, appointment.appointment_type), procedure[:LONGEST_LABEL])
+
+
 def _read_fields(
     site: Site,
     entry: Entry,
     appointment: Appointment,
-    orders: list[Order],
+    said: Order,
     report: Report,
     stated: StatedBooking,
 ) -> None:
@@ -112,13 +130,15 @@ def _read_fields(
     ]
     actors = [participant.actor for participant in taking_part]
     named = places_of(site, entry, actors)
-    places, own_urgency = [one.place for one in named], _urgency(site, appointment.appointment_type)
-    urgency = most_urgent(site, [own_urgency, *(order.urgency for order in orders)])
+    places, urgency = [one.place for one in named], said.urgency
     room, start = room_of(site, places), report.about or _date(appointment.start)
     if stated.status == "waitlist" and urgency != ELECTIVE:
         stated.status = "booked"
     if is_elsewhere(site, places, urgency != ELECTIVE):
         stated.is_elsewhere = True
+    elif urgency != ELECTIVE and not room and are_patients_locations(site, places):
+        named = []
+        report.notes.append(Issue(entry.path, PATIENTS_LOCATION))
     elif stated.status not in REASONS and named and not room:
         report.notes.append(unknown_room(f"{entry.path}.participant"))
     if stated.status in REASONS or stated.is_elsewhere:
@@ -141,13 +161,10 @@ def _read_fields(
         problem = "names a Device that is not under feeds.equipment, which is left out"
         report.notes.append(Issue(f"{entry.path}.participant", problem, "not-found", "warning"))
     links = [entry.follow(order).link for order in appointment.based_on]
-    own_names = list(filter(None, (label([concept]) for concept in appointment.service_type)))
-    names = own_names or filter(None, (order.procedure for order in orders))
-    procedure = " + ".join(dict.fromkeys(names))
     service = label([*appointment.specialty, *appointment.service_category]) or ""
     procedure, service = (
         report.patient.scrub(text, is_clinical=True)[:LONGEST_LABEL]
-        for text in (procedure, service)
+        for text in (said.procedure, service)
     )
     length = _duration(site, entry, appointment, report, start, is_needed=urgency == ELECTIVE)
     fields = {
@@ -158,9 +175,9 @@ def _read_fields(
         "co_surgeons": (list(team.co_surgeons), "participant"),
         "anaesthetist": (team.anaesthetist, "participant"),
         "equipment": (list(filter(None, equipment)), "participant"),
-        "urgency": (urgency, "appointmentType" if urgency == own_urgency else "basedOn"),
+        "urgency": (urgency, "appointmentType or basedOn"),
         "priority": (0 < appointment.priority < 9 and 10 - appointment.priority, "priority"),
-        "procedure": (procedure, "serviceType" if own_names else "basedOn"),
+        "procedure": (procedure, "serviceType"),
         "service": (service, "specialty"),
         "tags": (list(dict.fromkeys(filter(None, links))), "basedOn"),
     }

@@ -20,7 +20,7 @@ from streams.feeds.fhir.elements import (
 )
 from streams.feeds.fhir.outcome import Issue, Json, RefusedError, refusal
 
-CASE_TYPES = ("Appointment", "Procedure", "Encounter")
+CASE_TYPES = ("Appointment", "Procedure", "Encounter", "ServiceRequest")
 _LITERAL = re.compile(r"(?:^|/)([A-Z][A-Za-z]+)/([^/?]+)(?:/_history/[^/]+)?$")
 _CONDITIONAL = re.compile(r"([A-Z][A-Za-z]+)\?identifier=(?:[^&]*(?:\||%7[Cc]))?([^&|]+)$")
 

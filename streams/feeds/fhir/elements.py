@@ -119,20 +119,24 @@ class PractitionerRole(Identified):
     code: list[Concept] = []
 
 
-class ServiceRequest(Element):
-    status: str = ""
-    priority: str = ""
-    code: Concept = Field(default_factory=Concept)
-    subject: Reference | None = None
-
-
 class CaseResource(Identified):
     meta: Meta = Field(default_factory=Meta)
     contained: list[dict[str, Any]] = []
     modifier_extension: list[Any] = []
     based_on: list[Reference] = []
 
-    needed = ("id", "identifier", "status", "modifierExtension", "performedPeriod", "partOf")
+    needed: ClassVar[tuple[str, ...]] = (
+        *("id", "identifier", "status", "modifierExtension", "performedPeriod", "partOf"),
+    )
+
+
+class ServiceRequest(CaseResource):
+    status: str = ""
+    priority: str = ""
+    code: Concept = Field(default_factory=Concept)
+    subject: Reference = Field(default_factory=Reference)
+
+    needed = ()
 
 
 class Participant(Element):

@@ -34,15 +34,19 @@ def begin_report(
     names = [one for one in given if not one.is_personal] or by_id or given
     if not (names := names or list(filter(None, [other_name]))):
         raise refusal(f"{entry.path}.identifier", "is required, or else id, to name the case")
-    updated, number = resource.meta.last_updated, resource.meta.version_id
-    version = Version(
-        max(0, round(site.instant(updated).timestamp() * 1000)) if updated else 0,
-        int(number) if number.isdecimal() and len(number) < 20 else 0,
-    )
-    kind, said_at = resource.resource_type, updated or entry.sent
+    kind, said_at = resource.resource_type, resource.meta.last_updated or entry.sent
+    version = version_of(site, resource)
     reference = f"{kind}/{resource.id}" if resource.id else None
     return Report(
         entry.path, kind, names, reference, patient, version, said_at and site.instant(said_at)
+    )
+
+
+def version_of(site: Site, resource: CaseResource) -> Version:
+    updated, number = resource.meta.last_updated, resource.meta.version_id
+    return Version(
+        max(0, round(site.instant(updated).timestamp() * 1000)) if updated else 0,
+        int(number) if number.isdecimal() and len(number) < 20 else 0,
     )
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from domain.events import MILESTONE_TYPES
+from domain.values import ELECTIVE
 from streams.feeds.beds import Address
 from streams.feeds.case_ids import CaseIdentifier
 from streams.feeds.fhir.outcome import Issue, Json
@@ -45,6 +46,23 @@ class Whereabouts(NamedTuple):
     since: dt.datetime | None
 
 
+class Order(NamedTuple):
+    """What a ServiceRequest says of its case, or what an Appointment says in its place."""
+
+    urgency: str = ELECTIVE
+    procedure: str = ""
+
+
+class OrderedBooking(NamedTuple):
+    """What is needed to change an Appointment's booking when one of its orders comes alone."""
+
+    own: Order
+    orders: dict[str, Order]
+    """By the key under which each is remembered. One that has not come says nothing."""
+    if_urgent: StatedBooking
+    """What the Appointment states if an order makes it an emergency."""
+
+
 @dataclass
 class Report:
     """The statements that one version of a resource makes, and how to find their case."""
@@ -63,10 +81,13 @@ class Report:
     fallback: CaseIdentifier | None = None
     """What names its case if none is known, where that is not its own identifier."""
     booking: StatedBooking | None = None
+    ordered: OrderedBooking | None = None
+    order_paths: list[str] = field(default_factory=list)
+    """The ServiceRequests of its document that were read with it."""
     details: dict[str, str | None] = field(default_factory=dict)
     """The initials and the note, which only a site that keeps them stores."""
-    to_remember: dict[str, object] = field(default_factory=dict)
-    """JSON values, by their keys, that its later versions may need."""
+    to_remember: dict[str, Json] = field(default_factory=dict)
+    """The records of the orders that it gives, by their keys."""
     statements: list[Statement] = field(default_factory=list)
     """Its events other than a booking's."""
     withdraws: frozenset[str] = frozenset()

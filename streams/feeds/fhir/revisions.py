@@ -16,6 +16,7 @@ from streams.feeds.context import FeedContext
 from streams.feeds.fhir.report import BOOKING_TYPES, Report, Statement, Version
 
 SOURCE = "fhir"
+OUTDATED = "is older than a version that came before it"
 _EVENT_ID = re.compile(r"(\w+)-(\d+)-(\d+)\.(\d+)-(\w+)")
 
 

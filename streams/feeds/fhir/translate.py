@@ -15,10 +15,12 @@ from streams.feeds.errors import MessageError
 from streams.feeds.fhir.appointment_reader import read_appointment
 from streams.feeds.fhir.document import CASE_TYPES, Entry
 from streams.feeds.fhir.encounter_reader import move_patient, read_encounter
+from streams.feeds.fhir.order_updates import apply_order, remember_orders
+from streams.feeds.fhir.orders import read_order
 from streams.feeds.fhir.outcome import Issue, RefusedError, Severity
 from streams.feeds.fhir.procedure_reader import join_procedures, keep_abandoned, read_procedure
 from streams.feeds.fhir.report import BOOKING_TYPES, Report
-from streams.feeds.fhir.revisions import SOURCE, Revision
+from streams.feeds.fhir.revisions import OUTDATED, SOURCE, Revision
 from streams.feeds.known_events import KnownEvents
 from streams.feeds.private_details import add_private_details
 from streams.feeds.stated_bookings import LastStated
@@ -58,10 +60,11 @@ def translate(
     """
     faults = {entry.path: refused.get(entry.path) or entry.faults for entry in entries}
     results = {path: Translated(path, errors=issues) for path, issues in faults.items() if issues}
-    reports = []
+    reports: list[Report] = []
     # In this order, so that a Procedure finds an Appointment that follows it in the Bundle.
     readers = {
         "Appointment": partial(read_appointment, known),
+        "ServiceRequest": partial(read_order, known),
         "Procedure": partial(read_procedure, known.site),
         "Encounter": partial(read_encounter, known.site),
     }
@@ -70,8 +73,13 @@ def translate(
             try:
                 reports.append(read(entry))
             except RefusedError as error:
-                if kind != "Encounter":  # One is often sent only for others to refer to.
+                # The other types are often sent only for these to refer to.
+                if kind in ("Appointment", "Procedure"):
                     results[entry.path] = Translated(entry.path, errors=error.issues)
+            else:
+                for path in reports[-1].order_paths:
+                    note = Issue(path, "was read with its Appointment")
+                    results.setdefault(path, Translated(path, notes=[note]))
     now = now if now > BEFORE_ANY_EVENT else _clock_start(known.site, reports)
     since = min([now, *(report.about for report in reports if report.about)]) - _LINK_LOOKBACK
     translator = _Translator(known, now, since)
@@ -133,7 +141,7 @@ class _Translator:
             result.events = [*(event for event, _ in context.events), *repeated]
             result.is_ignored = report.is_ignored or not context.of_interest
             severity: Severity = "warning" if result.is_ignored else "information"
-            notes = map(report.patient.scrub, context.notes)
+            notes = map(report.patient.scrub, dict.fromkeys(context.notes))
             result.notes = [
                 *report.notes,
                 *(Issue(report.path, n, severity=severity) for n in notes),
@@ -144,6 +152,11 @@ class _Translator:
 
     def _read(self, context: FeedContext, report: Report) -> list[Event]:
         """Add the report's new events to the context, and return the stored ones it repeats."""
+        if report.type == "ServiceRequest":
+            # An order may be much older than the Appointment, and its priority counts from now.
+            context.time = context.site.local(max(context.time, self.now))
+            apply_order(context, report)
+            return []
         cases = self._find_case(context, report)
         if report.is_ignored:
             context.events = []
@@ -157,7 +170,7 @@ class _Translator:
             return []
         revision = Revision(context, report, cases)
         if revision.is_outdated:
-            report.notes.append(Issue(report.path, "is older than a version that came before it"))
+            report.notes.append(Issue(report.path, OUTDATED))
             return revision.last_booking
         if history and not report.said_at:
             # With no time of its own, it is the latest word. Events apply in order of time.
@@ -188,18 +201,18 @@ class _Translator:
         assert context.case
         if stated := report.booking:
             if report.reference and report.reference != f"Appointment/{context.case}":
-                stated.take("tags", [*stated.fields.get("tags", ()), report.reference], "id")
+                for one in filter(None, (stated, report.ordered and report.ordered.if_urgent)):
+                    one.take("tags", [*one.fields.get("tags", ()), report.reference], "id")
             stated.scrub(context)
             if not apply_booking(context, stated):
                 raise MessageError("", "is of a case that is not booked, and gives no length")
         else:
             LastStated().save(context, context.case)
+        remember_orders(context, report)
         if not context.of_interest:
             revision.remember_version()
             return []
         remember_identifiers(context, report.identifiers, report.reference)
-        for key, value in report.to_remember.items():
-            context.remember(key, value)
         add_private_details(context, report.details)
         is_repeat = stated and not context.events
         return revision.add_statements() + (revision.last_booking if is_repeat else [])
@@ -252,11 +265,7 @@ def _clock_start(site: Site, reports: list[Report]) -> dt.datetime:
 
 
 def _ignored(entry: Entry) -> Translated:
-    why = f"its resourceType is {entry.type}, not Appointment, Procedure or Encounter"
+    why = f"its resourceType is {entry.type}, not one of {', '.join(CASE_TYPES)}"
     why = "it lacks what is needed to read it" if entry.type in CASE_TYPES else why
-    if entry.type == "ServiceRequest":
-        problem = "is read only through the basedOn of an Appointment that is sent with it"
-        note = Issue(entry.path, problem, "not-supported", "warning")
-        return Translated(entry.path, notes=[note], is_ignored=True)
     note = Issue(entry.path, f"was ignored: {why}", "not-supported", "warning")
     return Translated(entry.path, notes=[note], is_ignored=True)

@@ -9,7 +9,14 @@ from streams.feeds.errors import MessageError
 from streams.feeds.hl7.context import MessageContext
 from streams.feeds.hl7.message import NULL, Segment, Value
 from streams.feeds.hl7.times import date_or_moment, length_min
-from streams.feeds.places import Place, is_elsewhere, is_our_facility, room_of
+from streams.feeds.places import (
+    PATIENTS_LOCATION,
+    Place,
+    are_patients_locations,
+    is_elsewhere,
+    is_our_facility,
+    room_of,
+)
 from streams.feeds.stated_bookings import StatedBooking, time_of
 
 MAX_LABEL = 200
@@ -100,7 +107,9 @@ def read_room(context: MessageContext, stated: StatedBooking) -> None:
         if room := room_of(site, [Place([value.text], facility=_facility(value.segment))]):
             stated.names_a_room = True
             return stated.take("room", room, value.place)
-    if named:
+    if stated.is_emergency and are_patients_locations(site, _places(context)):
+        context.notes.append(PATIENTS_LOCATION)
+    elif named:
         stated.take("room", named[0].text != NULL and named[0].text, named[0].place)
         if stated.fields["room"] and not is_not_ours(context, stated):
             context.notes.append(
@@ -112,18 +121,19 @@ def read_room(context: MessageContext, stated: StatedBooking) -> None:
 
 def is_not_ours(context: MessageContext, stated: StatedBooking) -> bool:
     """Return whether the booking is in another facility, or somewhere that is not a theatre."""
-    message, site = context.message, context.site
-    by_segment: dict[int, tuple[Segment, list[str]]] = {}
-    for value in message.values(site.hl7.fields.room):
-        if value.text != NULL:
-            by_segment.setdefault(id(value.segment), (value.segment, []))[1].append(value.text)
-    places = [
-        Place(names, _descriptions(one), _facility(one)) for one, names in by_segment.values()
-    ]
+    site, places = context.site, _places(context)
     names_facility = any(name for place in places for name in place.facility)
-    if not names_facility and not is_our_facility(site, message.header.facilities()):
+    if not names_facility and not is_our_facility(site, context.message.header.facilities()):
         return True
     return is_elsewhere(site, places, stated.is_emergency)
+
+
+def _places(context: MessageContext) -> list[Place]:
+    by_segment: dict[int, tuple[Segment, list[str]]] = {}
+    for value in context.message.values(context.site.hl7.fields.room):
+        if value.text != NULL:
+            by_segment.setdefault(id(value.segment), (value.segment, []))[1].append(value.text)
+    return [Place(names, _descriptions(one), _facility(one)) for one, names in by_segment.values()]
 
 
 def _facility(segment: Segment) -> list[str]:

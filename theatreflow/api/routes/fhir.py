@@ -1,4 +1,4 @@
-"""FHIR R4 routes, which take Appointments, Procedures and Encounters."""
+"""FHIR R4 routes, which take Appointments, their orders, Procedures and Encounters."""
 
 import asyncio
 import datetime as dt

@@ -112,6 +112,7 @@ def test_the_capability_statement_offers_what_the_openapi_page_has(service):
         "Appointment",
         "Procedure",
         "Encounter",
+        "ServiceRequest",
     ]
     for offered in statement.rest[0].resource:
         for tail, method in (routes[interaction.code] for interaction in offered.interaction):

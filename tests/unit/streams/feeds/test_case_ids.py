@@ -7,7 +7,9 @@ import pytest
 PLACER, FILLER = ("placer", "P1"), ("filler", "F1")
 
 
-@pytest.mark.parametrize("order", itertools.permutations([[PLACER], [FILLER], [FILLER, PLACER]]))
+@pytest.mark.parametrize(
+    "order", list(itertools.permutations([[PLACER], [FILLER], [FILLER, PLACER]]))
+)
 def test_identifiers_may_come_and_go_in_any_order(system, order):
     for minute, ids in enumerate(order):
         system.says(f"07:0{minute}", *ids)

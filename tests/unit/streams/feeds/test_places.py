@@ -22,6 +22,14 @@ def test_an_emergency_on_a_ward_is_planned_but_not_an_urgent_scan(system):
     assert system.says("07:00", room="Ward 7", urgency=("STAT",)) == ["emergency.arrived"]
 
 
+@pytest.mark.parametrize("settings", [{}, {"feeds": {"locations": "MAIN*"}}])
+@pytest.mark.parametrize("place", ["Ward 7", "ED", "Resus 2", "3N ICU"])
+def test_where_an_emergencys_patient_lies_is_not_its_room(system_with, settings, place):
+    system = system_with(**settings)
+    assert system.says("07:00", room=place, urgency=("STAT",)) == ["emergency.arrived"]
+    assert system.cases()["A"].case.room is None
+
+
 def test_a_case_that_moves_out_of_theatres_is_cancelled_and_can_come_back(system):
     system.says("07:00")
     assert system.says("07:10", room="Radiology") == ["case.cancelled"]

@@ -1,8 +1,11 @@
 """What an Appointment takes from the ServiceRequest that it is based on."""
 
+import itertools
+
 import pytest
 
-from tests.support.events import make_site
+from streams.feeds.message_records import fhir_records
+from tests.support.events import at, make_site
 from tests.support.feeds import FhirSystem
 from tests.support.fhir import appointment, bundle, when
 
@@ -80,3 +83,72 @@ def test_the_orders_patient_is_taken_out_of_its_procedure(system):
     named = order("stat", "Laparotomy for Quillfeather", subject={"reference": "Patient/p"})
     system.send(bundle(appointment(**BASED_ON), named, patient))
     assert "Laparotomy" in booked(system)[1] and "Quillfeather" not in booked(system)[1]
+
+
+def is_warned(system):
+    records = fhir_records(None, {}, system.results, itertools.repeat(True))
+    return any("ServiceRequest that has not come" in record.reason for record in records)
+
+
+def test_a_missing_order_shows_in_the_message_log_and_corrects_the_case_when_it_comes(system):
+    assert system.send(appointment(**BASED_ON)) == ["case.booked"]
+    assert is_warned(system)
+    assert system.send(order("stat", meta={"lastUpdated": when("06:00")}), "07:10") == [
+        "emergency.arrived"
+    ]
+    assert booked(system) == ("immediate", "Laparotomy")
+    assert system.cases()["A1"].arrived == at("07:10")
+    assert system.send(order("stat"), "07:20") == []
+    assert system.send(appointment(**BASED_ON), "07:30") == []
+    assert not is_warned(system)
+
+
+@pytest.mark.parametrize("reference", [BASED_ON, {"basedOn": [{"identifier": {"value": "R-4"}}]}])
+def test_an_order_may_come_first(system, reference):
+    assert system.send(order("asap", identifier=[{"value": "R-4"}])) == []
+    assert system.send(appointment(**reference)) == ["emergency.arrived"]
+    assert not is_warned(system)
+
+
+def test_another_orders_identifier_is_not_taken_for_an_id(system):
+    system.send(appointment(**BASED_ON))
+    assert system.send(order("stat", id="17", identifier=[{"value": "9"}])) == []
+
+
+@pytest.mark.parametrize(
+    "waiting",
+    [{"status": "pending", "start": None}, {"status": "waitlist"}, {"room": "Ward 7"}],
+)
+def test_an_urgent_order_books_an_appointment_that_was_not_planned_as_an_elective(system, waiting):
+    named = appointment("77", identifier=[{"value": "A1"}], **BASED_ON | waiting)
+    assert (system.send(named), is_warned(system)) == ([], True)
+    assert system.send(order("routine"), "07:05") == []
+    assert system.send(order("stat"), "07:10") == ["emergency.arrived"]
+    assert booked(system) == ("immediate", "Laparotomy")
+    system.send(named | {"status": "entered-in-error"}, "07:20")
+    assert system.cases() == {}
+
+
+@pytest.mark.parametrize(
+    ("kind", "urgency"), [({}, "elective"), ({"appointmentType": {"text": "urgent"}}, "urgent")]
+)
+def test_an_order_that_is_lowered_leaves_what_the_appointment_says(system, kind, urgency):
+    system.send(bundle(appointment(**BASED_ON | kind), order("stat", meta={"versionId": "2"})))
+    assert system.send(order("routine", meta={"versionId": "1"}), "07:10") == []
+    system.send(order("routine", meta={"versionId": "3"}), "07:20")
+    assert booked(system) == (urgency, "Laparotomy")
+
+
+def test_a_late_routine_order_gives_the_procedure_and_keeps_the_staffs_emergency(system):
+    system.send(appointment(**BASED_ON))
+    system.staff("case.amended", "07:05", "A1", urgency="urgent")
+    system.send(order("routine"), "07:10")
+    assert booked(system) == ("urgent", "Laparotomy")
+
+
+def test_a_late_order_revives_no_case_that_is_cancelled_or_has_started(system):
+    for name in ("A1", "A2"):
+        system.send(appointment(name, **BASED_ON))
+    system.send(appointment("A1", "cancelled"), "07:05")
+    system.staff("case.in_room", "09:00", "A2")
+    assert system.send(order("stat"), "09:10") == []
