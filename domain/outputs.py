@@ -11,6 +11,7 @@ NotificationType = Literal[
     "case.retimed",
     "case.at_risk",
     "case.returned",
+    "case.cancelled",
     "case.removed",
     "emergency.target_missed",
     "proposal.made",
@@ -43,8 +44,18 @@ class Notification(Model):
     subject: str
     """The case's id."""
     case: PlannedCase | UnplacedCase | None = None
-    """Only the fields that may go out. None if the case has left the plan."""
+    """Only the fields that may go out. None if the case has left the plan.
+
+    It is also None in a `case.returned` for a record system, which only undoes a cancellation.
+    """
     previous: Placement | None = None
     """What the receiver was last told, or else the booking."""
     reason: str | None = None
     proposal: Proposal | None = None
+
+    @property
+    def place(self) -> Placement:
+        """Where the plan has the case, or else where the receiver has it."""
+        if isinstance(self.case, PlannedCase):
+            return Placement.of(self.case)
+        return self.previous or Placement()

@@ -169,7 +169,15 @@ class OutputQueue:
 def sent_placements(
     engine: Engine, site_id: str, case_id: str, since_sequence: int = 0
 ) -> list[Placement]:
-    """Return the places of a case that record systems have been sent, oldest first.
+    """Return the places of a case that record systems have been sent, oldest first."""
+    cases = (one.case for one in sent_to_record_systems(engine, site_id, case_id, since_sequence))
+    return [Placement.of(case) for case in cases if isinstance(case, PlannedCase)]
+
+
+def sent_to_record_systems(
+    engine: Engine, site_id: str, case_id: str, since_sequence: int
+) -> list[Notification]:
+    """Return what record systems have been sent about a case, oldest first.
 
     Only plans that reflect `since_sequence` count. Messages still waiting count too, since an echo
     can come back before the acknowledgement.
@@ -185,5 +193,4 @@ def sent_placements(
     )
     with engine.connect() as connection:
         sent = [Notification.model_validate_json(body) for body in connection.scalars(query)]
-    cases = (one.case for one in sent if one.plan_through >= since_sequence)
-    return [Placement.of(case) for case in cases if isinstance(case, PlannedCase)]
+    return [one for one in sent if one.plan_through >= since_sequence]

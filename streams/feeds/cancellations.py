@@ -45,6 +45,11 @@ def cancel(
         state = "cancelled" if operation.cancelled_by else "reinstated since the feed cancelled it"
         context.notes.append(f"The case is {state}. The message only repeats its status.")
         return
+    earlier = operation.cancelled_by
+    if earlier and context.known.is_cancellation_sent(history.case_id, earlier.sequence):
+        # A second cancellation would outlast an Undo of the first.
+        context.notes.append("It repeats the cancellation that we sent.")
+        return
     # Events apply in order of time, so it must not be dated before a change that the feed made.
     changes = (t for t in operation.timed_events if isinstance(t.event, _CHANGES))
     time = max([context.time, *(t.time for t in changes if t.event.source == context.source)])

@@ -22,7 +22,7 @@ from domain.site import Site
 from state.db.feed_memory import MemoryEntry, load_record, save_records
 from state.db.list_keys import site_key
 from state.db.lookup import EventLookup
-from state.db.output_queue import sent_placements
+from state.db.output_queue import sent_placements, sent_to_record_systems
 from state.db.private_details import private_details
 from state.db.store import Store
 from state.fold.episodes import Episode, split_episodes
@@ -150,6 +150,13 @@ class KnownEvents:
         sent = sent_placements(self._store.engine, self.site.id, case_id, since)
         planned = self._plan.case(case_id) if self._plan and self._plan.through >= since else None
         return [*sent, Placement.of(planned)] if planned else sent
+
+    def is_cancellation_sent(self, case_id: str, since: int) -> bool:
+        """Return whether a record system has been told since that sequence to cancel the case."""
+        if not self._store or since >= _AFTER_THE_LOG:
+            return False
+        sent = sent_to_record_systems(self._store.engine, self.site.id, case_id, since)
+        return any(one.type == "case.cancelled" for one in sent)
 
     def private_details(self, case_id: str, date: dt.date) -> dict[str, str]:
         """Return the initials and note that are stored for the case's operation on that date."""

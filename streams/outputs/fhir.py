@@ -9,7 +9,7 @@ import httpx
 from domain.events import CaseBooked, EmergencyArrived
 from domain.output_settings import Output
 from domain.outputs import Notification, Placement
-from domain.plan import Plan, PlannedCase
+from domain.plan import Plan, PlannedCase, UnplacedCase
 from domain.values import minutes_between
 from state.db.lookup import EventLookup
 from streams.feeds.fhir.appointments import appointments, fhir_id
@@ -63,8 +63,11 @@ class FhirTransport(HttpTransport):
                 raise ObsoleteError("the server has deleted the Appointment")
             theirs, version = await _existing(response), response.headers.get("ETag")
         if theirs is not None:
-            _check_can_be_moved(theirs, notification, is_known_id=bool(booked_id))
-            resource = with_new_place(theirs, resource, notification)
+            _check_can_be_changed(theirs, notification, is_known_id=bool(booked_id))
+            if notification.case:
+                resource = _with_new_place(theirs, resource, notification)
+            else:
+                resource = _with_new_status(theirs, notification)
             headers |= {"If-Match": version} if version else {}
         headers |= {"Content-Type": MEDIA_TYPE, "Prefer": "return=minimal"}
         async with self._request("PUT", url, headers, content=json.dumps(resource)) as response:
@@ -79,15 +82,17 @@ class FhirTransport(HttpTransport):
         return notification.model_copy(update=coded)
 
     def _appointment(self, notification: Notification) -> Json:
-        assert isinstance(notification.case, PlannedCase)
-        plan = Plan(
-            site=self._site_id,
-            version=notification.plan_version,
-            as_of=notification.time,
-            cases=(notification.case,),
-        )
-        [(_, resource)] = appointments(plan)
-        return marked(resource)
+        case, place = notification.case, notification.place
+        plan = Plan(site=self._site_id, version=notification.plan_version, as_of=notification.time)
+        if isinstance(case, PlannedCase):
+            [(_, resource)] = appointments(plan.model_copy(update={"cases": (case,)}))
+            return marked(resource)
+        unplaced = UnplacedCase(id=notification.subject, reason="")
+        [(_, resource)] = appointments(plan.model_copy(update={"unplaced": (unplaced,)}))
+        del resource["comment"], resource["priority"]
+        if place.in_room and place.out_of_room:
+            resource |= {"start": place.in_room.isoformat(), "end": place.out_of_room.isoformat()}
+        return marked(_with_new_status(resource, notification))
 
 
 def booked_appointment_id(lookup: EventLookup, case_id: str) -> str | None:
@@ -100,7 +105,16 @@ def booked_appointment_id(lookup: EventLookup, case_id: str) -> str | None:
     return None
 
 
-def with_new_place(theirs: Json, ours: Json, notification: Notification) -> Json:
+def _with_new_status(resource: Json, notification: Notification) -> Json:
+    """Return the Appointment as cancelled, or else with its cancellation taken back."""
+    kept = {key: value for key, value in resource.items() if key != "cancelationReason"}
+    if notification.type != "case.cancelled":
+        return kept | {"status": "booked" if "start" in kept else "proposed"}
+    reason = {"cancelationReason": {"text": notification.reason}} if notification.reason else {}
+    return kept | {"status": "cancelled"} | reason
+
+
+def _with_new_place(theirs: Json, ours: Json, notification: Notification) -> Json:
     """Return the server's Appointment with our times, and any new room or surgeon."""
     case, previous = notification.case, notification.previous or Placement()
     assert isinstance(case, PlannedCase)
@@ -139,11 +153,14 @@ def _actor_names(participant: Json) -> set[str]:
     return {reference, actor.get("display"), actor.get("identifier", {}).get("value")}
 
 
-def _check_can_be_moved(theirs: Json, notification: Notification, is_known_id: bool) -> None:
+def _check_can_be_changed(theirs: Json, notification: Notification, is_known_id: bool) -> None:
     identifiers = {one.get("value") for one in theirs.get("identifier", ())}
     if identifiers and not is_known_id and notification.subject not in identifiers:
         raise DeliveryError("its Appointment with that id is another case's", is_refusal=True)
-    if (status := theirs.get("status")) in _CLOSED:
+    status = theirs.get("status")
+    if notification.type == "case.returned" and status != "cancelled":
+        raise ObsoleteError("the server's Appointment is not cancelled")
+    if notification.type != "case.returned" and status in _CLOSED:
         raise ObsoleteError(f"the server's Appointment is {status}")
 
 

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from urllib.parse import urlsplit
 
 from domain.output_settings import Output
-from domain.outputs import Notification
+from domain.outputs import Notification, Placement
 from domain.plan import PlannedCase
 from domain.values import minutes_between
 from streams.feeds.hl7.decoding import OWN_APPLICATION
@@ -17,7 +17,14 @@ from streams.outputs.transport import MAX_ANSWER_BYTES, DeliveryError, tls_conte
 
 _ESCAPES = {ord(mark): f"\\{letter}\\" for mark, letter in zip("|^~\\&", "FSRET", strict=True)}
 _ESCAPES |= dict.fromkeys(range(32), " ")
-_REASONS = {"case.placed": "Placed", "case.moved": "Moved", "case.retimed": "New expected time"}
+_REASONS = {
+    "case.placed": "Placed",
+    "case.moved": "Moved",
+    "case.retimed": "New expected time",
+    "case.cancelled": "Cancelled",
+    "case.returned": "Booked again",
+}
+_STATUS_TRIGGERS = {"case.cancelled": "S15", "case.returned": "S12"}
 
 
 class Hl7Transport:
@@ -28,18 +35,20 @@ class Hl7Transport:
         self._connection: tuple[asyncio.StreamReader, asyncio.StreamWriter] | None = None
 
     def label(self, notification: Notification) -> str:
-        """Return S13 for a new start, and S14 for any other change."""
-        case, previous = notification.case, notification.previous
-        assert isinstance(case, PlannedCase)
-        keeps_start = case.status != "scheduled" or (previous and previous.in_room == case.in_room)
+        """Return S15 to cancel, S12 to book again, S13 for a new start, and otherwise S14."""
+        if trigger := _STATUS_TRIGGERS.get(notification.type):
+            return f"SIU^{trigger}"
+        previous = notification.previous or Placement()
+        keeps_start = _has_started(notification) or previous.in_room == notification.place.in_room
         return "SIU^S14" if keeps_start else "SIU^S13"
 
     def render(self, notification: Notification) -> str:
-        case, output = notification.case, self._output
-        assert isinstance(case, PlannedCase)
-        start, end = _timestamp(case.in_room), _timestamp(case.out_of_room)
-        length = str(round(minutes_between(case.in_room, case.out_of_room)))
-        status = "Booked" if case.status == "scheduled" else "Started"
+        case, place, output = notification.case, notification.place, self._output
+        start, end = _timestamp(place.in_room), _timestamp(place.out_of_room)
+        length = unit = ""
+        if place.in_room and place.out_of_room:
+            length, unit = str(round(minutes_between(place.in_room, place.out_of_room))), "min"
+        status = "Started" if _has_started(notification) else "Booked"
         header = {
             2: _field(OWN_APPLICATION),
             3: _field(self._site_id),
@@ -53,31 +62,32 @@ class Hl7Transport:
             17: "UNICODE UTF-8",
         }
         schedule = {
-            2: _field(case.id),
+            2: _field(notification.subject),
             6: _field(notification.type.removeprefix("case."), _REASONS[notification.type]),
             9: length,
-            10: "min",
+            10: unit,
             11: _field("", "", "", start, end),
             16: OWN_APPLICATION,
             20: OWN_APPLICATION,
-            25: status,
+            25: "Cancelled" if notification.type == "case.cancelled" else status,
         }
         segments = [
             _segment("MSH", {1: "^~\\&"} | header),  # MSH-1 is the separator itself.
             _segment("SCH", schedule),
-            _segment("TQ1", {1: "1", 6: f"{length}^min", 7: start, 8: end}),
+            _segment("TQ1", {1: "1", 6: length and _field(length, unit), 7: start, 8: end}),
         ]
         if notification.reason:
             segments.append(_segment("NTE", {1: "1", 3: _field(notification.reason)}))
         segments.append(_segment("RGS", {1: "1", 2: "U"}))
-        if case.procedure:
-            service = {3: _field("", case.procedure), 4: start, 7: length, 8: "min"}
+        if case and case.procedure:
+            service = {3: _field("", case.procedure), 4: start, 7: length, 8: unit}
             segments.append(_segment("AIS", {1: "1", 2: "U"} | service))
-        room = self._room_code(case.room)
-        location = {3: _field(room, room, *[""] * 6, case.room), 6: start, 9: length, 10: "min"}
-        segments.append(_segment("AIL", {1: "1", 2: "U"} | location))
-        if case.surgeon:
-            person = {3: _field(case.surgeon), 4: "SURGEON^Primary surgeon"}
+        if place.room:
+            room = self._room_code(place.room)
+            location = {3: _field(room, room, *[""] * 6, place.room), 6: start, 9: length, 10: unit}
+            segments.append(_segment("AIL", {1: "1", 2: "U"} | location))
+        if place.surgeon:
+            person = {3: _field(place.surgeon), 4: "SURGEON^Primary surgeon"}
             segments.append(_segment("AIP", {1: "1", 2: "U"} | person))
         return "".join(segments)
 
@@ -113,6 +123,10 @@ class Hl7Transport:
         raise ConnectionResetError
 
 
+def _has_started(notification: Notification) -> bool:
+    return isinstance(notification.case, PlannedCase) and notification.case.status != "scheduled"
+
+
 def _is_accepted(ack: bytes, control_id: str) -> bool:
     """Return False for another message's ACK, and raise `DeliveryError` for a refusal."""
     found = re.search(rb"^MSA(\W)([AC][AER])(?:\1(\w*))?", ack.replace(b"\r", b"\n"), re.MULTILINE)
@@ -134,5 +148,5 @@ def _field(*components: str | None) -> str:
     return "^".join((component or "").translate(_ESCAPES) for component in components)
 
 
-def _timestamp(moment: dt.datetime) -> str:
-    return f"{moment:%Y%m%d%H%M%S%z}"
+def _timestamp(moment: dt.datetime | None) -> str:
+    return f"{moment:%Y%m%d%H%M%S%z}" if moment else ""

@@ -1,4 +1,4 @@
-"""Compares the firm plan with what a receiver knows, and says what to tell it. It does no I/O."""
+"""Compares the firm plan with what a receiver knows, and says what to tell it."""
 
 import datetime as dt
 import secrets
@@ -9,6 +9,7 @@ from domain.output_settings import Output
 from domain.outputs import Notification, NotificationType, Placement
 from domain.plan import Plan, PlannedCase, UnplacedCase
 from domain.values import ELECTIVE, Instant, Model, minutes, minutes_between
+from streams.outputs.case_status import StatusOf, unknown_status
 
 # A list of what may go out, so that a field which is added to the plan stays private.
 _SENT_FIELDS = {
@@ -26,6 +27,8 @@ class KnownCase(Model):
     sent: Placement | None = None
     is_at_risk: bool = False
     misses_target: bool = False
+    is_cancelled: bool = False
+    """Whether the receiver was sent its cancellation."""
     left_at: Instant | None = None
     """When it left the plan. It is remembered for a while, as that may be undone."""
 
@@ -41,18 +44,21 @@ class ReceiverState(Model):
 
 
 def compare(
-    output: Output, state: ReceiverState, plan: Plan
+    output: Output, state: ReceiverState, plan: Plan, status_of: StatusOf = unknown_status
 ) -> tuple[list[Notification], ReceiverState]:
     """Return what the output must be told of the plan, and what it knows after that."""
-    comparison = _Comparison(output, state, plan.firm_view())
+    comparison = _Comparison(output, state, plan.firm_view(), status_of)
     return list(comparison.notifications()), comparison.state()
 
 
 class _Comparison:
-    def __init__(self, output: Output, state: ReceiverState, plan: Plan) -> None:
+    def __init__(
+        self, output: Output, state: ReceiverState, plan: Plan, status_of: StatusOf
+    ) -> None:
+        self._status_of = status_of
         self._plan, self._min_slip_min = plan, output.min_slip_min
         self._is_in_doubt = state.is_in_doubt
-        self._takes_warnings = output.kind == "webhook"
+        self._is_webhook = output.kind == "webhook"
         self._before, self._known = state.cases, dict(state.cases)
         self._oldest = plan.as_of - _REMEMBERED_FOR
         self._proposals = {name: at for name, at in state.proposals.items() if at > self._oldest}
@@ -65,12 +71,15 @@ class _Comparison:
 
     def notifications(self) -> Iterator[Notification]:
         yield from self._departures()
+        if not self._is_webhook:
+            yield from self._reinstatements()
+            self._remember_unplaced()
         for case in sorted(self._plan.cases, key=lambda case: case.in_room):
             if case.status == "done":
                 self._known.pop(case.id, None)  # Its id may be used for a new operation.
             else:
                 yield from self._placed(case)
-        if self._takes_warnings:
+        if self._is_webhook:
             yield from self._at_risk()
             yield from self._missed_targets()
             yield from self._new_proposals()
@@ -81,14 +90,46 @@ class _Comparison:
                 continue
             if known.left_at is None:
                 self._update(name, left_at=self._plan.as_of, is_at_risk=False, misses_target=False)
-                if self._takes_warnings:
-                    yield self._notification("case.removed", name, previous=_believed(known))
+                yield from self._departure(name, _believed(known))
             elif known.left_at < self._oldest:
                 del self._known[name]
 
+    def _departure(self, name: str, place: Placement) -> Iterator[Notification]:
+        status = self._status_of(name, self._plan.through)
+        # A record system is never sent a cancellation that came from a record system or a list.
+        if status.is_cancelled and (self._is_webhook or status.is_by_staff):
+            self._update(name, is_cancelled=True)
+            yield self._notification("case.cancelled", name, previous=place, reason=status.reason)
+        elif self._is_webhook:
+            yield self._notification("case.removed", name, previous=place)
+
+    def _reinstatements(self) -> Iterator[Notification]:
+        """Have a record system book again, where they were, the cases that staff brought back."""
+        for name, known in self._before.items():
+            if not (known.is_cancelled and name in self._cases):
+                continue
+            if self._status_of(name, self._plan.through).is_by_staff:
+                reason = "The cancellation was taken back."
+                yield self._notification(
+                    "case.returned", name, case=None, previous=_believed(known), reason=reason
+                )
+            else:
+                self._known[name] = KnownCase(booking=_booking(self._cases[name]))
+
+    def _remember_unplaced(self) -> None:
+        """Follow the cases at risk, of which a record system hears only if they are cancelled."""
+        for case in self._plan.unplaced:
+            known, booking = self._known.get(case.id), _booking(case)
+            sent = known.sent if known and known.booking == booking else None
+            self._known[case.id] = KnownCase(booking=booking, sent=sent)
+
     def _placed(self, case: PlannedCase) -> Iterator[Notification]:
         booking = _booking(case)
-        known = self._before.get(case.id) or KnownCase(booking=booking)
+        is_held_back = self._is_room_a_guess(case)
+        if is_held_back and self._is_webhook and case.urgency != ELECTIVE:
+            # People must hear of an emergency, and a webhook overwrites no booking.
+            booking, is_held_back = booking.model_copy(update={"room": None}), False
+        known = self._known.get(case.id) or KnownCase(booking=booking)
         previous, place = _believed(known), Placement.of(case)
         kind = self._difference(case, previous)
         if kind is None and booking != known.booking:
@@ -97,9 +138,9 @@ class _Comparison:
         if self._is_in_doubt:
             kind, previous = "case.placed", Placement()
         sent = known.sent
-        if self._is_room_a_guess(case) and (sent is None or booking != known.booking):
+        if is_held_back and (sent is None or booking != known.booking):
             kind, sent = None, None
-        if self._takes_warnings and (known.is_at_risk or known.left_at):
+        if self._is_webhook and (known.is_at_risk or known.left_at):
             kind = "case.returned"
         self._known[case.id] = KnownCase(
             booking=booking,
@@ -110,13 +151,13 @@ class _Comparison:
             yield self._notification(kind, case.id, previous=previous if previous.room else None)
 
     def _is_room_a_guess(self, case: PlannedCase) -> bool:
-        """Return whether an elective has another room only because its own is not the site's.
+        """Return whether a case has another room only because its own is not the site's.
 
         That is usually a code missing from `feeds.rooms`, so the booking must not be overwritten.
         """
         is_unknown = self._rooms and case.booked_room not in (None, case.room, *self._rooms)
         is_chosen = case.agreed or (case.pin and case.pin.room)
-        return bool(is_unknown) and case.urgency == ELECTIVE and not is_chosen
+        return bool(is_unknown) and not is_chosen
 
     def _difference(self, case: PlannedCase, believed: Placement) -> NotificationType | None:
         if believed.room is None or believed.in_room is None:
@@ -178,7 +219,7 @@ class _Comparison:
         self._known[name] = self._known[name].model_copy(update=changes)
 
     def _notification(self, kind: NotificationType, name: str, **fields: Any) -> Notification:
-        case = self._cases.get(name)
+        case = fields.pop("case", self._cases.get(name))
         fields.setdefault("reason", _reason(self._plan, name, self._cases))
         return Notification(
             id=secrets.token_hex(10),  # MSH-10 holds 20 characters.

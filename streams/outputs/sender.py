@@ -140,6 +140,8 @@ class OutputSender:
 
 def _summary(notification: Notification) -> str:
     case = notification.case
+    if notification.type == "case.cancelled":
+        return f"Cancelled: {notification.reason}" if notification.reason else "Cancelled."
     if notification.reason or not isinstance(case, PlannedCase):
         return notification.reason or ""
     return f"{case.room}, from {case.in_room:%H:%M} to {case.out_of_room:%H:%M}."

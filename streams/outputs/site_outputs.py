@@ -18,6 +18,7 @@ from state.db.lookup import EventLookup
 from state.db.output_queue import OutputCursors, OutputQueue
 from state.db.store import Store
 from streams.live.site_loop import SiteLoop
+from streams.outputs.case_status import StatusOf, logged_status, unknown_status
 from streams.outputs.fhir import booked_appointment_id
 from streams.outputs.kinds import transport_for
 from streams.outputs.notifications import ReceiverState, compare
@@ -32,7 +33,10 @@ log = logging.getLogger(__name__)
 
 
 def queue_next_plan(
-    cursors: OutputCursors, outputs: Mapping[str, Output], or_unsettled: bool
+    cursors: OutputCursors,
+    outputs: Mapping[str, Output],
+    or_unsettled: bool,
+    status_of: StatusOf = unknown_status,
 ) -> tuple[int, list[str]]:
     """Queue the notifications of the next plan, if there is one.
 
@@ -46,7 +50,7 @@ def queue_next_plan(
     for name, cursor in stored.items():
         if cursor.plan_version < plan.version:
             state = ReceiverState.model_validate_json(cursor.receiver_state)
-            notifications, state = compare(outputs[name], state, plan)
+            notifications, state = compare(outputs[name], state, plan, status_of)
             steps[name] = cursor, notifications, state.model_dump_json(exclude_defaults=True)
     cursors.advance(plan.version, steps)
     return plan.version, [name for name, (_, queued, _) in steps.items() if queued]
@@ -89,6 +93,7 @@ class SiteOutputs:
         self._site, self._site_id, self._store, self._loop = site, site().id, store, loop
         self._metrics, self._record = metrics, record
         self._cursors = OutputCursors(store, self._site_id)
+        self._lookup = EventLookup(store.engine, self._site_id)
         self._configured: tuple[Output, ...] | None = None
         """None while another worker plans the site."""
         self._running: dict[str, _Running] = {}
@@ -139,8 +144,7 @@ class SiteOutputs:
     def _start(self, output: Output) -> None:
         if output.kind == "webhook" and output.secret_env is None:
             log.warning("The output %s has no secret_env, so it is not signed.", output.id)
-        lookup = EventLookup(self._store.engine, self._site_id)
-        transport = transport_for(self._site, output, partial(booked_appointment_id, lookup))
+        transport = transport_for(self._site, output, partial(booked_appointment_id, self._lookup))
         queue = OutputQueue(self._store, self._site_id, output.id)
         sender = OutputSender(output, queue, transport, self._on_attempt)
         self._metrics.add(self._site_id, output.id)
@@ -162,7 +166,8 @@ class SiteOutputs:
         while outputs and self._queued_through < newest:
             self._behind_since = self._behind_since or time.time()
             is_overdue = time.time() - self._behind_since >= SETTLE_WAIT_S
-            step = partial(queue_next_plan, self._cursors, outputs, is_overdue)
+            status_of = partial(logged_status, self._site(), self._lookup)
+            step = partial(queue_next_plan, self._cursors, outputs, is_overdue, status_of)
             reached, woken = await asyncio.to_thread(step)
             if reached == self._queued_through:
                 return

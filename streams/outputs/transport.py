@@ -29,7 +29,7 @@ class DeliveryError(Exception):
 
 
 class ObsoleteError(Exception):
-    """The receiver has closed the case, so the message must not be sent."""
+    """The message no longer fits the status that the receiver has for the case."""
 
 
 class Transport(Protocol):

@@ -3,6 +3,7 @@
 import json
 
 from domain.output_settings import Output
+from domain.outputs import Notification
 from domain.plan import Plan, PlannedCase
 from domain.values import minutes
 from streams.outputs.notifications import ReceiverState, compare
@@ -27,6 +28,12 @@ def plan_of(*cases, **fields):
 def notification(case):
     (only,), _ = compare(HL7, ReceiverState(), plan_of(case))
     return only
+
+
+def status_change(kind, **previous):
+    """A `case.cancelled` or a `case.returned` for A, as a record system is sent it."""
+    plan = {"time": at("07:00"), "plan_version": 2}
+    return Notification(id="n1", type=kind, subject="A", previous=previous, reason="Why", **plan)
 
 
 def outputs_toml(*outputs):

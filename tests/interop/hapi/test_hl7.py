@@ -8,7 +8,7 @@ import pytest
 
 from domain.events import dump_event
 from tests.interop.maven import java_command
-from tests.support.events import at, event
+from tests.support.events import at, event, retraction
 from tests.support.outputs import outputs_toml
 from tests.support.service import eventually, running_service
 
@@ -92,3 +92,12 @@ def test_its_server_takes_our_move_and_no_echo_of_it_changes_anything(ehr):
     for changed in ({}, as_its_own):
         assert ehr.send("echo", changed) == plan
         assert service.events() == log
+
+    cancellation = event("case.cancelled", "07:50", "A")
+    service.post(dump_event(cancellation))
+    assert ehr.receive("/MSH-9-2", "/SCH-2", "/SCH-25") == ["S15", "A", "Cancelled"]
+    log = service.events()
+    ehr.send("echo", as_its_own | {"/MSH-7": "202703020751"})
+    assert service.events() == log
+    service.post(dump_event(retraction(cancellation, "07:52")))
+    assert ehr.receive("/MSH-9-2", "/SCH-2", "/SCH-25") == ["S12", "A", "Booked"]

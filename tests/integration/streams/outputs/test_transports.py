@@ -14,8 +14,8 @@ from domain.errors import InputError
 from domain.output_settings import Output
 from streams.outputs.kinds import check_secrets, transport_for
 from streams.outputs.transport import DeliveryError, ObsoleteError, tls_context
-from tests.support.events import make_site
-from tests.support.outputs import notification, planned
+from tests.support.events import at, make_site
+from tests.support.outputs import notification, planned, status_change
 from tests.support.receivers import SECRET, http_receiver, mllp_receiver
 
 MOVE = notification(planned("A", "09:00", "OR2", surgeon="S1", booked_surgeon="S1"))
@@ -188,3 +188,34 @@ def test_a_record_system_gets_a_room_under_its_own_code(http, mllp):
     send("fhir", http.url, MOVE, codes=codes)
     actors = [one["actor"]["reference"] for one in http.taken[0].json["participant"]]
     assert actors == ["Location/ward", "Patient/p1", "Practitioner/9", "Location/4402"]
+
+
+def test_a_cancellation_is_an_s15_and_its_undoing_an_s12(mllp):
+    place = {"room": "OR1", "in_room": at("08:00"), "out_of_room": at("09:00")}
+    changes = status_change("case.cancelled"), status_change("case.returned", **place)
+    send("hl7", mllp.url, *changes, codes={"OR1": "4401"})
+    cancelled, returned = mllp.messages
+    assert [cancelled[key] for key in ("MSH.9.1.2", "SCH.2", "SCH.25", "NTE.3")] == [
+        *("S15", "A", "Cancelled", "Why")
+    ]
+    assert [returned[key] for key in ("MSH.9.1.2", "SCH.25", "SCH.9", "SCH.11.1.4", "AIL.3")] == [
+        *("S12", "Booked", "60", "20270302080000+0000", "4401")
+    ]
+
+
+def test_a_cancellation_and_its_undoing_change_only_the_appointments_status(http):
+    booked = THEIRS | {"status": "booked", "start": "2027-03-02T08:00:00Z"}
+    cancelled = booked | {"status": "cancelled", "cancelationReason": {"text": "Why"}}
+    for theirs, kind in ((booked, "case.cancelled"), (cancelled, "case.returned")):
+        http.answer = holding(theirs)
+        send("fhir", http.url, status_change(kind, room="OR2"))
+    assert [request.json for request in http.taken] == [cancelled, booked]
+    http.answer = holding(THEIRS)
+    with pytest.raises(ObsoleteError):
+        send("fhir", http.url, status_change("case.returned"))
+
+
+def test_a_server_that_cannot_be_read_gets_our_own_cancelled_appointment(http):
+    send("fhir", http.url, status_change("case.cancelled"))
+    ours = Appointment.model_validate(http.taken[0].json)
+    assert (ours.id, ours.status, ours.cancelationReason.text) == ("A", "cancelled", "Why")

@@ -80,7 +80,8 @@ def test_a_rebooking_that_the_plan_does_not_follow_is_corrected():
 
 def test_a_case_at_risk_is_paged_once_and_never_cancelled_in_the_record_system():
     fine = plan_of(planned("A", "08:00"))
-    at_risk = plan_of(unplaced=[UnplacedCase(id="A", reason="No time is left.")])
+    booking = fine.cases[0].model_dump(include={"id", "booked_start", "booked_room", "booked_min"})
+    at_risk = plan_of(unplaced=[UnplacedCase(**booking, reason="No time is left.")])
     webhook, record = Listener(), Listener(HL7)
     assert [webhook.told(plan) for plan in (fine, at_risk, at_risk, fine)] == [
         *([], [("case.at_risk", "A")], [], [("case.returned", "A")])
@@ -151,7 +152,7 @@ def test_a_room_code_that_is_not_mapped_is_no_move_until_staff_choose_a_room(out
     assert told(days.case("A", 60, "MAIN-8", "08:00")) == []
 
 
-def test_a_move_out_of_a_closed_room_and_an_emergency_from_a_ward_are_sent():
-    cases = days.case("A", 60, "OR1", "08:00"), days.case("E", 60, "Ward 3", urgency="urgent")
+def test_a_move_out_of_a_closed_room_and_an_emergency_with_no_room_are_sent():
+    cases = days.case("A", 60, "OR1", "08:00"), days.case("E", 60, None, urgency="urgent")
     plan = days.repaired(days.day(days.site(2), *cases, outages=[days.outage("room", "OR1")]))
-    assert sorted(Listener(HL7).told(plan)) == [("case.moved", "A"), ("case.moved", "E")]
+    assert sorted(Listener(HL7).told(plan)) == [("case.moved", "A"), ("case.placed", "E")]
