@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from domain.errors import InputError
+from state.db.database import parse_database_url
 from state.db.store import DATABASE_FILE, Store
 from theatreflow.service.settings import Settings
 
@@ -38,18 +39,21 @@ def format_url(host: str, port: int, scheme: str = "http") -> str:
 
 @contextlib.contextmanager
 def claim_store(settings: Settings) -> Iterator[Store]:
+    """Open the store. A SQLite file is locked first, so that none in use is ever migrated."""
     with contextlib.ExitStack() as stack:
         if settings.database:
-            store = Store.open(settings.database.get_secret_value())
-            stack.callback(store.close)
-            if not store.is_shared:
-                file = Path(str(store.engine.url.database))
+            url = settings.database.get_secret_value()
+            file = (
+                Path(parse_database_url(url).database or "") if url.startswith("sqlite") else None
+            )
+            if file and file.parent.is_dir():
                 lock_name = LOCK_FILE if file.name == DATABASE_FILE else f"{file.name}.lock"
                 stack.enter_context(claim_folder(file.parent, lock_name))
+            store = Store.open(url)
         else:
             stack.enter_context(claim_folder(settings.data))
             store = Store.in_folder(settings.data)
-            stack.callback(store.close)
+        stack.callback(store.close)
         yield store
 
 

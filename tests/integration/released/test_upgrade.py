@@ -10,6 +10,8 @@ from state.db.schema import REVISIONS
 from state.db.store import DATABASE_FILE, Store
 from tests.support.command import theatreflow
 from tests.support.paths import DATA
+from theatreflow.service.settings import load_settings
+from theatreflow.service.startup import claim_folder, claim_store
 
 
 @pytest.fixture
@@ -52,6 +54,17 @@ def test_a_failed_upgrade_says_so_and_changes_nothing(database, tmp_path):
 def test_a_command_leaves_the_schema_to_the_release_that_is_serving(database, tmp_path, command):
     outcome = theatreflow(*command.split(), "--data", tmp_path)
     assert (outcome.status, revision(database)) == (0, [("0006",)]), outcome.err
+
+
+def test_a_database_that_another_service_is_using_is_not_upgraded_under_it(database, tmp_path):
+    settings = load_settings(database=f"sqlite:///{tmp_path / DATABASE_FILE}")
+    with (
+        claim_folder(tmp_path),
+        pytest.raises(InputError, match="Another service"),
+        claim_store(settings),
+    ):
+        pass
+    assert revision(database) == [("0006",)]
 
 
 def test_the_refusal_of_a_newer_database_names_it_and_the_way_back(database, tmp_path):
