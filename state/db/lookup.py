@@ -56,8 +56,8 @@ def _of_date(*conditions: ColumnElement[bool]) -> CompoundSelect[Any]:
 
 
 # Building a statement takes longer than running it, and one request may name thousands of dates.
-_BOOKINGS_FOR = _of_date(col(EventRow.type).in_(BOOKING_TYPES))
-_BOOKED_OR_AMENDED_FOR = _of_date(col(EventRow.type).in_((*BOOKING_TYPES, "case.amended")))
+_GIVES_NEW_DATE = (col(EventRow.type) == "case.amended") & col(EventRow.booked_for).is_not(None)
+_BOOKINGS_FOR = _of_date(col(EventRow.type).in_(BOOKING_TYPES) | _GIVES_NEW_DATE)
 _OUTAGES_ON = _of_date(col(EventRow.type) == "resource.unavailable")
 _MILESTONES_ON = _of_date(col(EventRow.type).in_(MILESTONE_TYPES))
 _EVENTS = select(EventRow).where(col(EventRow.site) == bindparam("site"), IN_FORCE)
@@ -159,7 +159,7 @@ class EventLookup:
             return connection.scalar(query.where(col(EventRow.sequence) == sequence))
 
     def booked_on(self, site: Site, date: dt.date, cancelled: bool = True) -> set[str]:
-        """Return the cases that have been booked for the date, with or without the `cancelled`."""
+        """Return the cases booked or amended for the date, with or without the `cancelled`."""
         with self._engine.connect() as connection:
             last = _last_sequences(connection.execute(_BOOKINGS_FOR, self._date_values(site, date)))
             if cancelled:
@@ -169,9 +169,8 @@ class EventLookup:
 
     def given_an_urgency(self, site: Site, date: dt.date) -> set[str]:
         """Return the cases that may be the date's emergencies, by a booking or an amendment."""
+        cases = self.booked_on(site, date)
         with self._engine.connect() as connection:
-            rows = connection.execute(_BOOKED_OR_AMENDED_FOR, self._date_values(site, date))
-            cases = {row.subject for row in rows}
             return {row.subject for row in self._naming(connection, _WITH_URGENCY, cases)}
 
     def status_events(self, cases: Collection[str]) -> list[RowMapping]:

@@ -274,8 +274,8 @@ class Admission:
     def _bookings(self, events: Sequence[Event]) -> dict[dt.date, set[str]]:
         found = defaultdict(set)
         for event in events:
-            if isinstance(event, CaseBooked | EmergencyArrived):
-                found[booking_date(self._site, event)].add(event.subject)
+            if event.subject and (date := booking_date(self._site, event)):
+                found[date].add(event.subject)
         return found
 
     def _booked_on(self, date: dt.date) -> set[str]:

@@ -25,8 +25,7 @@ from domain.events import (
 from domain.site import Site
 from state.db.lookup import EventLookup
 from state.db.rows import stated_date
-from state.fold.minimal_emergency import is_emergency
-from streams.live.emergency_limit import emergency_faults
+from streams.live.emergency_limit import emergency_faults, states_emergency
 
 Faults = Iterator[tuple[int, Fault]]
 """Faults, each with the place in the batch of the event that is over a limit."""
@@ -34,8 +33,11 @@ _ItemsByDate = dict[dt.date, list[tuple[int, str]]]
 """For each date, the events' places in the batch, each with the name that it is counted by."""
 
 
-def booking_date(site: Site, booking: Event) -> dt.date:
-    return stated_date(booking) or site.local_date(site.instant(booking.time))
+def booking_date(site: Site, event: Event) -> dt.date | None:
+    """Return the date that the event books a case for or amends it to, if it does."""
+    if isinstance(event, CaseBooked | EmergencyArrived):
+        return stated_date(event) or site.local_date(site.instant(event.time))
+    return stated_date(event)
 
 
 class DayLimits:
@@ -58,7 +60,7 @@ class DayLimits:
         most = limits.CASES_A_DAY
         for date, named in self._on_crowded_dates(events, bookings, most).items():
             held = self._lookup.booked_on(self._site, date, cancelled=False)
-            electives = [(item, case) for item, case in named if not is_emergency(events[item])]
+            electives = [(item, case) for item, case in named if not states_emergency(events[item])]
             message = f"{date} has {most:,} cases, the most for one day"
             yield from _over_limit(most, held, electives, Fault("data.date", message))
 
@@ -123,10 +125,7 @@ class DayLimits:
         dates = {d for d, cases in bookings.items() if len(self._booked_on(d)) + len(cases) > most}
         found: _ItemsByDate = defaultdict(list)
         for item, event in enumerate(events if dates else ()):
-            if (
-                isinstance(event, CaseBooked | EmergencyArrived)
-                and (date := booking_date(self._site, event)) in dates
-            ):
+            if event.subject and (date := booking_date(self._site, event)) and date in dates:
                 found[date].append((item, event.subject))
         return found
 

@@ -16,7 +16,7 @@ from domain.events import CaseAmended, Event, EventRetracted
 from domain.site import Site
 from domain.values import ELECTIVE
 from state.db.lookup import STATUS_TYPES, EventLookup
-from state.db.rows import BOOKING_TYPES, event_columns, in_utc, stated_date
+from state.db.rows import BOOKING_TYPES, event_columns, in_utc
 from state.fold.minimal_emergency import is_emergency
 from state.fold.retractions import retracted
 from state.fold.timed_events import STEP
@@ -48,7 +48,7 @@ def emergency_faults(
 ) -> Iterator[tuple[int, Fault]]:
     """Yield a fault, with its event's place, for each emergency that a date has no room for.
 
-    `crowded` has the places of the bookings for dates with more cases than the limit.
+    `crowded` has the places of the events that put a case on a date with more cases than the limit.
     """
     if not (items := _cases_to_check(lookup, events, crowded)):
         return
@@ -92,14 +92,10 @@ def _cases_to_check(
     for item, event in enumerate(events):
         if isinstance(event, EventRetracted) and event.target in undone:
             found[undone[event.target]] = item
-        # An elective booking takes the urgency of an amendment that came before it.
-        elif event.subject and (states_emergency(event) or item in crowded or _changes_date(event)):
+        # A booking or a new date may be for a case that is an emergency already.
+        elif event.subject and (states_emergency(event) or item in crowded):
             found[event.subject] = item
     return found
-
-
-def _changes_date(event: Event) -> bool:
-    return isinstance(event, CaseAmended) and stated_date(event) is not None
 
 
 def _waiting(site: Site, rows: Sequence[_Columns]) -> dict[str, _Status]:

@@ -114,6 +114,16 @@ def test_one_senders_flood_does_not_shut_out_anothers_escalation(refused, monkey
     assert refused(amendment("C21", urgency="expedited") | {"source": "board"}) == {}
 
 
+def test_a_case_that_is_amended_to_a_date_counts_as_booked_for_it(refused, monkeypatch):
+    monkeypatch.setattr(limits, "CASES_A_DAY", 2)
+    later = [booking(case, "OR1", "08:00", 30, date="2027-03-03") for case in "BC"]
+    assert refused(booking("A", "OR1", "08:00", 30), *later) == {}
+
+    assert refused(amendment("B", date=DATE)) == {}
+    assert "has 2 cases" in refused(amendment("C", date=DATE))[0]
+    assert refused(amendment("C", date=DATE, urgency="urgent")) == {}
+
+
 def test_starts_of_cases_that_were_never_booked_are_limited(refused, monkeypatch):
     monkeypatch.setattr(limits, "CASES_A_DAY", 2)
 
