@@ -14,6 +14,7 @@ POSITION = re.compile(r"(\w{3})-([1-9]\d{0,2})(?:\.([1-9]\d?))?|OBX\[(.+)\]")
 
 Step = Literal[
     "ready",
+    "sent_for",
     "holding_in",
     "holding_out",
     "in_room",

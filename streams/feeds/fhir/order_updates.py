@@ -37,7 +37,7 @@ def apply_order(context: FeedContext, report: Report) -> None:
         context.remember(key, record)
     cases = [case for key in records for case in context.recall(f"{key}/cases") or ()]
     if not cases:
-        context.ignore("No Appointment is based on it yet, so it is kept for one that is.")
+        context.ignore("It is kept until an Appointment refers to it.")
     for case in dict.fromkeys(cases):
         context.case = case
         if booking := context.recall(_booking_key(context)):

@@ -16,6 +16,7 @@ from streams.feeds.stated_bookings import StatedBooking
 
 _EVENTS: dict[Step, tuple[str, str | None]] = {
     "ready": ("patient.ready", None),
+    "sent_for": ("patient.sent_for", None),
     "holding_in": ("bed.occupied", "holding"),
     "holding_out": ("bed.released", "holding"),
     "in_room": ("case.in_room", None),

@@ -14,19 +14,22 @@ from streams.feeds.times import readings_of
 
 _USUAL_STEPS: dict[Step, str] = {
     "ready": "patient_ready ready_for_or ready_for_surgery ready_for_procedure preop_complete",
+    "sent_for": "sent_for patient_sent_for send_for_patient called_for",
     "holding_in": "preop in_preop preop_in holding in_holding holding_in in_pre_procedure",
     "holding_out": "out_preop preop_out out_of_preop out_holding holding_out",
-    "in_room": "intraop in_room room_in patient_in_room in_or or_in wheels_in in_theatre",
+    "in_room": "intraop in_room room_in patient_in_room in_or or_in wheels_in in_theatre "
+    "into_theatre theatre_in patient_in_theatre",
     "surgery_start": "started surgery_start surgery_started procedure_start procedure_started "
-    "proc_start incision incision_start knife_to_skin",
+    "proc_start incision incision_start knife_to_skin operation_start",
     "surgery_end": "closing closed closure incision_close surgery_end surgery_ended surgery_stop "
-    "procedure_end procedure_ended procedure_finish procedure_stop proc_end",
+    "procedure_end procedure_ended procedure_finish procedure_stop proc_end operation_end",
     "out_of_room": "exiting out_of_room out_room room_out patient_out_of_room patient_out_room "
-    "out_or or_out wheels_out out_of_theatre",
+    "out_or or_out wheels_out out_of_theatre left_theatre theatre_out",
     "room_ready": "room_ready room_clean cleanup_end cleanup_complete",
-    "recovery_in": "pacu in_pacu pacu_in recovery in_recovery recovery_in in_phase_i in_phase_1",
+    "recovery_in": "pacu in_pacu pacu_in recovery in_recovery recovery_in in_phase_i in_phase_1 "
+    "into_recovery",
     "recovery_out": "out_pacu pacu_out out_of_pacu out_recovery recovery_out out_of_recovery "
-    "out_of_phase_i out_of_phase_1",
+    "out_of_phase_i out_of_phase_1 left_recovery",
 }
 _EXIT_OF: dict[Step, Step] = {
     "holding_in": "holding_out",

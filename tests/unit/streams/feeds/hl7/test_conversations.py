@@ -158,3 +158,12 @@ def test_an_update_of_unknown_milestones_alone_is_refused_for_their_names():
     assert "OBX pt_enters is left out, as it is not under hl7.milestones." in reading.notes
     (reading,) = read(message("SIU^S14", "08:05", "SCH||C9", obx("CASE_START_TIME", "08:04")))
     assert reading.fault.field == "SCH-9"
+
+
+def test_a_british_theatre_systems_names_take_the_patient_from_the_ward_and_back(feed):
+    names = ("Sent for", "Into Theatre", "Operation start", "Operation end", "Left theatre")
+    times = [f"OBX|1|TS|T{n}^{name}||20270302080{n}" for n, name in enumerate(names)]
+    assert feed.send(siu("S14", "08:01", "C1", times[0])) == ["patient.sent_for"]
+    assert feed.send(siu("S14", "08:10", "C1", *times)) == [
+        *("case.in_room", "surgery.started", "surgery.ended", "case.out_of_room")
+    ]
