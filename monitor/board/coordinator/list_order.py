@@ -31,7 +31,9 @@ def room_of(case: Listed) -> str | None:
 def waiting_in(plan: Plan, room: str) -> list[Listed]:
     """Return the room's cases that have not started, in order, with those at risk last."""
     planned = sorted((c for c in plan.cases if c.status == "scheduled"), key=lambda c: c.in_room)
-    at_risk = sorted(plan.unplaced, key=lambda case: case.order or 0)
+    starts: dict[str | None, dt.datetime] = {one.id: one.start for one in plan.sessions}
+    # Each session numbers its own cases.
+    at_risk = sorted(plan.unplaced, key=lambda c: (starts.get(c.session, plan.as_of), c.order or 0))
     cases: list[Listed] = [*planned, *at_risk]
     return [case for case in cases if room_of(case) == room]
 

@@ -7,6 +7,7 @@ from monitor.board.coordinator.list_order import (
     nearest_slot,
     rest_of_list,
     slots_for,
+    waiting_in,
     ways_to_move,
 )
 from tests.support.wall import at, plan_of, planned, session
@@ -101,3 +102,12 @@ def test_the_rest_of_a_list_can_move_with_a_case_and_keeps_its_order():
     assert [one.id for one in rest] == ["C", "R"]
     assert reorder["data"] == {"room": "OR2", "cases": list("XCDRY")}
     assert rest_of_list(PLAN, PLAN.case("E")) == []
+
+
+def test_cases_at_risk_are_listed_by_session_and_then_in_their_order():
+    lost = [
+        UnplacedCase(id=name, reason="Out of use.", booked_room="OR1", session=part, order=turn)
+        for name, part, turn in (("P2", "PM", 2), ("P1", "PM", 1), ("A3", "AM", 3))
+    ]
+    plan = plan_of(unplaced=lost, sessions=PLAN.sessions)
+    assert [case.id for case in waiting_in(plan, "OR1")] == ["A3", "P1", "P2"]
