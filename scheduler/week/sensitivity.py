@@ -97,7 +97,7 @@ def summarise(
     """Returns the variations, with the bottleneck that they show and a sentence about it."""
     bottleneck, verdict = _bottleneck(plan, tried, weights)
     if not all(variation.proven for _, variation in tried):
-        verdict += " That is the best found in the time: a longer budget may show more."
+        verdict += " That is the best found in the time: a longer search may show more."
     return Sensitivity(
         placed=len(plan.cases),
         objectives=plan.objectives,

@@ -12,6 +12,7 @@ from domain.week import OBJECTIVES
 from monitor.board.coordinator.taps import taps_on
 from monitor.board.week.api import SiteWeeks
 from monitor.board.week.controls import PLAN, go_to, html, show_empty
+from monitor.reports.week.wording import NO_TRADE_OFF
 
 _TICKS = 5
 
@@ -42,6 +43,9 @@ def show_front(weeks: SiteWeeks, job: WeekJob) -> None:
     if not study.front:
         advice = "Press Plan a week and choose Trade-offs to see what less waiting would cost."
         show_empty("This week was planned for one goal", advice)
+        return
+    if len(study.front) == 1:
+        show_empty("There is only one plan", f"{NO_TRADE_OFF} See it under {PLAN}.")
         return
     keys = study.front_objectives
     scales = {

@@ -1,5 +1,6 @@
 """Shows the waiting list, with dialogs to upload to it and to remove a case."""
 
+import datetime as dt
 from collections import Counter
 
 import streamlit as st
@@ -47,7 +48,8 @@ def show_list(weeks: SiteWeeks) -> None:
         return
     counts = Counter(entry.status for entry in entries)
     found = [entry for entry in entries if search.casefold() in _search_text(entry)]
-    st.html(html("list", counts=counts, entries=found, labels=STATUSES))
+    today = weeks.site.local_now.date()
+    st.html(html("list", counts=counts, entries=found, labels=STATUSES, today=today))
 
 
 @st.dialog("Upload a waiting list", width="large")
@@ -90,7 +92,8 @@ def _removal_dialog(weeks: SiteWeeks, ids: list[str]) -> None:
 
 def _sort_key(entry: ListEntry) -> tuple[object, ...]:
     case = entry.case
-    return list(STATUSES).index(entry.status), -case.priority, counting_order(case.id)
+    due = case.due_date or dt.date.max
+    return list(STATUSES).index(entry.status), -case.priority, due, counting_order(case.id)
 
 
 def _search_text(entry: ListEntry) -> str:

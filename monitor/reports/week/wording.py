@@ -4,7 +4,7 @@ import datetime as dt
 import math
 
 from domain.week import Estimate, FreshSamples, FrontPoint, Lever, Objective, WeekPlan, WeekStudy
-from domain.wording import day_name
+from domain.wording import counted, day_name
 
 SHORT: dict[Objective, str] = {
     "unplaced": "Priority left",
@@ -26,6 +26,18 @@ LEVER_NAMES: dict[Lever, str] = {
 }
 SWEPT: tuple[Objective, ...] = ("unplaced", "waiting", "cost")
 """The objectives that a sweep's table shows."""
+MEANINGS = {
+    "Proven or best found": "Whether the search showed that no better plan exists.",
+    "Waiting": "Each case's priority times its days of waiting, from the date that it was ready. "
+    "A case left on the list counts until the day after the last.",
+    "Cost": "Overtime and unused time at the site's rates. Unused time is free unless the site "
+    "gives it a rate.",
+    "Outside their window": "The priorities of the cases that miss their preferred dates, or are "
+    "past their due date.",
+    "Unused room time": "Staffed time with no case or clean-up.",
+    "Surgeons' utilisation": "Their surgery, as a share of the time that a room is open to them.",
+}
+"""What a plan's headline figures mean."""
 EFFICIENCY = (
     "Efficiency is the DEA super-efficiency: below 1, a mix of the other plans beats it. "
     "An extreme plan has none, as no mix of the others compares with it."
@@ -63,11 +75,19 @@ def interval(estimate: Estimate) -> str:
     return f"{amount(estimate.low)} to {amount(estimate.high)}"
 
 
-def saving(fresh: FreshSamples) -> str:
-    """Return a sentence on what allowing for emergencies does to the mean cost."""
+def saving(plan: WeekPlan, fresh: FreshSamples) -> str:
+    """Return a sentence on what allowing for emergencies does to the plan's mean cost."""
     gain = fresh.ignoring.mean - fresh.planned.mean
     if amount(gain) == "0":
         return "Allowing for emergencies makes no difference to the mean cost."
+    more = len(plan.cases) - len(fresh.ignoring_plan.cases)
+    # More cases leave less time for emergencies, which may be all that the costs show.
+    if more:
+        cases = counted(abs(more), "more case" if more > 0 else "fewer case")
+        return (
+            f"This plan places {cases} than the one that ignores emergencies, at a mean cost "
+            f"{amount(abs(gain))} {'lower' if gain > 0 else 'higher'}."
+        )
     effect = "lowers" if gain > 0 else "raises"
     return f"Allowing for emergencies {effect} the mean cost by {amount(abs(gain))}."
 

@@ -137,7 +137,7 @@ def _fresh_samples(plan: WeekPlan, fresh: FreshSamples) -> list[str]:
             ("The plan that ignores them", fresh.ignoring_plan, fresh.ignoring),
         )
     ]
-    return [*aligned(rows, right=[1, 2]), wording.saving(fresh)]
+    return [*aligned(rows, right=[1, 2]), wording.saving(plan, fresh)]
 
 
 def _sweeps(study: WeekStudy) -> Iterator[str]:

@@ -1,12 +1,16 @@
+import datetime as dt
 import re
+from collections import Counter
 
 import pytest
 
 from domain.case import Case
+from domain.waiting import ListEntry
 from domain.week import OBJECTIVES, WeekRequest
 from monitor.board.week.calendar import Calendar
 from monitor.board.week.controls import html
 from monitor.board.week.trade_offs import Scale
+from monitor.board.week.waiting_list import STATUSES
 from monitor.client import SiteInfo
 from scheduler.week import WaitingList, plan_week
 from tests.support.events import DATE, make_site
@@ -50,3 +54,15 @@ def test_the_sweeps_samples_and_a_front_of_three_are_drawn():
     drawn = {"scales": scales, "objectives": OBJECTIVES, "job": {"published": "chosen"}}
     page = html("front", study=study, keys=keys, **drawn)
     assert "A larger point has more completion" in page and "Published" in page
+
+
+def test_the_waiting_list_gives_the_side_and_marks_only_a_waiting_case_as_overdue():
+    def row(due_in_days, status):
+        due = DATE + dt.timedelta(due_in_days)
+        case = Case(id="A", duration_min=60, procedure="Knee", side="Left", due_date=due)
+        entries = [ListEntry(case=case, status=status)]
+        return html("list", counts=Counter(), entries=entries, labels=STATUSES, today=DATE)
+
+    assert re.search(r"Left</b>\s*<span[^>]*>Knee", row(0, "waiting"))
+    assert "Overdue" in row(-1, "waiting")
+    assert "Overdue" not in row(0, "waiting") + row(-1, "started")
