@@ -3,11 +3,14 @@
 import datetime as dt
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
+from itertools import chain
 
 from domain.alert import Alert
+from domain.case import Case
 from domain.day import Day, Outage
 from domain.event_data import ResourceRef
 from domain.events import ResourceUnavailable
+from domain.sessions import Session, WeeklySession
 from domain.site import Site
 from domain.values import ResourceKind
 from state.fold.timed_events import EventKey, TimedEvent
@@ -52,20 +55,20 @@ class Outages:
             for outage in _not_ended(self._folded[resource], now)
         )
 
-    def alerts(self, day: Day) -> Iterator[Alert]:
-        """Yield alerts for the date's reports of an unknown resource or an empty period."""
+    def alerts(self, day: Day, events: Iterable[TimedEvent]) -> Iterator[Alert]:
+        """Yield alerts for the date's reports of an unknown resource or an empty period.
+
+        A surgeon whom any of the events names is known, though their cases have since gone.
+        """
         unknown = {
             resource
             for resource in self._reports.keys() - self._known
             if any(timed.date == day.date for timed in self._reports[resource])
         }
-        if unknown:
-            names = {session.surgeon for session in day.sessions()}
-            for state in day.cases:
-                case = state.case
-                names |= {state.surgeon, case.anaesthetist}
-                names.update(case.allowed_surgeons, case.assistants, case.co_surgeons)
-            unknown -= {("surgeon", name) for name in names}
+        for name in _people(day, events) if unknown else ():
+            unknown.discard(("surgeon", name))
+            if not unknown:
+                break
         yield from (unknown_resource(*resource) for resource in unknown)
         for reports in self._reports.values():
             for timed, report in reports.items():
@@ -167,6 +170,17 @@ def unknown_resource(kind: ResourceKind, name: str) -> Alert:
     if kind == "surgeon":
         message = f'A report names the surgeon "{name}", who is not listed and has no case today.'
     return Alert(kind=f"unknown_{kind}", message=message, resource=name)
+
+
+def _people(day: Day, events: Iterable[TimedEvent]) -> Iterator[str]:
+    """Yield the surgeons and anaesthetists of the day, then of the timetable and all bookings."""
+    yield from filter(None, (state.surgeon for state in day.cases))
+    cases, booked = (state.case for state in day.cases), (timed.event.data for timed in events)
+    for one in chain(cases, day.sessions(), day.site.sessions, booked):
+        if isinstance(one, Case | Session | WeeklySession):
+            yield from filter(None, (one.surgeon, one.anaesthetist))
+        if isinstance(one, Case):
+            yield from (*one.allowed_surgeons, *one.assistants, *one.co_surgeons)
 
 
 def _not_ended(outages: Iterable[Outage], time: dt.datetime) -> list[Outage]:

@@ -162,7 +162,7 @@ class TheatreState:
         day = with_holds(with_reordered_lists(day))
         alerts = {
             *day.alerts,
-            *self._outages.alerts(day),
+            *self._outages.alerts(day, self._events.values()),
             *self._unknown_retraction_alerts(day.date),
             *self._set_aside.alerts(day.date, self._events, self._void),
         }

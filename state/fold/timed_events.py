@@ -105,6 +105,10 @@ class TimedEvent:
         """
         date = max(date or self.date, self.date)
         moment = site.instant(when, date)
+        if moment < self.time:
+            # In the hour that repeats, it means the one that is still to come.
+            again = site.instant(when.replace(fold=1), date)
+            moment = again if again >= self.time else moment
         if self.time - moment > dt.timedelta(hours=past_hours):
             return site.instant(when, date + dt.timedelta(days=1))
         return moment

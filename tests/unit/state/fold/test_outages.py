@@ -59,6 +59,15 @@ def test_a_surgeon_is_known_by_a_booking():
     assert ([outage.id for outage in day.outages], day.alerts) == (["S1"], ())
 
 
+def test_a_surgeon_stays_known_once_their_list_is_cancelled_or_handed_over():
+    away, cancelled = lost("07:00", "surgeon", "S1"), event("case.cancelled", "07:10", "A")
+    assert day_at("10:00", away, booked("A", surgeon="S1"), cancelled).alerts == ()
+    hours = {"room": "OR1", "date": "2027-03-02", "start": "08:00", "end": "12:00"}
+    session = event("session.booked", "06:00", id="am", surgeon="S1", **hours)
+    relieved = event("session.amended", "07:10", id="am", surgeon="S2")
+    assert day_at("10:00", away, session, relieved).alerts == ()
+
+
 def periods(*events, now="07:00"):
     outages = fold(*events).day(at(now)).outages
     return [(f"{one.start:%H:%M}", one.until and f"{one.until:%H:%M}") for one in outages]

@@ -116,3 +116,12 @@ def test_a_bare_pin_holds_the_planned_room_or_else_the_booked_one():
     assert state_after((bare, Resolution(room="OR2"))).pin == Pin(room="OR2")
     assert state_after(bare).pin == Pin(room="OR1")
     assert alert_kinds(day_at("08:00", booked("A", room=None), bare)) == ["nothing_to_pin"]
+
+
+@pytest.mark.parametrize(("said", "meant"), [("00:20", "00:50"), ("01:20", "01:50")])
+def test_a_delay_in_the_hour_that_repeats_is_until_the_next_such_time(said, meant):
+    night = 243  # 31 October, when London's clocks go back at 01:00 UTC.
+    booking = booked("A", at("00:00", night))
+    delay = event("case.delayed", at(said, night), "A", not_before="01:50")
+    (state,) = day_at(at(said, night), booking, delay).cases
+    assert state.not_before == at(meant, night)
