@@ -79,8 +79,11 @@ class Causes:
         if sooner.state.reordered and sooner.state.target and later.state.target:
             whose = "its target" if sooner is job else f"the target of {sooner.id}"
             return f"{whose} comes first" if sooner.state.target <= later.state.target else None
+        subject = "it" if sooner is job else sooner.id
+        if sooner.case.is_emergency and later.case.is_emergency:
+            return self._of_urgency(subject, sooner, later)
         if sooner.case.is_emergency:
-            return "it is an emergency" if sooner is job else f"{sooner.id} is an emergency"
+            return f"{subject} is an emergency"
         return self._gain(slot, room)
 
     def of_surgeon(self, slot: Slot) -> str | None:
@@ -112,6 +115,14 @@ class Causes:
             if is_in_the_way and other.option.job.pinned_start is not None:
                 return f"the pin of {other.option.job.id} conflicts with it"
         return _joined(self._delays.since(slot, pinned), job)
+
+    def _of_urgency(self, subject: str, sooner: Job, later: Job) -> str | None:
+        """Return why one emergency goes before another, if its class or priority explains it."""
+        classes = self._problem.day.site.urgency
+        if gap := classes[later.case.urgency] - classes[sooner.case.urgency]:
+            return f"{subject} is more urgent" if gap > 0 else None
+        is_higher = sooner.case.priority > later.case.priority
+        return f"{subject} has a higher priority" if is_higher else None
 
     def _is_newly_pinned(self, job: Job) -> bool:
         return job.last_planned is None or job.last_planned.pin != job.state.pin

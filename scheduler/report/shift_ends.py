@@ -67,10 +67,16 @@ def _ends_of_shifts(site: Site, date: dt.date) -> set[tuple[dt.datetime, str, in
 
 
 def _closing_times(rooms: Sequence[RoomOutlook]) -> set[tuple[dt.datetime, str, int]]:
-    """Return each time at which a room closes, and how many rooms stay open after it."""
-    hours = [(room.open, room.close) for room in rooms if room.open and room.close]
-    closes = {close for _, close in hours}
-    return {(close, "", sum(start <= close < end for start, end in hours)) for close in closes}
+    """Return each time at which a room closes, and how many rooms stay open and in use after it."""
+    hours = [(one.open, one.close, one.unavailable) for one in rooms if one.open and one.close]
+
+    def open_at(moment: dt.datetime) -> int:
+        return sum(
+            start <= moment < end and not any(one.start <= moment < one.end for one in lost)
+            for start, end, lost in hours
+        )
+
+    return {(close, "", open_at(close)) for _, close, _ in hours}
 
 
 def _times_in_use(

@@ -1,6 +1,6 @@
 import pytest
 
-from tests.support.days import at, case, day, repaired, session, site
+from tests.support.days import at, case, day, outage, repaired, session, site
 
 TEAMS = [
     {"kind": "nursing", "count": 3, "start": "08:00", "end": "16:00"},
@@ -43,6 +43,14 @@ def test_with_no_teams_listed_it_goes_by_the_rooms_closing_times():
     cases = case("A", 300, "OR1", "08:00"), case("B", 330, "OR2", "08:00")
     plan = repaired(day(site(), *cases, booked_sessions=sessions))
     assert ends(plan)[0][:4] == (at("12:00"), None, 1, 2)
+
+
+@pytest.mark.parametrize(("until", "still_open"), [(None, 0), ("11:00", 1)])
+def test_a_room_that_is_out_of_use_does_not_count_as_open(until, still_open):
+    sessions = (session("OR1", "08:00", "12:00"), session("OR2", "08:00", "17:00"))
+    lost, long_case = [outage("room", "OR2", until)], case("A", 300, "OR1", "08:00", rooms=["OR1"])
+    plan = repaired(day(site(), long_case, booked_sessions=sessions, outages=lost))
+    assert ends(plan)[0][:4] == (at("12:00"), None, still_open, 1)
 
 
 def test_a_shift_that_has_ended_or_that_nothing_outlasts_is_left_out():
