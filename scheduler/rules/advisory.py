@@ -10,6 +10,7 @@ from domain.day import Pin
 from scheduler.checker.context import Breach, CheckContext
 from scheduler.model.job import Job
 from scheduler.model.problem_builder import ProblemBuilder
+from scheduler.model.ranks import Rank, weight
 from scheduler.model.resources import Cause
 
 
@@ -43,6 +44,9 @@ def _hold(job: Job) -> None:
             staffing.forbid(cause)
     if not job.was_at_risk:
         job.waived.add("overtime")
+    if job.case.order is not None or job.case.last_on_list:
+        # Its turn is the list's doing, so leaving it out must not pass for keeping the old order.
+        job.unplaced_penalty += weight(Rank.DECISIONS)
 
 
 def check(context: CheckContext) -> Iterator[Breach]:

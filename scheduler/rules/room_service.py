@@ -58,7 +58,8 @@ def apply(builder: ProblemBuilder) -> None:
             for place in (case, state.pin, state.agreed):
                 if place and place.room and place.room not in rooms:
                     rooms |= {place.room}
-            staffing.only_in(rooms, _cause(case.room, case.service, is_booked))
+            cause = _cause(case.room, case.service, is_booked, bool(staffing.sessions))
+            staffing.only_in(rooms, cause)
             staffing.job.may_override.add(NAME)
 
 
@@ -72,7 +73,10 @@ def _suits(session: Session, staffing: Staffing, booked: dict[str | None, set[st
 
 
 @lru_cache(1024)
-def _cause(room: str | None, service: str | None, is_booked: bool) -> Cause:
+def _cause(room: str | None, service: str | None, is_booked: bool, has_sessions: bool) -> Cause:
+    if has_sessions and not is_booked:
+        reason = f"no list for {service or 'its team'} has time for it"
+        return Cause(NAME, room, reason, lambda short: f"staff to put it in {short.room}")
     reason = f"the room is not meant for {service or 'its team'}"
     if is_booked:
         reason = f"it is booked in {room}, and only staff may put it elsewhere"

@@ -144,6 +144,7 @@ def _shorter_block(today, _, amount, room):
     return _member(today, "rooms", room, shorter)
 
 
+@_reads("remedy", r"staff to put it in (\w+)")
 @_reads("remedy", r"its pin changed to (OR\d)")
 @_reads("remedy", r"a move to (\w+)(?:, which a person must decide)?")
 def _moved(today, name, room):

@@ -188,3 +188,24 @@ def test_no_remedy_asks_for_a_patient_before_staff_have_said_that_they_will_be_r
     assert "the patient ready by" in best(today).unplaced[0].remedy
     (held,) = best(with_state(today, "A", hold=Hold(until=at("22:00")))).unplaced
     assert (held.reason, held.remedy) == ("The patient is not ready until 22:00.", None)
+
+
+def test_an_emergency_that_passes_another_is_said_to_be_more_urgent():
+    waiting = case("U", 60, urgency="urgent", arrived="07:55")
+    emergency = case("E", 60, urgency="immediate")
+    plan = after(
+        day(ONE_ROOM, waiting, now="07:55"), day(ONE_ROOM, waiting, emergency, now="07:58")
+    )
+    assert [one.message for one in plan.alerts] == [
+        "U was due soon in OR1 but now goes after E, at 09:18: E is more urgent."
+    ]
+
+
+def test_an_added_case_whose_own_lists_are_full_is_not_blamed_on_the_room():
+    sessions = [
+        one.model_copy(update={"service": service})
+        for one, service in zip(SESSIONS, ("eye", "urology"), strict=True)
+    ]
+    cases = case("A", 200, session="am", priority=2), case("W", 60, service="eye")
+    (left_out,) = best(day(ONE_ROOM, *cases, booked_sessions=sessions)).unplaced
+    assert left_out.reason == "No list for eye has time for it. It needs staff to put it in OR1."

@@ -326,3 +326,27 @@ def test_an_emergency_overrides_a_rooms_services_only_to_meet_its_target():
         plan = best(day(hospital, running, case("E", urgency=urgency, service="gut"), now="08:10"))
         assert places(plan)["E"] == place
     assert plan.case("E").overrides == ("room_service",)
+
+
+def test_a_list_waits_for_its_anaesthetist_who_is_unavailable():
+    waiting = case("A", 60, "OR1", "08:00", anaesthetist="N1")
+    today = day(site(), waiting, outages=[outage("surgeon", "N1", "10:00")])
+    plan = best(today)
+    assert starts(plan) == {"A": "10:00"}
+    assert broken_rules(today, edited(plan, "A", "09:30")) == {"anaesthetist"}
+    (left_out,) = best(day(site(), waiting, outages=[outage("surgeon", "N1")])).unplaced
+    assert left_out.reason == "N1 is unavailable. It needs another anaesthetist."
+
+
+def test_an_immediate_emergency_does_not_wait_for_its_anaesthetist_to_come_back():
+    emergency = case("E", 60, urgency="immediate", anaesthetist="N1")
+    plan = best(day(site(), emergency, now="09:00", outages=[outage("surgeon", "N1", "12:00")]))
+    assert starts(plan) == {"E": "09:00"}
+    assert [one.severity for one in plan.alerts if "Call another" in one.message] == ["critical"]
+
+
+def test_in_advisory_mode_a_case_that_is_made_last_on_its_list_keeps_a_place():
+    hospital, (first, second) = site(1, day={"advisory": True}), ordered("OR1", 60, 60)
+    before = best(day(hospital, first, second))
+    plan = best(day(hospital, first | {"last_on_list": True}, second), before)
+    assert lists(plan) == {"OR1": "A2 A1"}
