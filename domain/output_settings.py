@@ -8,6 +8,8 @@ from pydantic import Field, StringConstraints, model_validator
 
 from domain.values import Id, Model, NotBool
 
+# A counted repeat of \w would take a tenth of a second to compile, at every start.
+_VariableName = Annotated[str, StringConstraints(pattern=r"^[A-Za-z_]\w*$", max_length=128)]
 _SCHEMES = {"webhook": ("http", "https"), "fhir": ("http", "https"), "hl7": ("mllp", "mllps")}
 
 
@@ -18,13 +20,13 @@ class Output(Model):
     """What the receiver takes."""
     url: str = Field(repr=False)
     """The webhook's address, the FHIR server's base, or `mllp://HOST:PORT` (`mllps://` for TLS)."""
-    name: Annotated[str, StringConstraints(pattern=r"^[\w.-]{1,64}$")] | None = None
+    name: Annotated[str, StringConstraints(pattern=r"^[\w.-]+$", max_length=64)] | None = None
     """What metrics and the message view call it.
 
     A named output keeps its unsent messages when its `url` changes. Default: its kind and a digest
     of its address.
     """
-    secret_env: Annotated[str, StringConstraints(pattern=r"^[A-Za-z_]\w{0,127}$")] | None = None
+    secret_env: _VariableName | None = None
     """The environment variable with a webhook's signing secret or a FHIR server's bearer token."""
     min_slip_min: Annotated[int, Field(ge=1, le=240), NotBool] = 10
     """A new time is sent once it is this far from the last one that the receiver got."""
