@@ -52,12 +52,15 @@ def _with_patients_present(day: Day) -> Day:
             lists[state.case.room].append((state.listed_start, state))
     held = {}
     for booked in lists.values():
-        surgeon, free = None, None
+        surgeon, free, run_start = None, None, None
         for start, state in sorted(booked, key=lambda pair: pair[0]):
             case = state.case
             is_first = free is None or start - free >= minutes(_DELIBERATE_GAP_MIN)
-            if (is_first or case.surgeon != surgeon) and state.earliest is None:
-                held[state.id] = state.model_copy(update={"earliest": start})
+            if is_first or case.surgeon != surgeon:
+                run_start = start
+            # The rest of a run wait for its start too, or they would go ahead of its first case.
+            if state.earliest is None:
+                held[state.id] = state.model_copy(update={"earliest": run_start})
             surgeon = case.surgeon
             free = start + minutes(booked_min(case, surgeon) + day.site.cleanup_min(case))
     cases = tuple(held.get(state.id, state) for state in day.cases)

@@ -1,5 +1,7 @@
 """Suggested booked times, learned clean-ups and late starts, and advice to defer."""
 
+import pytest
+
 from domain.case import Case
 from domain.day import Day
 from domain.durations import Durations, RoomTimes
@@ -50,6 +52,13 @@ def test_a_list_that_runs_short_is_booked_earlier_but_not_the_next_surgeons():
 def test_honest_bookings_stand_and_a_deliberate_gap_is_kept():
     day = ahead(site(day=EARLY), None, *LIST[:2], ("C", 60, "15:00"))
     assert suggested(day) == {"A": "08:00", "B": "10:00", "C": "15:00"}
+
+
+@pytest.mark.parametrize("orders", [(None, None), (1, 2)])
+def test_nobody_is_put_ahead_of_a_first_case_that_is_booked_after_opening(orders):
+    first, second = ({"order": order} for order in orders)
+    day = ahead(site(day=EARLY), None, ("A", 240, "08:30", first), ("B", 90, "13:00", second))
+    assert suggested(day) == {"A": "08:30", "B": "13:00"}
 
 
 def test_no_time_is_suggested_in_a_break():
