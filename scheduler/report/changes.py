@@ -40,8 +40,10 @@ def changes_in(
                 moves = [slip]
                 slipped.add(slot.session)
             found += moves
+    at_risk_before = {case.id for case in previous.firm_view().unplaced} if previous else set()
     for job, why in unplaced.items():
-        if job.last_planned is not None or (job.former and job.state.reordered):
+        was_placed = job.last_planned or (job.former and job.state.reordered)
+        if was_placed and job.id not in at_risk_before:
             found.append(Change(case=job.id, kind="unplaced", reason=f"At risk: {why.reason}"))
     found = [change.model_copy(update={"at": at}) for change in found]
     superseded = {change.case for change in found}

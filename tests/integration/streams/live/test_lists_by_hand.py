@@ -179,6 +179,15 @@ def test_a_session_that_is_extended_into_the_next_shortens_it():
     assert (plan.case("P1").in_room, plan.alerts) == (at("14:00"), ())
 
 
+def test_a_case_that_stays_at_risk_is_not_announced_again_by_a_new_order():
+    site = timed_list(day={"close": "12:30", "max_overtime_min": 0, "move_to": "no_room"})
+    site.post(event("case.amended", "06:30", "A", duration_min=90))
+    for time, cases in (("07:00", "BAC"), ("07:10", "ABC")):
+        plan = site.post(reorder("OR1", *cases, time=time))
+        assert [case.id for case in plan.unplaced] == ["C"]
+        assert [one.case for one in plan.recent_changes if one.kind == "unplaced"] == ["C"]
+
+
 def test_extending_a_session_of_the_timetable_saves_a_case_at_risk():
     timetable = [{"room": "OR1", "start": "08:30", "end": "11:15"}]
     site = timed_list(sessions=timetable, day={"max_overtime_min": 0, "move_to": "no_room"})
