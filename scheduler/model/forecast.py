@@ -10,6 +10,7 @@ _NORMAL = NormalDist()
 _FAR_TAIL = 5.0
 # A start with a wrong date, or whose end was never reported, must not hold its room for weeks.
 _LONGEST_REMAINDER_MIN = 120
+_FIRST_ALLOWANCE_MIN = 10
 
 
 def expected_length(
@@ -30,3 +31,14 @@ def expected_length(
     median = min(median, elapsed + max(planned, _LONGEST_REMAINDER_MIN))
     steps = max((median - planned) // step, (elapsed - planned) // step + 1, 0)
     return planned + steps * step
+
+
+def allowance_after_missed_end(overdue: float) -> int:
+    """Return the most minutes to allow past an end that staff gave, `overdue` minutes after it.
+
+    Staff who named an end are seldom far out, so it starts small and doubles when it is used up.
+    """
+    allowance = _FIRST_ALLOWANCE_MIN
+    while allowance <= overdue:
+        allowance *= 2
+    return allowance

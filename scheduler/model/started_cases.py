@@ -9,7 +9,7 @@ from domain.case import Case
 from domain.day import CaseState, Day
 from domain.plan import PlannedCase, Span
 from domain.values import BedUnit, minutes, minutes_between
-from scheduler.model.forecast import expected_length
+from scheduler.model.forecast import allowance_after_missed_end, expected_length
 from scheduler.model.job import team
 from scheduler.model.resources import Cause, Pool
 from scheduler.model.times import NEVER, Clock, after, first
@@ -119,6 +119,9 @@ def _project(
     else:
         elapsed, spread = minutes_between(start, day.now), day.estimate(case, surgeon).spread
         end = start + minutes(expected_length(length, elapsed, step, spread))
+        if state.expected_end and state.expected_end > start:
+            overdue = minutes_between(state.expected_end, day.now)
+            end = min(end, state.expected_end + minutes(allowance_after_missed_end(overdue)))
         out = end + wake
     cleanup = minutes(day.cleanup_min(case))
     return StartedCase(

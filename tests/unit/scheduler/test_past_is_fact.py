@@ -68,6 +68,15 @@ def test_staffs_expected_end_is_believed_while_it_is_ahead():
     assert starts(best(day(site(1), running, case("B"), now="08:30")))["B"] == "10:35"
 
 
+@pytest.mark.parametrize(
+    ("now", "out"),
+    [("09:59", "10:00"), ("10:01", "10:10"), ("10:10", "10:20"), ("10:45", "11:20")],
+)
+def test_a_case_that_misses_staffs_expected_end_slips_a_little_at_first(now, out):
+    running = case("A", 240, "OR1", in_room="08:00", expected_end="10:00")
+    assert best(day(site(1), running, now=now)).case("A").out_of_room == at(out)
+
+
 def test_a_patient_with_no_recovery_bed_blocks_the_room():
     times = {"in_room": "08:00", "surgery_start": "08:00", "surgery_end": "09:00"}
     waiting = case("A", 60, "OR1", recovery_min=30, **times)
