@@ -63,8 +63,9 @@ def best_by(trace: list[Found], seconds: float, otherwise: Schedule) -> Schedule
 
 
 def _one_objective(objective: SubObjective) -> Term:
-    """Returns one sum: a unit of the rank above cost outweighs all cost, and each next is
-    tenfold.
+    """Returns one sum, in which each rank above cost is ten times the one below.
+
+    One unit of the lowest of them outweighs all cost.
     """
     ranks = dict(objective.ranks())
     cost = ranks[Rank.COST]

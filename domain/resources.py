@@ -214,3 +214,8 @@ class Beds(Model):
         """Return the unit's number of beds, or None if it is unlimited."""
         count: int | None = getattr(self, unit)
         return count
+
+    @property
+    def elective_icu(self) -> int:
+        """The number of a limited ICU's beds that electives may fill."""
+        return int(round((self.icu or 0) * self.elective_icu_share, 6))

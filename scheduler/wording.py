@@ -6,6 +6,8 @@ from collections.abc import Sequence
 from domain.day import CaseState, Day
 from domain.values import BedUnit
 
+START_UNREPORTED = "its start has not been reported"
+
 
 def listing(items: Sequence[str], joiner: str = "and") -> str:
     return f"{', '.join(items[:-1])} {joiner} {items[-1]}" if len(items) > 1 else "".join(items)

@@ -1,6 +1,4 @@
-"""The demo's site and days: generated days, the first with scripted incidents, or a
-repeated list.
-"""
+"""The demo's site and days, which are generated or repeat a list. The first has scripted events."""
 
 import datetime as dt
 import itertools

@@ -196,9 +196,7 @@ class Hospital:
                 self._report("patient.sent_for", case_id)
 
     def _send_to_holding(self, room: str, now: dt.datetime) -> None:
-        """Moves the room's next patient to holding. Without a bed there they go straight
-        in later.
-        """
+        """Moves the room's next patient to holding, if it has a bed."""
         entry = self._next_in(room)
         if entry is None or entry.id in self._in_holding or not self._beds["holding"].level:
             return

@@ -126,9 +126,7 @@ def draw_truth(
     first_emergency: int = 1,
     sessions: Sequence[Session] = (),
 ) -> GroundTruth:
-    """Draws one way in which the list could turn out. A case's draws depend on its id and
-    the seed.
-    """
+    """Draws one way in which the list could turn out. Each case's id seeds its own draws."""
     rates = rates or Rates()
     listed = Day.ahead(site, date, cases, sessions=sessions).cases
     electives = [state for state in listed if state.arrived is None]

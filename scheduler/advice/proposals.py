@@ -1,7 +1,7 @@
 """Advisory mode: what the planner would change, in parts that can each be accepted alone."""
 
 import hashlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 
 from domain.day import Day, Placing
 from domain.plan import Change, Plan, Proposal
@@ -12,6 +12,7 @@ from scheduler.model.schedule import Schedule
 from scheduler.model.triage import build_problem
 from scheduler.report.publish import publish
 from scheduler.solve.repair import repair
+from scheduler.solve.room_groups import by_shared_rooms
 from scheduler.wording import listing
 
 _MOST_PROPOSALS = 4
@@ -33,9 +34,10 @@ def proposals_for(
     free = publish(improve(repair(build_problem(free_day, held), [held])), settled=True)
     declined = {state.id for state in day.cases if state.is_declined(day.now)}
     electives = {state.id for state in day.cases if not state.case.is_emergency}
+    groups = by_shared_rooms((_rooms_of(one.case, held, free), one) for one in free.changes)
     parts = [
         (rooms, changes)
-        for rooms, changes in _independent_parts(held, free)
+        for rooms, changes in groups
         if (names := {change.case for change in changes}) & electives and not names & declined
     ]
     before = trial_plan(day, held) if parts else held
@@ -67,16 +69,8 @@ def still_open(earlier: Plan, plan: Plan, day: Day) -> tuple[Proposal, ...]:
     )
 
 
-def _independent_parts(held: Plan, free: Plan) -> Iterator[tuple[set[str], list[Change]]]:
-    """Yield the changes with their rooms, grouped so that no two groups touch the same room."""
-    parts: list[tuple[set[str], list[Change]]] = []
-    for change in free.changes:
-        rooms = {case.room for plan in (held, free) if (case := plan.case(change.case))}
-        joined = [part for part in parts if part[0] & rooms]
-        parts = [part for part in parts if not part[0] & rooms]
-        rooms = rooms.union(*(part[0] for part in joined))
-        parts.append((rooms, [*(one for part in joined for one in part[1]), change]))
-    yield from parts
+def _rooms_of(case_id: str, *plans: Plan) -> set[str]:
+    return {case.room for plan in plans if (case := plan.case(case_id))}
 
 
 def _priced(

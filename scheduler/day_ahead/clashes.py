@@ -5,7 +5,6 @@ no limit on beds and equipment, and what they then use is counted.
 """
 
 import datetime as dt
-import math
 from collections.abc import Iterator, Sequence
 from itertools import groupby, pairwise
 from typing import NamedTuple
@@ -16,9 +15,9 @@ from domain.plan import BedOutlook, Plan
 from domain.resources import Beds, Equipment
 from domain.values import DAY_MIN, minutes, minutes_between
 from scheduler import Planner
+from scheduler.checker.context import END_OF_TIME
 
 _UNLIMITED = 10_000
-_FOR_EVER = dt.datetime(9000, 1, 1, tzinfo=dt.UTC)
 
 
 class _Use(NamedTuple):
@@ -81,8 +80,8 @@ def _resources(day: Day, free: Plan) -> Iterator[tuple[str, str, int, list[_Use]
         if (capacity := beds.capacity(unit.unit)) is not None:
             yield "beds", unit.unit, capacity, _bed_uses(day, unit, electives_only=False)
             if unit.unit == "icu" and beds.elective_icu_share < 1:
-                share = math.floor(capacity * beds.elective_icu_share + 1e-9)
-                yield "elective_beds", "icu", share, _bed_uses(day, unit, electives_only=True)
+                uses = _bed_uses(day, unit, electives_only=True)
+                yield "elective_beds", "icu", beds.elective_icu, uses
 
 
 def _equipment_uses(day: Day, free: Plan, item: Equipment) -> Iterator[_Use]:
@@ -96,18 +95,18 @@ def _equipment_uses(day: Day, free: Plan, item: Equipment) -> Iterator[_Use]:
             yield from (_Use(use.start, use.end, 1, case.id) for use in planned.device_uses)
     for outage in day.outages:
         if (outage.kind, outage.id) == ("equipment", item.id):
-            yield _Use(outage.start, outage.until or _FOR_EVER, outage.count or item.count, None)
+            yield _Use(outage.start, outage.until or END_OF_TIME, outage.count or item.count, None)
 
 
 def _bed_uses(day: Day, unit: BedOutlook, electives_only: bool) -> list[_Use]:
     emergencies = {state.id for state in day.cases if state.case.is_emergency}
     taken = [
-        _Use(stay.since, stay.until or _FOR_EVER, 1, None)
+        _Use(stay.since, stay.until or END_OF_TIME, 1, None)
         for stay in day.beds
         if stay.unit == unit.unit and (stay.elective or not electives_only)
     ]
     return taken + [
-        _Use(stay.start, stay.end or _FOR_EVER, 1, stay.case)
+        _Use(stay.start, stay.end or END_OF_TIME, 1, stay.case)
         for stay in unit.arrivals
         if not (electives_only and stay.case in emergencies)
     ]

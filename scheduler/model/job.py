@@ -142,6 +142,12 @@ class Job:
         self.case, self.id = self.state.case, self.state.case.id
 
     @property
+    def expected_at(self) -> dt.datetime | None:
+        """When it was to go in by the last plan, before any slide, or else as staff were told."""
+        last = self.last_planned
+        return (last.overdue_since or last.in_room) if last else self.told.in_room
+
+    @property
     def list_place(self) -> tuple[int, int]:
         """Sorts the jobs that were told the same room into that list's order."""
         turn = self.staffings[0].turns.get(self.told.room or "", ANY_TURN)

@@ -125,9 +125,7 @@ class Objective:
         return score
 
     def of_room(self, room_id: str, slots: Sequence[Slot]) -> Score:
-        """Return a room's score for overtime, idle time, order and the freeze, given its sorted
-        slots.
-        """
+        """Return a room's score for overtime, idle time, order and the freeze. Slots are sorted."""
         room = self.rooms[room_id]
         score = room.overtime_weight * self.overtime_min(room_id, slots)
         if room.idle_weight:

@@ -51,8 +51,9 @@ class Problem:
         days_following: int = 0,
         further_rules: Callable[[ProblemBuilder], None] = lambda _: None,
     ) -> None:
-        """Apply every rule. `days_following` and `further_rules` are for a day that is part of a
-        week.
+        """Apply every rule.
+
+        `days_following` and `further_rules` are for a day that is part of a week.
         """
         self.builder = builder = ProblemBuilder(day, previous, days_following)
         for rule in RULES:

@@ -15,7 +15,7 @@ from domain.site import Opening, Site
 from domain.values import DAY_MIN, ResourceKind, minutes_between
 from scheduler.model.job import Job, Staffing
 from scheduler.model.resources import Budget, Cause, Pool
-from scheduler.model.started_cases import project_started_cases
+from scheduler.model.started_cases import StartedCase, project_started_cases
 from scheduler.model.times import Clock, Span, Times, union
 
 _DATES_AHEAD = 3
@@ -63,6 +63,11 @@ class ProblemBuilder:
         if any(state.target and not state.out_of_room for state in day.cases):
             later = [own for date, own in self._openings_by_date.items() if date > day.date]
             self.openings = _with_next_openings(day.site, self.openings, later).copy()
+
+    @cached_property
+    def last_started(self) -> dict[str, StartedCase]:
+        """By room, the started case that holds it longest."""
+        return {one.room: one for one in sorted(self.started_cases, key=lambda one: one.room_free)}
 
     @cached_property
     def _openings_by_date(self) -> dict[dt.date, dict[str, Opening]]:

@@ -104,13 +104,11 @@ def overdue_since(schedule: Schedule, slot: Slot) -> dt.datetime | None:
     planned, day = job.last_planned, problem.day
     if slot.start > day.site.day.slide_min:
         return None
-    due = (planned.overdue_since or planned.in_room) if planned else job.told.in_room
+    due = job.expected_at
     if due is None or due >= day.now or (planned is not None and planned.room != slot.room):
         return None
-    in_room = (
-        started.room_free for started in problem.builder.started_cases if started.room == slot.room
-    )
-    since = max([due, job.state.not_before or due, *in_room])
+    last = problem.builder.last_started.get(slot.room)
+    since = max(due, job.state.not_before or due, last.room_free if last else due)
     return day.site.local(since) if since < day.now else None
 
 

@@ -58,9 +58,7 @@ class BedOutlooks:
 
 
 def _stays(day: Day, held: list[BedStay], leaving: dict[str, dt.datetime]) -> tuple[Stay, ...]:
-    """Return the unit's stays, alike ones merged. `leaving` says when the plan sends for a
-    patient.
-    """
+    """Return the unit's stays, alike ones merged. `leaving` has each patient's planned exit."""
 
     def end(stay: BedStay) -> dt.datetime | None:
         return leaving.get(stay.case, stay.until) if stay.case else stay.until

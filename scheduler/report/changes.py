@@ -55,9 +55,7 @@ def changes_in(
 
 
 def _outdated_slips(changes: Iterable[Change], announcements: Announcements) -> Iterator[str]:
-    """Yield the cases whose announced slip no longer matches their time, which has since
-    drifted.
-    """
+    """Yield the cases whose time has drifted away from the slip that was announced."""
     shown = {job.id: told.in_room for job, told in announcements.told.items()}
     for change in changes:
         said, due = change.in_room, shown.get(change.case)

@@ -1,7 +1,6 @@
 """What keeps a case from the time that staff were told, traced back along its room's list."""
 
 from collections.abc import Iterable, Sequence
-from functools import cached_property
 from typing import NamedTuple
 
 from domain.values import minutes_between
@@ -11,11 +10,10 @@ from scheduler.model.option import Slot
 from scheduler.model.resources import Cause
 from scheduler.model.schedule import Schedule
 from scheduler.model.started_cases import StartedCase
-from scheduler.wording import a_bed
+from scheduler.wording import START_UNREPORTED, a_bed
 
 NOTABLE_MIN = 5
 _MOST_CAUSES = 3
-_UNREPORTED = "its start has not been reported"
 
 
 class Clause(NamedTuple):
@@ -61,11 +59,6 @@ class Delays:
         self._clock = problem.clock
         self._found: dict[Job, list[Clause]] = {}
 
-    @cached_property
-    def _last_started(self) -> dict[str, StartedCase]:
-        in_order = sorted(self._problem.builder.started_cases, key=lambda one: one.room_free)
-        return {started.room: started for started in in_order}
-
     def of(self, slot: Slot) -> list[Clause]:
         """Return why the job starts later than it was due in this room."""
         job = slot.option.job
@@ -92,7 +85,7 @@ class Delays:
         free = self.free_from(room, ahead)
         clauses = self.in_room(job, room, ahead, due)
         if max(due, free) <= -NOTABLE_MIN and job.told.in_room:
-            clauses.append(Clause(_UNREPORTED, job))
+            clauses.append(Clause(START_UNREPORTED, job))
         if job.pinned_start is not None and job.pinned_start > max(due, 0):
             return [Clause(f"it is pinned to {self._clock.text(job.pinned_start)}", job)]
         soonest, causes = max(due, free, 0), []
@@ -117,7 +110,7 @@ class Delays:
         """Return the minute, perhaps past, from which the room is free after those slots."""
         if ahead:
             return ahead[-1].start + ahead[-1].option.staffing.room_taken.end
-        started = self._last_started.get(room)
+        started = self._problem.builder.last_started.get(room)
         if started is None:
             return self._clock.floor(self._problem.day.site.at(self._problem.day.date, 0))
         return self._clock.ceil(started.room_free) + started.extra_cleanup
@@ -146,7 +139,7 @@ class Delays:
                 is_too_long = not roots or end - slip >= due + NOTABLE_MIN
                 return roots + [until] * is_too_long + clauses
             clauses.insert(0, _making_way(before, room))
-        started = self._last_started.get(room)
+        started = self._problem.builder.last_started.get(room)
         if started and self.free_from(room, ()) > due + NOTABLE_MIN * bool(clauses):
             clauses.insert(0, Clause(self._running_late(started, due)))
         return clauses

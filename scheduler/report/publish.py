@@ -9,7 +9,6 @@ from domain.plan import Plan, PlannedCase
 from scheduler.model.duration_simulation import DurationSimulation, StartedDraws
 from scheduler.model.job import Job
 from scheduler.model.option import Slot
-from scheduler.model.problem import Problem
 from scheduler.model.schedule import Schedule
 from scheduler.report.alerts import alerts_of, alerts_of_started_cases, overdue_since, overrides_of
 from scheduler.report.announcements import Announcements, announce
@@ -141,15 +140,8 @@ def _send_for_at(schedule: Schedule, slot: Slot) -> dt.datetime | None:
     if state.sent_for or state.in_holding:
         return None
     lead_min = max(problem.day.site.day.send_for_min, state.case.holding_min)
-    if slot.start == problem.fixed[slot.room].taken.bit_length() and _surgery_is_over(
-        problem, slot.room
-    ):
+    last = problem.builder.last_started.get(slot.room)
+    is_next = slot.start == problem.fixed[slot.room].taken.bit_length()
+    if is_next and last and (last.state.surgery_end or last.state.out_of_room):
         lead_min += _QUICK_TURNOVER_MIN
     return problem.clock.moment(slot.start - lead_min)
-
-
-def _surgery_is_over(problem: Problem, room: str) -> bool:
-    """Return whether the room's last patient to go in is reported as waking, or as out."""
-    there = (one.state for one in reversed(problem.builder.started_cases) if one.room == room)
-    last = next(there, None)
-    return last is not None and bool(last.surgery_end or last.out_of_room)

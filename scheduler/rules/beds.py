@@ -25,7 +25,7 @@ def apply(builder: ProblemBuilder) -> None:
         if (capacity := beds.capacity(unit)) is not None:
             _fill(builder, unit, builder.pool(_full(builder, unit), capacity), electives_only=False)
     if beds.icu is not None and beds.elective_icu_share < 1:
-        share = math.floor(beds.icu * beds.elective_icu_share + 1e-9)
+        share = beds.elective_icu
         reason = f"electives may take only {share} of the {counted(beds.icu, 'ICU bed')}"
         cause = Cause(
             "icu_share",
@@ -126,9 +126,8 @@ def check(context: CheckContext) -> Iterator[Breach]:
         for entry in context.over_capacity(f"{unit}_bed", [claim for claim, _ in claims], capacity):
             yield entry.breach(f"{unit}_bed", f"needs a {unit} bed when none is free")
         if unit == "icu" and beds.elective_icu_share < 1:
-            share = int(round(capacity * beds.elective_icu_share, 6))
             elective = [claim for claim, is_elective in claims if is_elective]
-            for entry in context.over_capacity("icu_share", elective, share):
+            for entry in context.over_capacity("icu_share", elective, beds.elective_icu):
                 yield entry.breach("icu_share", "takes electives past their share of the ICU")
 
 

@@ -22,11 +22,9 @@ def apply(builder: ProblemBuilder) -> None:
         return
     soon = day.now + minutes(settings.freeze_min)
     pinned = frozenset(one.index for one in builder.jobs if one.state.pin and one.state.pin.start)
-    lists, rooms_free = defaultdict(list), defaultdict(list)
+    lists = defaultdict(list)
     for job in builder.jobs:
         lists[job.told.room].append(job)
-    for started in builder.started_cases:
-        rooms_free[started.room].append(started.room_free)
     for job in builder.jobs:
         told, state = job.told, job.state
         if told.room not in builder.openings:
@@ -38,7 +36,8 @@ def apply(builder: ProblemBuilder) -> None:
             if not settings.freeze_min or told.in_room is None or told.in_room > soon:
                 continue
             lapses = (told.frozen_for or told.in_room) + minutes(settings.max_slip_min)
-            if max([day.now, *rooms_free[told.room]]) > lapses:
+            last = builder.last_started.get(told.room)
+            if day.now > lapses or (last and last.room_free > lapses):
                 continue
             holds_until = builder.clock.ceil(lapses)
         lost = builder.outages("room", told.room) + builder.outages("surgeon", told.surgeon or "")

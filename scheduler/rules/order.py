@@ -66,7 +66,7 @@ def apply(builder: ProblemBuilder) -> None:
         lists[number, room].append(job)
     ranks: dict[Job, int] = {}
     free: dict[str | None, int] = {
-        one.room: builder.clock.ceil(one.room_free) for one in builder.started_cases
+        room: builder.clock.ceil(one.room_free) for room, one in builder.last_started.items()
     }
     operating = {
         name: builder.clock.ceil(one.surgery_end)
@@ -161,7 +161,7 @@ def _with_passing(
         for other in waiting if job is waiting[0] else ():
             soonest = max(free, surgeon_free[other])
             others_start = _start(other, holds[other], soonest)
-            if others_start + _worth_passing(other, passed) <= start:
+            if not other.case.last_on_list and start - others_start >= _least_gain(other, passed):
                 job, start = other, others_start
                 _note_passing(builder, job, passed)
                 passed = []
@@ -175,10 +175,8 @@ def _with_passing(
     return running, free
 
 
-def _worth_passing(job: Job, passed: list[tuple[Job, Cause]]) -> int:
+def _least_gain(job: Job, passed: list[tuple[Job, Cause]]) -> int:
     """Return the minutes that the job must gain to go ahead of those who are held."""
-    if job.case.last_on_list:
-        return 2 * FOR_EVER
     if any(cause.rule in _SHORTAGES for _, cause in passed):
         # A brief shortage is only a forecast, and no reason to put a patient back by hours.
         return max(_WORTH_PASSING_MIN, job.staffings[0].room_taken.end // _PUT_BACK_PER_GAINED)
@@ -336,9 +334,7 @@ def _may_be_passed(context: CheckContext, entry: Entry) -> bool:
 
 
 def _may_leave_early(context: CheckContext, entry: Entry, room: str) -> bool:
-    """Return whether the case may leave the middle of its list: by a person's choice, or
-    of need.
-    """
+    """Return whether a person's choice, or need, lets the case leave the middle of its list."""
     case, pin, own = entry.case, entry.state.pin, context.rooms.get(room)
     told = context.told_before(case.id)
     return (

@@ -12,7 +12,7 @@ from scheduler.model.job import ENTRY, Job, Window
 from scheduler.model.problem_builder import ProblemBuilder
 from scheduler.model.resources import Cause, Shortfall
 from scheduler.model.times import after
-from scheduler.wording import why_held
+from scheduler.wording import START_UNREPORTED, why_held
 
 
 def apply(builder: ProblemBuilder) -> None:
@@ -68,14 +68,13 @@ def _waits(builder: ProblemBuilder, job: Job) -> Iterator[tuple[int, str]]:
         minute = clock.ceil(state.not_before)
         yield minute, why_held(state, clock.text(minute))
     if not job.case.is_emergency and _is_overdue(builder, job):
-        yield clock.next_step(), "its start has not been reported"
+        yield clock.next_step(), START_UNREPORTED
 
 
 def _is_overdue(builder: ProblemBuilder, job: Job) -> bool:
     """Return whether the job's time has passed, in its room or in one that it has just left."""
     planned, told, now = job.last_planned, job.told, builder.day.now
-    due = (planned.overdue_since or planned.in_room) if planned else told.in_room
-    if due is not None and due < now:
+    if job.expected_at is not None and job.expected_at < now:
         return not _has_just_come_ready(builder, planned.room if planned else told.room)
     if planned is None or builder.clock.floor(planned.in_room) != builder.clock.next_step():
         return False
@@ -88,10 +87,8 @@ def _is_overdue(builder: ProblemBuilder, job: Job) -> bool:
 
 def _has_just_come_ready(builder: ProblemBuilder, room: str | None) -> bool:
     """Return whether the room was reported ready in this minute, so that it was the hold-up."""
-    return any(
-        one.room == room and one.state.room_free and builder.clock.ceil(one.room_free) == 0
-        for one in builder.started_cases
-    )
+    last = builder.last_started.get(room or "")
+    return bool(last and last.state.room_free and builder.clock.ceil(last.room_free) == 0)
 
 
 def check(context: CheckContext) -> Iterator[Breach]:

@@ -75,9 +75,7 @@ class Search:
             worker.result()
 
     def _lead(self) -> None:
-        """Run the first thread: a short anneal, a try at a proof, a long anneal, then
-        sub-models.
-        """
+        """Run the first thread: a short anneal, a try at a proof, a long anneal, sub-models."""
         self._anneal(min(0.05, 0.0005 * len(self.problem.jobs) / max(self._budget_s, 0.01)), 100)
         self._solve_whole()
         self._anneal(0.7, 0)
@@ -97,9 +95,7 @@ class Search:
         return self._started + self._budget_s * share - time.monotonic()
 
     def _seconds_worked(self) -> float:
-        """Return the time used, less time spent waiting for a processor, which says nothing of
-        staleness.
-        """
+        """Return the time used, less any wait for a processor, which is no sign of staleness."""
         return min(time.monotonic() - self._started, time.process_time() - self._started_cpu)
 
     def _stale_after(self) -> float:

@@ -25,8 +25,9 @@ class Minimiser:
         self._interrupted = False
 
     def interrupt(self) -> None:
-        """Stop the solve from another thread. Call it repeatedly: CP-SAT misses a stop before it
-        starts.
+        """Stop the solve from another thread.
+
+        Call it repeatedly, since CP-SAT misses a stop that comes before it starts.
         """
         self._interrupted = True
         if self._solver is not None:
@@ -35,9 +36,7 @@ class Minimiser:
     def minimise(
         self, model: cp_model.CpModel, term: Term, seconds: float, parameters: Mapping[str, int]
     ) -> cp_model.CpSolver | None:
-        """Minimise the term, and return the solver if it found a solution, which becomes
-        the hint.
-        """
+        """Minimise the term. If there is a solution, make it the hint and return the solver."""
         self._seed += 1
         solver = self._solver = cp_model.CpSolver()
         solver.parameters.max_time_in_seconds = max(seconds, 0.001)

@@ -8,6 +8,7 @@ from scheduler.model.ranks import Rank, from_rank, part
 from scheduler.model.schedule import Schedule
 from scheduler.solve.layout import is_fixed, laid_out
 from scheduler.solve.repair import PreferredSlot, closest_option
+from scheduler.solve.room_groups import by_shared_rooms
 
 _MOST_TRIALS = 24
 _SLIP_MIN = 30
@@ -45,14 +46,10 @@ def _trials(schedule: Schedule, movers: list[Job]) -> Iterator[Places]:
     last = {job: job.told.earlier[-1] for job in movers if len(job.told.earlier) > 1}
     for places in (first, last):
         places = {job: was for job, was in places.items() if _option(schedule, job, was)}
-        groups: list[tuple[set[str | None], Places]] = []
-        for job, was in places.items():
-            rooms, group = {job.told.room, was.room}, {job: was}
-            for other in [other for other in groups if other[0] & rooms]:
-                groups.remove(other)
-                rooms, group = rooms | other[0], other[1] | group
-            groups.append((rooms, group))
-        yield from (group for _, group in groups if len(group) > 1)
+        groups = by_shared_rooms(
+            ({job.told.room or "", was.room or ""}, (job, was)) for job, was in places.items()
+        )
+        yield from (dict(group) for _, group in groups if len(group) > 1)
         yield from ({job: was} for job, was in places.items())
 
 

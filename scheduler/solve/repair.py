@@ -188,9 +188,7 @@ def _is_pressing(job: Job) -> bool:
 
 
 def _insertion_order(problem: Problem, job: Job) -> tuple[int, ...]:
-    """Return a sort key: the pressing and important first, then by booked time, then the
-    hardest.
-    """
+    """Return a sort key: the pressing and important first, then by booking, then the hardest."""
     options = problem.options[job.index]
     booked = job.state.booked_start or job.state.latest
     return (

@@ -122,8 +122,9 @@ class CpModelBuilder:
             self.model.add(at_least_zero.expr >= 0).only_enforce_if(conditions)
 
     def ceiling(self, floor: int, candidates: Iterable[tuple[Term, Term]]) -> Term:
-        """Return a variable no less than the floor and each flagged term. Minimised, it is their
-        maximum.
+        """Return a variable that is no less than the floor and each flagged term.
+
+        When it is minimised, it is their maximum.
         """
         live = [(term, flag) for term, flag in candidates if term.high > floor and flag.high]
         low = max([floor, *(term.low for term, flag in live if flag.low)])

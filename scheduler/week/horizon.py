@@ -183,9 +183,7 @@ class Horizon:
         return (date - self.dates[0]).days // 7
 
     def minimum_in_week(self, surgeon: Surgeon, week: int) -> int:
-        """Returns the surgeon's weekly minimum, in proportion to the working days that are
-        planned.
-        """
+        """Returns the surgeon's weekly minimum, in proportion to the working days planned."""
         dates = [self.dates[7 * week] + dt.timedelta(days) for days in range(7)]
         working = [d for d in dates if WEEKDAYS[d.weekday()] in surgeon.days and self.open_rooms(d)]
         held = sum(date in self.dates for date in working)

@@ -52,7 +52,7 @@ def changes(waiting: WaitingList, plan: WeekPlan, levers: Sequence[Lever]) -> It
                 changed = _with(site, beds=_with(site.beds, **{lever: beds + more}))
                 yield Change(lever, words, replace(waiting, site=changed), more == 1)
         elif lever == "icu_share" and site.beds.icu:
-            now = int(site.beds.icu * site.beds.elective_icu_share + 1e-9)
+            now = site.beds.elective_icu
             for beds in (one for one in (now - 1, now + 1) if 0 <= one <= site.beds.icu):
                 changed = _with(
                     site, beds=_with(site.beds, elective_icu_share=beds / site.beds.icu)

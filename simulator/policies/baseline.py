@@ -80,9 +80,7 @@ class BaselinePolicy(ABC):
         return [state for state in self._suite.waiting.values() if state.target is None]
 
     def _emergencies(self) -> list[CaseState]:
-        """Returns the waiting emergencies: the most urgent class first, then the longest
-        waiting.
-        """
+        """Returns the waiting emergencies, by class and then by arrival."""
         waiting = (state for state in self._suite.waiting.values() if state.target)
         return sorted(waiting, key=lambda state: self._site.urgency[state.case.urgency])
 

@@ -14,9 +14,7 @@ from simulator.policies.staffing import Team
 class _Dispatch(BaselinePolicy):
     @abstractmethod
     def _rank(self, case: Case) -> float:
-        """Returns a sort key. The lowest goes first, after emergencies and cases marked to go
-        early.
-        """
+        """Returns a sort key. The lowest goes first, after emergencies and go-early cases."""
 
     def _starts(self) -> Iterator[ListEntry]:
         if not (free := self._free_rooms()):

@@ -25,9 +25,7 @@ class _Place(NamedTuple):
 
 
 class SlippingLists(BaselinePolicy):
-    """A policy that moves no elective. An emergency takes the first free room, and that
-    list slips.
-    """
+    """Moves no elective. An emergency takes the first free room, and that list slips."""
 
     def __init__(self, site: Site, budget_s: float) -> None:
         super().__init__(site)
@@ -35,9 +33,7 @@ class SlippingLists(BaselinePolicy):
 
     @cached_property
     def _places(self) -> dict[str, _Place]:
-        """Returns each elective's place, in list order. One with no room gets it from a morning
-        plan.
-        """
+        """Returns each elective's place, in list order. A morning plan fills in missing rooms."""
         states = self._electives()
         places = {state.id: _Place(state.case.room, state.case.surgeon) for state in states}
         starts = {state.id: state.booked_start for state in states}

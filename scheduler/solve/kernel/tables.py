@@ -50,9 +50,7 @@ class CProblem(ctypes.Structure):
 
 
 class Tables:
-    """The kernel's input for a problem. No job is offered a start much later than any in
-    `start`.
-    """
+    """The kernel's input for a problem. It offers no start much later than those in `start`."""
 
     def __init__(
         self, problem: Problem, start: Sequence[Slot], most_modes: int | None = None
@@ -115,9 +113,7 @@ class Tables:
         ]
 
     def _last_minute_that_matters(self, options: list[Option]) -> int:
-        """Return the last minute at which a clash can begin, so that longer stays can be
-        cut there.
-        """
+        """Return the last minute at which a clash can begin. Longer stays are cut there."""
         reach = max((option.length for option in options), default=0)
         longest: Counter[Pool] = Counter()
         for option in options:
