@@ -11,9 +11,9 @@ demo: $(INSTALLED)
 	@$(BIN)/theatreflow demo $(ARGS)
 
 test: $(INSTALLED) browser postgres prometheus
-	$(BIN)/pytest --numprocesses $(WORKERS) --dist loadfile $(ARGS)
+	$(BIN)/pytest --numprocesses $(WORKERS) --dist loadfile --no-loadscope-reorder $(ARGS)
 
-interop: $(INSTALLED) browser postgres pgbouncer oldest jars
+interop: $(INSTALLED) browser postgres prometheus pgbouncer oldest jars
 	$(BIN)/pytest tests/interop $(ARGS)
 
 docs: $(INSTALLED)

@@ -1,4 +1,6 @@
+import gc
 import os
+from collections import defaultdict
 from pathlib import Path
 
 import pytest
@@ -42,6 +44,28 @@ def database_url(request, tmp_path):
     if request.param == "sqlite":
         return f"sqlite:///{tmp_path}/theatreflow.db"
     return request.getfixturevalue("postgres").new_database()
+
+
+def pytest_collection_modifyitems(config, items):
+    """Spread each kind of test over a parallel run, so that some compute while others wait."""
+    if not hasattr(config, "workerinput"):
+        return
+    files = defaultdict(dict)
+    for item in items:
+        kind = item.path.relative_to(config.rootpath).parts[1]
+        files[kind][item.path] = None
+    # Unit tests are short, so the workers finish together if only those are left at the end.
+    places = {
+        path: number / len(own) * (1 if kind == "unit" else 0.75)
+        for kind, own in files.items()
+        for number, path in enumerate(own)
+    }
+    items.sort(key=lambda item: (places[item.path], item.path))
+
+
+def pytest_collection_finish():
+    gc.freeze()  # Walking every imported object would slow each full collection.
+    gc.set_threshold(20_000)
 
 
 def pytest_sessionfinish(session):

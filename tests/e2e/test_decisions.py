@@ -70,6 +70,8 @@ def test_a_what_if_outlasts_refreshes_and_does_nothing_until_it_is_applied(servi
     assert last_logged(service, "supposing") == ("emergency.arrived", None)
     button(page.locator(".st-key-what-if"), "Apply").click()
     expect(page.locator(".notice.done")).to_have_text("The change to A was applied.")
+    # The old field stays on the page for a moment, beside the new one.
+    expect(page.locator('[aria-label="Minutes later"][value="30"]')).to_have_count(0)
     expect(page.get_by_label("Minutes later")).to_have_value("")
     assert clock_time(case_in(settled(service, "supposing"), "B")["in_room"]) == "09:50"
 

@@ -81,7 +81,7 @@ def test_an_event_on_the_topic_reaches_both_workers_and_the_plans_topic(stack, c
 def test_prometheus_scrapes_both_workers_and_raises_the_alerts_that_are_due(stack):
     targets = prometheus(stack, "targets")["activeTargets"]
     assert [target["health"] for target in targets] == ["up", "up"]
-    assert firing(stack) == DUE
+    eventually(lambda: firing(stack) == DUE, "those alerts and no others")
 
 
 def test_promtool_finds_no_fault_in_the_metrics(stack):
