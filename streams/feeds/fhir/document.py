@@ -20,7 +20,9 @@ from streams.feeds.fhir.elements import (
 )
 from streams.feeds.fhir.outcome import Issue, Json, RefusedError, refusal
 
-CASE_TYPES = ("Appointment", "Procedure", "Encounter", "ServiceRequest")
+MAIN_TYPES = ("Appointment", "Procedure")
+"""One that cannot be read is refused. The others are often sent only for these to refer to."""
+CASE_TYPES = (*MAIN_TYPES, "Encounter", "ServiceRequest")
 _LITERAL = re.compile(r"(?:^|/)([A-Z][A-Za-z]+)/([^/?]+)(?:/_history/[^/]+)?$")
 _CONDITIONAL = re.compile(r"([A-Z][A-Za-z]+)\?identifier=(?:[^&]*(?:\||%7[Cc]))?([^&|]+)$")
 
@@ -145,12 +147,17 @@ def _unpacked(outer: Entry) -> Iterator[Entry]:
 def _entry(item: BundleEntry, path: str, neighbours: dict[str, Entry]) -> Entry | None:
     """Return the item's resource or deletion, and let its neighbours refer to a resource."""
     request = item.request
-    if re.search(rf"(^|/)({'|'.join(CASE_TYPES)})\b", request.url):
-        if request.method == "DELETE":
-            return deletion(request.url, f"{path}.request")
-        if request.method == "PATCH":
+    target = re.search(rf"(?:^|/)({'|'.join(CASE_TYPES)})\b", request.url)
+    if target and request.method in ("DELETE", "PATCH"):
+        try:
+            if request.method == "DELETE":
+                return deletion(request.url, f"{path}.request")
             advice = "is not supported. Send the whole resource"
             raise refusal(f"{path}.request.method", advice, "not-supported")
+        except RefusedError:
+            if target[1] in MAIN_TYPES:
+                raise
+            return Entry(f"{path}.request", {"resourceType": target[1]}, {})
     if item.resource is None:
         return None
     entry = Entry(f"{path}.resource", item.resource, neighbours)

@@ -13,7 +13,7 @@ from streams.feeds.case_ids import case_id_for, find_case, known_case, remember_
 from streams.feeds.context import FeedContext
 from streams.feeds.errors import MessageError
 from streams.feeds.fhir.appointment_reader import read_appointment
-from streams.feeds.fhir.document import CASE_TYPES, Entry
+from streams.feeds.fhir.document import CASE_TYPES, MAIN_TYPES, Entry
 from streams.feeds.fhir.encounter_reader import move_patient, read_encounter
 from streams.feeds.fhir.order_updates import apply_order, remember_orders
 from streams.feeds.fhir.orders import read_order
@@ -73,8 +73,7 @@ def translate(
             try:
                 reports.append(read(entry))
             except RefusedError as error:
-                # The other types are often sent only for these to refer to.
-                if kind in ("Appointment", "Procedure"):
+                if kind in MAIN_TYPES:
                     results[entry.path] = Translated(entry.path, errors=error.issues)
             else:
                 for path in reports[-1].order_paths:

@@ -211,6 +211,17 @@ def test_a_patch_is_refused_and_not_passed_over(feed):
     assert feed.refusal(document) == ["Bundle.entry[0].request.method"]
 
 
+@pytest.mark.parametrize("kind", ["Encounter", "ServiceRequest"])
+@pytest.mark.parametrize(("method", "rest"), [("PATCH", "/7"), ("DELETE", "?status=draft")])
+def test_a_request_that_cannot_be_followed_for_another_type_spoils_no_booking(
+    feed, kind, method, rest
+):
+    document = bundle(appointment(), kind="transaction")
+    document["entry"].append({"request": {"method": method, "url": kind + rest}})
+    assert [event.type for event in feed.send(document)] == ["case.booked"]
+    assert any("entry[1].request" in note and "was ignored" in note for note in feed.notes)
+
+
 SAMPLES = {
     "appointment-example": [("case.booked", "example", "2013-12-10T09:00:00Z", 120)],
     "appointment-example2doctors": [("case.booked", "2docs", "2013-12-09T09:00:00Z", 120)],
