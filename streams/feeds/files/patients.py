@@ -10,9 +10,12 @@ from streams.feeds.identity import REMOVED, PatientIdentity
 
 _TEXT_KEYS = ("procedure", "note", "side", "anaesthetic", "service", "equipment", "tags")
 _BIRTH = re.compile(r"birth|geb|nacimiento|naissance|nasci|dob$|ddn")
-_GIVEN = re.compile(r"(?:first|given|fore|vor)name|voornaam|prenom|nombre$|nome$")
-_FAMILY = re.compile(r"(?:last|family|sur|nach)name|achternaam|apellido|cognome|nom$")
-_FAMILY_FIRST = re.compile(r"namevorname|nomprenom|cognomee?nome|apellidosy?nombre")
+_GIVEN = re.compile(r"(?:first|given|fore|vor)name|first$|voornaam|prenom|nombre$|nome$")
+_FAMILY = re.compile(r"(?:last|family|sur|nach)name|last$|achternaam|apellido|cognome|nom$")
+_FAMILY_FIRST = re.compile(
+    r"(?:sur|last)name(?:and)?(?:fore|first|given|initial)"
+    r"|namevorname|nomprenom|cognomee?nome|apellidosy?nombre"
+)
 _INITIALS = re.compile(r"(?:[^\W\d_][. -]{0,2}){1,4}")
 _REMARK = re.compile(r"[(\[](?!n[eé]e\b|geb\b|aka\b)[^)\]]* [^)\]]*[)\]]", re.IGNORECASE)
 _NAME_WORD = re.compile(r"(?<![\w/])[^\W\d_][^\s\d,./]*(?![\w/])")
@@ -80,13 +83,14 @@ def holds_initials(heading: str, texts: Iterable[str]) -> bool:
     kind = _kind(heading)
     letters = [re.sub("[. ]", "", text) for text in texts]
     are_short = bool(letters) and all(len(text) <= 3 and text.isupper() for text in letters)
-    return "initial" in squash(heading) or (kind == "whole" and are_short)
+    name = squash(heading)
+    return ("initial" in name and "name" not in name) or (kind == "whole" and are_short)
 
 
 @lru_cache(256)
 def _kind(heading: str) -> str:
     rank, name = identity_rank(heading), squash(heading)
-    if rank != 1 or _BIRTH.search(name):
+    if rank != 1 or (_BIRTH.search(name) and "name" not in name):
         return "number" if rank == 0 else "other"
     kinds = (("family first", _FAMILY_FIRST), ("family", _FAMILY), ("given", _GIVEN))
     return next((kind for kind, pattern in kinds if pattern.search(name)), "whole")

@@ -14,7 +14,8 @@ from streams.feeds.files.json_files import (
 from streams.feeds.files.options import ReadOptions
 from streams.feeds.files.records import CaseFile
 from streams.feeds.files.tables.columns import check_options
-from streams.feeds.files.tables.grid import is_workbook, text_grid, workbook_grid
+from streams.feeds.files.tables.grid import is_workbook, text_grid, workbook_grids
+from streams.feeds.files.tables.room_sheets import join_sheets
 from streams.feeds.files.tables.table import read_table
 from streams.feeds.files.text import decode, read_bytes
 
@@ -46,7 +47,9 @@ def parse_file(data: bytes, name: str, options: ReadOptions | None = None) -> Ca
     check_options(options)
     contents: CaseFile | EventFile
     if is_workbook(data):
-        contents = read_table(workbook_grid(data, name, options), options)
+        grids = workbook_grids(data, name, options)
+        sheets = {grid.room or "": read_table(grid, options) for grid in grids}
+        contents = join_sheets(sheets, options) if len(sheets) > 1 else sheets.popitem()[1]
     else:
         decoded = decode(data, name, options.encoding)
         contents = _parse_text(decoded.text, name, options)

@@ -13,6 +13,7 @@ from streams.feeds.files.sites.infer import clock
 from streams.feeds.files.tables.vocabulary import Part
 
 _NOON, _MORNING_ENDS, _AFTERNOON_STARTS, _AFTERNOON_ENDS = 720, 750, 810, 1050
+_LATEST_OPENING = 540
 _HALF_DAY_MIN = 240
 _SHORTEST_SESSION_MIN = 120
 
@@ -68,7 +69,10 @@ class UsualHours:
         spans = [booked_span(case) for case in cases]
         booked = [span for span in spans if span]
         if start is None:
-            starts_when_booked = spans and spans[0] and part != "all day" and not is_timetabled
+            first = spans[0] if spans and not is_timetabled else None
+            # With no site to say when the room opens, a day's list starts with an early first case.
+            is_early = first and self._site is None and first.start <= _LATEST_OPENING
+            starts_when_booked = first and (part != "all day" or is_early)
             start = min(span.start for span in [*booked, *([] if starts_when_booked else [usual])])
         if end is not None:
             return Span(start, _end_after(start, end))

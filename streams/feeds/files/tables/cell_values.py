@@ -4,6 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
 from functools import cache, lru_cache
+from typing import Literal
 
 from domain.site import DEFAULT_URGENCY
 from domain.values import DAY_MIN, ELECTIVE
@@ -13,13 +14,20 @@ from streams.feeds.files.tables import vocabulary
 from streams.feeds.files.tables.body import Row
 from streams.feeds.files.tables.cells import is_number, number, yes_or_no
 from streams.feeds.files.tables.columns import Column
+from streams.feeds.files.tables.optional_cells import not_understood
 
 _NHS_CODE = re.compile(r"\b(?:p|priority(?: level)?) ?(1 ?[ab]?|[2-6])\b|\b(1 ?[ab])\b")
 _NHS_HEADING = re.compile(r"\b(?:p|rcs|fssa)\b")
 _NHS_WITHIN_MIN = {"1": DAY_MIN, "1a": DAY_MIN, "1b": 3 * DAY_MIN}
 _NHS_PRIORITY = {"1": 10, "1a": 10, "1b": 9, "2": 7, "3": 4, "4": 2, "5": 1, "6": 1}
 _PRESSING_PRIORITY = 7
-_BETWEEN_NAMES = re.compile(r" (?:/|&|\+|and|und) ")
+_CATEGORY_HEADING = re.compile(r"cat(?:egor\w+)?\b|code|level|class")
+_CATEGORY_PRIORITY = {"1": 7, "2": 4, "3": 2, "4": 1, "5": 1}
+_ELECTIVE_CATEGORIES = {("1", "urgent"), ("2", "expedited")}
+"""Australia's names for electives that are due in 30 and 90 days."""
+_Numbering = Literal["elective", "ncepod"] | None
+_NCEPOD_LEVELS = {"1": "immediate", "2": "urgent", "3": "expedited", "4": ELECTIVE}
+_BETWEEN_NAMES = re.compile(r" (?:/|&|\+|and|und) | ?/ ?(?=(?:Dr|Mr|Ms|Miss|Prof)\b)")
 _TURN = re.compile(r"(?:no )?(\d{1,4})(?:st|nd|rd|th|o|a|er?)?")
 
 
@@ -33,6 +41,7 @@ def translate_words(
     for row in rows:
         _read_start(row)
         _drop_placeholders(row, rooms)
+        _split_room_and_session(row, rooms)
         if any(_says_last(text) for index, text in row.cells.items() if index not in read):
             row.texts.setdefault("last_on_list", "yes")
         if row.texts.get("surgeon") not in surgeons:
@@ -69,6 +78,15 @@ def _drop_placeholders(row: Row, rooms: Collection[str]) -> None:
     name = row.texts.get("anaesthetist")
     if name and vocabulary.NO_ANAESTHETIST.fullmatch(vocabulary.normalize(name)):
         del row.texts["anaesthetist"]
+
+
+def _split_room_and_session(row: Row, rooms: Collection[str]) -> None:
+    """Read "Theatre 1 AM", in the only column for either, as a room and its session."""
+    given = [row.texts[key] for key in ("room", "session") if key in row.texts]
+    if len(given) == 1 and given[0] not in rooms and (room := vocabulary.ROOM.match(given[0])):
+        rest = given[0][room.end() :].strip(" -/,()")
+        if rest.lower() in map(str.lower, vocabulary.PART_NAMES.values()):
+            row.texts |= {"room": room[0], "session": rest}
 
 
 @lru_cache(4096)
@@ -142,7 +160,7 @@ def _read_statuses(
     unknown = [row for row in rows if is_cancelled(row.texts["cancelled"]) is None]
     if unknown:
         notes.append(
-            f"{_not_understood(unknown, 'cancelled', columns)} Such cases were taken as booked, "
+            f"{not_understood(unknown, 'cancelled', columns)} Such cases were taken as booked, "
             "not cancelled. Give each word's meaning in the site file, under [lists.statuses]."
         )
     for row in rows:
@@ -153,6 +171,7 @@ def _read_urgencies(
     rows: Sequence[Row], columns: Mapping[str, Column], options: ReadOptions, notes: list[str]
 ) -> None:
     scale = _UrgencyScale(options, columns)
+    numbering = {key: _numbering(key, rows, columns) for key in ("priority", "urgency")}
     ranks = {vocabulary.normalize(row.texts["priority"]) for row in rows if "priority" in row.texts}
     # Beside "Routine", "Urgent" is a rank among electives, as it is on any waiting list.
     ranks_electives = options.waiting_list or any(
@@ -171,8 +190,11 @@ def _read_urgencies(
             text = row.texts[key]
             if key == "priority" and has_codes and text in _NHS_PRIORITY:
                 text = f"P{text}"
-            elif key == "priority" and is_number(text):
-                has_numbers, values[key] = True, text
+            elif key == "priority" and is_number(text) and numbering[key] is None:
+                if columns[key].is_strict or number(text) in range(1, 11):
+                    has_numbers, values[key] = True, text
+                else:
+                    unknown[key].append(row)
                 continue
             word = vocabulary.normalize(text)
             if values.get("urgency", ELECTIVE) != ELECTIVE and vocabulary.ANY_EMERGENCY.fullmatch(
@@ -184,7 +206,7 @@ def _read_urgencies(
             is_rank &= not vocabulary.EMERGENCY_ROOM.search(
                 vocabulary.normalize(row.texts.get("room", ""))
             )
-            if (meaning := scale.meaning(text, is_rank)) is None:
+            if (meaning := scale.meaning(text, is_rank, numbering[key])) is None:
                 unknown[key].append(row)
                 continue
             urgency, priority = meaning
@@ -195,7 +217,7 @@ def _read_urgencies(
         read.append(values)
     for column, unread in unknown.items():
         notes.append(
-            f"{_not_understood(unread, column, columns)} No case was made an emergency by such a "
+            f"{not_understood(unread, column, columns)} No case was made an emergency by such a "
             "word. Give each word's meaning in the site file, under [lists.urgencies]."
         )
     for row, values in zip(rows, read, strict=True):
@@ -208,6 +230,19 @@ def _read_urgencies(
     # Many hospitals count the other way, and only our own heading shows that this one does not.
     if has_numbers and (heading := columns["priority"].heading) != "priority":
         notes.append(f'In the column "{heading}", 10 comes first and 1 comes last.')
+
+
+def _numbering(key: str, rows: Sequence[Row], columns: Mapping[str, Column]) -> _Numbering:
+    """Return whose categories the column's numbers are. With none, 1 is a weight or a "yes"."""
+    heading = vocabulary.normalize(columns[key].heading) if key in columns else ""
+    if key == "priority":
+        return "elective" if re.search(r"cat(?:egory)?\b", heading) else None
+    texts = {row.texts[key] for row in rows if key in row.texts}
+    numbers = {number(text) for text in texts if is_number(text)}
+    is_named = _CATEGORY_HEADING.search(heading) and 0 not in numbers
+    if is_named or numbers - {0, 1} or any(re.match(r"(?i)cat|[2-5] ", text) for text in texts):
+        return "ncepod" if "cepod" in heading else "elective"
+    return None
 
 
 class _UrgencyScale:
@@ -223,7 +258,9 @@ class _UrgencyScale:
         self._own |= _normalized(site.lists.urgencies if site else {})
         self.meaning = cache(self._meaning)
 
-    def _meaning(self, text: str, is_rank: bool) -> tuple[str, int | None] | None:
+    def _meaning(
+        self, text: str, is_rank: bool, numbering: _Numbering
+    ) -> tuple[str, int | None] | None:
         """Return a word's urgency and any priority that it gives, or None if it is unknown."""
         word = vocabulary.normalize(text)
         if word in self._own:
@@ -236,8 +273,15 @@ class _UrgencyScale:
             return self._class_within(within) if within else ELECTIVE, _NHS_PRIORITY[code]
         if (hours := vocabulary.hours_allowed(text)) is not None:
             return self._class_within(60 * hours), None
-        answers = {True: "urgent", False: ELECTIVE, None: None}
-        level = vocabulary.urgency_level(text) or answers[yes_or_no(text)]
+        level = vocabulary.urgency_level(text)
+        match = vocabulary.CATEGORY.match(word.removesuffix(" 0"))
+        if match and (numbering or not is_number(text)):
+            category = match[1] or match[2]
+            if numbering == "ncepod":
+                level = level or _NCEPOD_LEVELS.get(category)
+            elif level in (None, ELECTIVE) or (category, level) in _ELECTIVE_CATEGORIES:
+                return ELECTIVE, _CATEGORY_PRIORITY[category]
+        level = level or {True: "urgent", False: ELECTIVE, None: None}[yes_or_no(text)]
         if vocabulary.PRESSING_ELECTIVE.search(word) or (
             is_rank and level in ("urgent", "expedited")
         ):
@@ -256,11 +300,3 @@ class _UrgencyScale:
 
 def _normalized(meanings: Mapping[str, str]) -> dict[str, str]:
     return {vocabulary.normalize(word): meaning for word, meaning in meanings.items()}
-
-
-def _not_understood(rows: Sequence[Row], key: str, columns: Mapping[str, Column]) -> str:
-    quotable = (row for row in rows if row.may_quote and not row.overflows)
-    texts = list(dict.fromkeys(f'"{row.texts[key][:60]}"' for row in quotable))
-    places = first_few([row.place for row in rows])
-    heading = columns[key].heading
-    return f'Not understood in the column "{heading}": {first_few(texts) or "a word"} ({places}).'

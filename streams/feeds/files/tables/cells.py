@@ -6,6 +6,7 @@ import unicodedata
 from collections.abc import Iterable
 
 from domain.values import DAY_MIN
+from streams.feeds.files.tables import vocabulary
 
 _BLANKS = frozenset(
     {"", "-", "--", "\u2013", "\u2014", "?", "\\n", "null", "(null)", "none", "nil", "nan", "nat"}
@@ -18,11 +19,6 @@ _NO = frozenset({"no", "n", "false", "f", "0", "0.0", "nein", "non", "nee", "n\u
 _ERROR = re.compile(r"#(REF!|VALUE!|DIV/0!|NAME\?|NUM!|NULL!|SPILL!|CALC!|#{3,})")
 UNSAVED_FORMULA = "=..."
 """Stands in a cell whose formula has never been worked out."""
-_DESTINATIONS = {
-    **dict.fromkeys(("day case", "daycase", "outpatient", "discharge"), "home"),
-    **dict.fromkeys(("inpatient", "floor"), "ward"),
-    **dict.fromkeys(("itu", "intensive care", "critical care"), "icu"),
-}
 _INVISIBLE = re.compile(r"\x1b\[[\d;]*m|[\u00ad\u200b\u200e\u200f]")
 _KEPT_AS_TEXT = re.compile(r'="(.*)"|\'(\d+)')
 _NUMBER = r"\d+(?:[.,]\d+)?"
@@ -31,11 +27,16 @@ _WORDED_DURATION = re.compile(
     rf"(?:pt)?(?:({_NUMBER}) ?(?:h|hrs?|hours?|std|heures?|horas?|uur|ore)\.?(?:,| and)? ?)?"
     rf"(?:({_NUMBER}) ?(?:m|mn|mins?|minut[eo][ns]?|minuti|')?\.?)?"
 )
+_ROUGHLY = re.compile(r"^(?:~|approx\.?|about|ca?\.|ca(?= )) ?| ?approx\.?$")
+_RANGE = re.compile(r"([1-9]\d{0,2}(?:\.\d)?) ?(?:-|\u2013|to) ?([1-9]\d{0,2}(?:\.\d)?)( ?[a-z]+)?")
+_FRACTION = re.compile(r"(?:(\d) +)?([13])[/\u2044]([24])(?= ?h)")
 _CURRENCY = r"(?:[$\u00a3\u00a5\u20ac]|usd|gbp|eur)?"
 _MONEY = re.compile(
     rf"{_CURRENCY} ?(?P<whole>[1-9]\d{{0,2}}(?:[,. ']\d{{3}})+|\d+)"
     rf"(?:[.,](?P<part>\d+))? ?{_CURRENCY}"
 )
+_LONGEST_RANGE = 600
+"""Above this, a range such as 830-930 is of times of day."""
 _LEAST_ROUNDED_MIN = 10
 """Below this, a number with a fraction is more likely hours or days than minutes."""
 
@@ -53,6 +54,10 @@ def is_blank(text: str) -> bool:
 def plain(text: str) -> str:
     """Return the text in lower case, with full-width and other special forms as ordinary ones."""
     return unicodedata.normalize("NFKC", text).lower()
+
+
+def is_intact(text: str) -> bool:
+    return text != UNSAVED_FORMULA and not _ERROR.fullmatch(text)
 
 
 def require_intact(text: str) -> None:
@@ -104,7 +109,7 @@ def are_days(texts: Iterable[str]) -> bool:
 
 def duration(text: str, unit_min: float = 1) -> int:
     """Parse a length as whole minutes. `unit_min` is the minutes that a bare number counts."""
-    text = plain(text)
+    text = _as_one_figure(text)
     try:
         total = number(text) * unit_min
     except ValueError:
@@ -113,6 +118,14 @@ def duration(text: str, unit_min: float = 1) -> int:
         if unit_min == 1 and total % 1 and 0 < total < _LEAST_ROUNDED_MIN:
             raise ValueError("is not whole minutes: write hours as 1.5h or 1:30")
     return math.floor(total + 0.5)
+
+
+def _as_one_figure(text: str) -> str:
+    """Rewrite "~45" as "45", "1 1/2 hrs" as "1.5 hrs", and a range as its longer end."""
+    text = _ROUGHLY.sub("", plain(re.sub("(?=[\u00bc-\u00be])", " ", text)).strip())
+    if (match := _RANGE.fullmatch(text)) and float(match[1]) < float(match[2]) <= _LONGEST_RANGE:
+        return match[2] + (match[3] or "")
+    return _FRACTION.sub(lambda part: str(int(part[1] or 0) + int(part[2]) / int(part[3])), text)
 
 
 def _duration_with_units(text: str) -> float:
@@ -153,7 +166,7 @@ def durations_by_name(text: str, unit_min: float = 1) -> dict[str, int]:
 
 
 def destination(text: str) -> str:
-    return _DESTINATIONS.get(word := _keyword(text), word)
+    return vocabulary.destination(text) or _keyword(text)
 
 
 def _keyword(text: str) -> str:

@@ -1,7 +1,8 @@
 """Decides which column holds which key. A column that identifies a patient holds none."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache, lru_cache
 
@@ -9,13 +10,16 @@ from domain.errors import InputError, did_you_mean
 from domain.list_settings import KEYS, LIST_KEYS
 from streams.feeds.files.options import ReadOptions
 from streams.feeds.files.tables.cells import plain
+from streams.feeds.files.tables.column_contents import corrected_key, guessed_columns
 from streams.feeds.files.tables.headings import HEADINGS, HEADINGS_WITH_UNIT, VAGUE_HEADINGS
 from streams.feeds.files.tables.headings_translated import TRANSLATED_HEADINGS
-from streams.feeds.files.tables.vocabulary import normalize
+from streams.feeds.files.tables.vocabulary import normalize, spelled_out
 
 _RECORD_NUMBER = re.compile(
     r"(patients?|pt|pat|patienten|paciente|paziente)(id|no|nr|num|number|nummer|ref|identifier)"
     r"|(hospital|hosp|unit|record|chart|nhs|chi|insurance|ur)(no|num|number|id)"
+    r"|(casenotes?|folder|mr|ipd?|opd|cr|member|medicare|health(card|care)?)(no|num|number)"
+    r"|phn|ohip|ramq|hcn|uhid|ihi|nric|healthcard"
     r"|.*(mrn|medicalrecord|socialsec|prontuario|historiaclinica|codicefiscale|versicherten).*"
     r"|(patient|pt)?(ssn|nhi|urn|nhs|chi)|pid|piz|nhc|dni|cip|ipp|nip|nir|bsn|cpf|sns"
     r"|(no?|num|numero)?(de|di|do)?(historia|dossier|cartella(clinica)?|processo|utente)"
@@ -23,13 +27,16 @@ _RECORD_NUMBER = re.compile(
 _PERSONAL = re.compile(
     r"(patients?|pt|pat)(|details|initials)|patient(in|en|e|innen)|pacientes?|paziente|doente"
     r"|(patients?|pt|pat|patienten)?(full|first|last|given|family|middle|fore|sur|vor|nach)?name"
+    r"|(patients?|pt|pat)?((sur|fore|(first|last|given|family|other|preferred))names?(and)?)+"
+    r"(initials?)?|(patient|pt)(first|last)|nameof(the)?(patient|pt|child)|nameinitials"
+    r"|(child|client|person|mother|woman|baby)s?(full|first|last|sur)?name"
     r"|.*(patientname|apellidos).*|namevorname|(nom|prenom|nomprenom|nombre|apellidos?|nome|cognome"
     r"|cognomee?nome|(achter|voor|patient)?naam)(du|del|do)?(patient|paciente|paziente|completo)?"
     r"|.*(birth|geburt|geboorte|nacimiento|naissance|nascita|nascimento).*"
     r"|(patient|pt)?dob|geb|gebdat|gebdatum|ddn"
 )
 _CONTACT = re.compile(
-    r".*(address|adres|postcode|zipcode|phone|telefo|email|nextofkin).*|(patient|pt)?mobile"
+    r".*(address|adres|postcode|zipcode|phone|telefo|email|nextofkin|guardian).*|(patient|pt)?mobile"
 )
 _UNIT = re.compile(r"(.*?)(?:in)?(?:minutes|minut[eo][ns]|minuti|mins?|hours|hrs?|h|seconds|secs?)")
 _BRACKETS = re.compile(r"[(\[].*?[)\]]")
@@ -46,6 +53,8 @@ class Column:
     heading: str
     unit_min: float = 1
     """The minutes that a bare number counts."""
+    is_strict: bool = True
+    """Whether it is headed by its key or was named for it, so that its words must be ours."""
 
 
 @dataclass(frozen=True)
@@ -55,6 +64,9 @@ class ColumnLayout:
     headings: Sequence[str]
     columns: dict[str, Column]
     assumptions: tuple[str, ...]
+    """Notes of the columns that were taken for actual times."""
+    guesses: tuple[str, ...]
+    """Notes of the columns whose cells decided their key."""
 
     @property
     def has_identity(self) -> bool:
@@ -123,8 +135,17 @@ def known_headings() -> dict[str, str]:
     return {name: key for name, (key, _) in _vocabulary()[0].items()}
 
 
-def map_columns(headings: Sequence[str], mapping: Mapping[str, str], place: str) -> ColumnLayout:
-    """Give each key its column: by `mapping` first, and then by the best-known heading."""
+def map_columns(
+    headings: Sequence[str],
+    mapping: Mapping[str, str],
+    place: str,
+    cells: Sequence[Sequence[str]] = (),
+) -> ColumnLayout:
+    """Give each key its column: by `mapping`, then by the best-known heading, then by a guess.
+
+    `cells` is a sample of each column.
+    """
+    cells = cells or [()] * len(headings)
     names = [squash(heading) for heading in headings]
     chosen = {}
     for key, heading in mapping.items():
@@ -134,15 +155,20 @@ def map_columns(headings: Sequence[str], mapping: Mapping[str, str], place: str)
         if heading:
             chosen[key] = names.index(squash(heading))
 
-    taken = set(chosen.values())
-    meanings = [
-        (found[1], index, found[0])
+    usual = {
+        index: found
         for index, heading in enumerate(headings)
-        if index not in taken and (found := _meaning(heading))
-    ]
-    for _, index, key in sorted(meanings):
-        if key not in mapping:
-            chosen.setdefault(key, index)
+        if index not in chosen.values() and (found := _meaning(heading))
+    }
+    counts = Counter(key for key, _ in usual.values())
+    meanings = []
+    for index, (key, rank) in usual.items():
+        is_own = headings[index] == key
+        meant = key if is_own else corrected_key(names[index], key, cells[index], counts[key] > 1)
+        if meant and meant not in mapping:
+            meanings.append((meant != key, rank, index, meant))
+    for *_, index, key in sorted(meanings):
+        chosen.setdefault(key, index)
     for key, index in chosen.items():
         if names.count(names[index]) > 1 and key not in LIST_KEYS:
             raise InputError(f'{place}: two columns are headed "{headings[index]}". Rename one.')
@@ -153,16 +179,25 @@ def map_columns(headings: Sequence[str], mapping: Mapping[str, str], place: str)
     settled = _resolve_vague(chosen, mapping)
     if chosen.keys() >= {"in_room", "out_of_room"} and "actual_duration_min" not in mapping:
         chosen.pop("actual_duration_min", None)  # The times say the same, and more.
-    assumptions = tuple(
-        f'The column "{headings[chosen[key]]}" was read as {key} (see --column).'
-        for key in settled
-        if not key.startswith("booked")
-    )
-    columns = {
-        key: Column(index, headings[index], _unit_min(headings[index]))
-        for key, index in sorted(chosen.items(), key=lambda item: item[1])
+    unread = {
+        index: heading
+        for index, heading in enumerate(headings)
+        if index not in chosen.values() and not is_identity(heading)
     }
-    return ColumnLayout(headings, columns, assumptions)
+    guessed = guessed_columns(unread, cells, chosen, mapping)
+    guessed |= {key: at for changed, _, at, key in meanings if changed and chosen[key] == at}
+    columns = {
+        key: Column(at, headings[at], _unit_min(headings[at]), key in (*mapping, headings[at]))
+        for key, at in sorted((chosen | guessed).items(), key=lambda item: item[1])
+    }
+    actual = [key for key in settled if not key.startswith("booked")]
+    return ColumnLayout(headings, columns, _read_as(actual, columns), _read_as(guessed, columns))
+
+
+def _read_as(keys: Iterable[str], columns: Mapping[str, Column]) -> tuple[str, ...]:
+    return tuple(
+        f'The column "{columns[key].heading}" was read as {key} (see --column).' for key in keys
+    )
 
 
 def _resolve_vague(chosen: dict[str, int], mapping: Mapping[str, str]) -> list[str]:
@@ -195,6 +230,7 @@ def _inside_room_times(chosen: Mapping[str, int], index: int | None) -> bool:
 def _meaning(heading: str) -> tuple[str, int] | None:
     """Return the key that a heading stands for, and its rank among that key's headings."""
     usual, with_unit = _vocabulary()
+    heading = spelled_out(heading)
     name = squash(heading)
     if name in usual:
         return usual[name]

@@ -56,8 +56,8 @@ _CLOCK = re.compile(
 _NOON = re.compile(r"(?:12(?:[:.]00)? ?)?(?:noon|midday)")
 _HOUR_AND_MINUTE = r"\d\d?[:.h]?\d\d(?: ?[ap]m)?"
 _SLOT = re.compile(
-    rf"(?P<date>\d\d?[/.]\S+ )?(?P<start>{_HOUR_AND_MINUTE})"
-    rf" ?(?:[-\u2013]|to) ?(?P<end>{_HOUR_AND_MINUTE})"
+    rf"(?P<date>\d\d?[/.]\S+ )?(?P<start>{_HOUR_AND_MINUTE}|\d\d?(?: ?[ap]m)?)"
+    rf" ?(?:[-\u2013]|to) ?(?P<end>{_HOUR_AND_MINUTE}|\d\d? ?[ap]m)"
 )
 _TIME_IN_TEXT = r"\d\d?(?:[:.h]\d\d(?::\d\d)?(?: ?[ap]m)?| ?[ap]m|h)|[0-2]\d[0-5]\d"
 _SPAN_IN_TEXT = re.compile(
@@ -123,9 +123,18 @@ def split_slot(text: str) -> tuple[str, str] | None:
     """Split a slot such as 08:00-09:30, which would otherwise pass for a time and an offset."""
     if match := _SLOT.fullmatch(text):
         with suppress(ValueError):
-            if _clock(match["start"]) < _clock(match["end"]):
-                return f"{match['date'] or ''}{match['start']}", match["end"]
+            start = _with_shared_pm(match["start"], match["end"])
+            if _clock(start) < _clock(match["end"]):
+                return f"{match['date'] or ''}{start}", match["end"]
     return None
+
+
+def _with_shared_pm(start: str, end: str) -> str:
+    """Return the start of a span such as "1:30 - 3:00 pm", with the "pm" if that is its too."""
+    with suppress(ValueError):
+        if end.endswith("pm") and start[0] != "0" and _clock(f"{start} pm") < _clock(end):
+            return f"{start} pm"
+    return f"{start} am" if len(start) < 3 and start.isdecimal() and end.endswith("m") else start
 
 
 def minute_in(text: str) -> int | None:
@@ -141,7 +150,7 @@ def minute_in(text: str) -> int | None:
 def times_within(text: str) -> tuple[int, int] | None:
     """Return the minutes of the day of a span among words, as in "AM (08:30-12:30)"."""
     for match in _SPAN_IN_TEXT.finditer(text.lower()):
-        start, end = minute_in(match[1]), minute_in(match[2])
+        start, end = minute_in(_with_shared_pm(match[1], match[2])), minute_in(match[2])
         if start is not None and end is not None:
             return start, end
     return None

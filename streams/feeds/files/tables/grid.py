@@ -11,8 +11,9 @@ from itertools import islice
 
 from domain.errors import InputError, did_you_mean
 from streams.feeds.files.options import ReadOptions
+from streams.feeds.files.tables import vocabulary
 from streams.feeds.files.tables.cells import is_number, tidy
-from streams.feeds.files.tables.columns import LENGTH_KEYS, keys_named
+from streams.feeds.files.tables.columns import LENGTH_KEYS, keys_named, squash
 from streams.feeds.files.tables.xlsx_display import DamagedWorkbookError, DisplayedCells
 
 _WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
@@ -28,6 +29,8 @@ class Grid:
     """Every row from the top of the file, so that an index is a row number less one."""
     header: int
     assumptions: tuple[str, ...] = ()
+    room: str | None = None
+    """The sheet's title, if that is a room's name."""
 
 
 def is_workbook(data: bytes) -> bool:
@@ -45,16 +48,30 @@ def text_grid(text: str, name: str, options: ReadOptions) -> Grid:
     return Grid(name, rows, _header(rows, options, name))
 
 
-def workbook_grid(data: bytes, name: str, options: ReadOptions) -> Grid:
+def workbook_grids(data: bytes, name: str, options: ReadOptions) -> list[Grid]:
+    """Return the sheets that are named for rooms, if there are several, or else the likeliest."""
     sheets = _sheets(data, name, options.sheet)
     fits = {title: _best_header(rows, options)[0] for title, rows in sheets.items()}
     tables = [title for title, (is_table, _) in fits.items() if is_table]
     tables.sort(key=lambda title: not _has_cases(sheets[title], options))
-    title = tables[0] if tables else max(fits, key=fits.__getitem__)
-    others = ", ".join(f'"{other}"' for other in tables[1:])
-    notes = (f'Only the sheet "{title}" was read, not {others} (see --sheet).',) if others else ()
-    place = f'{name}, sheet "{title}"'
-    return Grid(place, sheets[title], _header(sheets[title], options, place), notes)
+    rooms = [one for one in tables if _is_room(one, options) and _has_cases(sheets[one], options)]
+    titles = rooms if len(rooms) > 1 else tables[:1] or [max(fits, key=fits.__getitem__)]
+    others = ", ".join(f'"{other}"' for other in tables if other not in titles)
+    read = "the rooms' sheets were" if len(titles) > 1 else f'the sheet "{titles[0]}" was'
+    notes = (f"Only {read} read, not {others} (see --sheet).",) if others else ()
+    grids = []
+    for title in titles:
+        place, room = f'{name}, sheet "{title}"', title.strip() if title in rooms else None
+        grids.append(
+            Grid(place, sheets[title], _header(sheets[title], options, place), notes, room)
+        )
+    return grids
+
+
+def _is_room(title: str, options: ReadOptions) -> bool:
+    if options.site:
+        return any(squash(room.id) == squash(title) for room in options.site.rooms)
+    return bool(vocabulary.ROOM.fullmatch(title.strip()))
 
 
 def _reader(lines: list[str], delimiter: str, strict: bool = False) -> Iterator[list[str]]:

@@ -15,12 +15,6 @@ from streams.feeds.files.tables.dates import WEEKDAY, dates_within, span_within,
 from streams.feeds.files.tables.grid import Grid
 from streams.feeds.files.tables.headings import CASE_LENGTH_KEYS
 
-_ROOM = re.compile(
-    r"(?i)(?:(?:main|day|operating|emergency|trauma|eye|op|dsu)[ -])?"
-    r"(?:theat(?:re|er)|room|suite|or|ot|op|ok|saal|salle|sala|quir[oó]fano|zaal)"
-    r"(?: ?#?\d{1,3}[a-z]?| [a-z])\b"
-    r"|(?:n?cepod|emergency|trauma)(?: theat(?:re|er))?(?= *(?:$|[-\u2013\u2014|,:;(]))"
-)
 _SEPARATOR = re.compile(r"\s[-\u2013\u2014/]\s|[|;()]|, (?=\S+:|Mr|Ms|Miss|Dr|Prof|[AP]M\b)")
 _BEFORE_LABEL = re.compile(
     r"(?i)(?<!\bconsultant) (?=(?:surgeon|consultant|ana?esthe\w+|session|date"
@@ -218,4 +212,4 @@ def _leading_room(text: str, rooms: Collection[str]) -> str | None:
     for room in sorted(rooms, key=len, reverse=True):
         if not room.isdecimal() and re.match(rf"(?i){re.escape(room)}\b", text):
             return text[: len(room)]
-    return match[0] if (match := _ROOM.match(text)) else None
+    return match[0] if (match := vocabulary.ROOM.match(text)) else None

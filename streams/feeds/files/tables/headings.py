@@ -32,6 +32,7 @@ def _each(*parts: str) -> list[str]:
 HEADINGS: dict[str, list[str]] = {
     "id": [
         *_each("case,booking,surgery,operation,op,log,encounter,episode", _NUMBERED),
+        *_each("surgery case,surgical case,or case,theatre case", _NUMBERED),
         *_each("case,ref,reference,booking,encounter"),
         *_each("waiting list,wait list,wl,pathway,referral", _NUMBERED),
     ],
@@ -45,10 +46,11 @@ HEADINGS: dict[str, list[str]] = {
         *_each("or schedule,or sched,schedule,scheduled,list time,slot,appointment time"),
     ],
     "booked_end": _each(_BOOKED, "end,finish,out", ",time"),
-    "room": [*_each(f",{_BOOKED}", _ROOM, f",name,{_NUMBERED}"), "location"],
+    "room": [*_each(f",{_BOOKED}", _ROOM, f",name,{_NUMBERED}"), "procedure room", "location"],
     "surgeon": [
         *_each(",primary,lead,operating,booked", "surgeon", ",id,code,name"),
         *_each("surgeon 1,consultant,operator,physician,doctor,provider", ",id,code,name,surgeon"),
+        *_each("proceduralist,endoscopist"),
     ],
     "session": [
         *_each(",theatre,list", "session", f",name,type,{_NUMBERED}"),
@@ -72,6 +74,7 @@ HEADINGS: dict[str, list[str]] = {
             ",name",
         ),
         *_each("anesthesia,anaesthesia,anes,anaes", "staff,md,attending,provider"),
+        *_each("responsible", "anes,anesthesia"),
     ],
     "co_surgeons": _each("co surgeon,second surgeon,2nd surgeon,surgeon 2,joint surgeon"),
     "crna": _each("nurse anesthetist,anesthesia crna"),
@@ -87,7 +90,8 @@ HEADINGS: dict[str, list[str]] = {
     "initials": _each("inits,init"),
     "note": _each(
         "notes,patient notes,list notes,theatre notes,clinical notes,alert,precautions,"
-        "comments,comment,remarks,alerts,special requirements,special needs,instructions"
+        "comments,comment,remarks,alerts,special requirements,special needs,instructions,"
+        "public comment,case comments,case notes"
     ),
     "hospital": _each("hospital site,hospital name,facility,campus,site"),
     "priority": _each("clinical priority,priority code,p code,p category,rcs priority"),
@@ -97,24 +101,35 @@ HEADINGS: dict[str, list[str]] = {
         *_each(
             ",planned,primary,intended,proposed,booked,scheduled",
             "procedure,operation",
-            ",name,description,desc,type",
+            ",name,description,desc",
         ),
-        *_each("procedures,cpt description,cpt desc,surgery,description"),
+        *_each(
+            ",planned,primary,intended,proposed,booked,scheduled", "procedure,operation", "type"
+        ),
+        *_each("procedures,cpt description,cpt desc,surgery,description,treatment"),
     ],
     "service": _each(",surgical", "service,specialty,speciality,department,dept,service line"),
     "urgency": [
         *_each("urgency class,ncepod,cepod,ncepod class,emergency"),
         *_each("urgency", "category,code,level,status,type"),
         *_each("ncepod,cepod", "category,classification,code"),
-        *_each("case class,case classification,clinical urgency,elective emergency"),
+        *_each("case class,case classification,clinical urgency,elective emergency,acuity"),
     ],
     "earliest": _each("earliest start,not before"),
     "latest": ["latest start"],
     "arrived": _each("arrival,arrival time,arrived at"),
-    "infected": _each("infection,infectious,infection risk,isolation"),
-    "destination": _each("post op destination,post op bed,disposition"),
+    "infected": [
+        *_each("infection,infectious,infection risk,isolation"),
+        *_each("infection,isolation", "status,control,alert,precautions"),
+    ],
+    "destination": [
+        *_each("post op", "destination,dest,bed,location"),
+        "disposition",
+        "dispo",
+        *_each("icu,itu,hdu,crit care,critical care", "bed,required,bed required"),
+    ],
     "stay_days": _each("length of stay,los,stay", ",days"),
-    "equipment": _each("special equipment,equipment needed,kit"),
+    "equipment": _each("special equipment,special equip,equipment needed,equipment required,kit"),
     "cancelled": _each("canceled,status,case status,booking status,outcome")
     + _each("current,surgery,operation,patient,list,waiting list", "status"),
     "in_room": [

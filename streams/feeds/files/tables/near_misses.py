@@ -13,6 +13,7 @@ from streams.feeds.files.tables.columns import (
     Column,
     ColumnLayout,
     is_identity,
+    key_of,
     known_headings,
     squash,
 )
@@ -23,6 +24,8 @@ _SHORTEST_CLUE = 4
 _MOST_URGENCIES = 10
 _MOST_HEADINGS = 200
 _KEYS_OF_VAGUE = {"start": "booked_start", "end": "booked_end"}
+_WEAK_CLUES = {"case", "booking", "encounter", "item"}
+"""Each is a heading by itself, but "Case Type" gives no id."""
 _CLUE_WORDS = {
     "cancel": "cancelled",
     "urgen": "urgency",
@@ -45,7 +48,7 @@ def near_headings(
     )
     for index, heading in enumerate(layout.headings[:_MOST_HEADINGS]):
         if heading and index not in read and not is_identity(heading):
-            key = _nearest_key(heading)
+            key = None if key_of(heading) == "end" else _nearest_key(heading)
             is_new = not any(note.startswith(f'The column "{heading}"') for note in notes)
             if key and key not in needless and is_new:
                 flag = f'--column {key}="{heading}"'
@@ -58,7 +61,7 @@ def _nearest_key(heading: str) -> str | None:
     ends = range(len(parts) + 1)
     within = ("".join(parts[start:end]) for start in ends for end in ends[start + 1 :])
     clues = [name for name in within if name in known and len(name) >= _SHORTEST_CLUE]
-    clues = [name for name in clues if name != "case"]  # "Case Type" gives no id.
+    clues = [name for name in clues if name not in _WEAK_CLUES]
     names = difflib.get_close_matches(squash(heading), known, 1, _LEAST_LIKENESS)
     names += sorted(
         (name for name in clues if known[name] not in _KEYS_OF_VAGUE), key=len, reverse=True

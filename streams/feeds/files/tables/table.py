@@ -30,6 +30,7 @@ from streams.feeds.files.records import (
 from streams.feeds.files.tables.body import Row, footnotes_among, read_body
 from streams.feeds.files.tables.cell_values import translate_words
 from streams.feeds.files.tables.cells import are_days, items, plain
+from streams.feeds.files.tables.column_contents import is_slot, sample_columns
 from streams.feeds.files.tables.columns import (
     Column,
     ColumnLayout,
@@ -49,32 +50,44 @@ from streams.feeds.files.tables.headings import (
 )
 from streams.feeds.files.tables.hospitals import choose_hospital
 from streams.feeds.files.tables.near_misses import near_headings, unread_words
+from streams.feeds.files.tables.optional_cells import read_optional_cells
 from streams.feeds.files.tables.patient_cells import PatientCells
 from streams.feeds.files.tables.rows import RowReader
 from streams.feeds.files.tables.spelling import respell, site_spellings
 from streams.feeds.files.tables.title import title_date
 
 _NIGHT_ENDS = dt.time(5)
+_LEARN_LENGTHS = " If it has none, theatreflow learn can give them from a log (see --durations)."
 
 
 def read_table(grid: Grid, options: ReadOptions) -> CaseFile:
-    layout = map_columns(
-        grid.rows[grid.header], explicit_mapping(grid.rows[grid.header], options), grid.place
-    )
+    headings = grid.rows[grid.header]
+    sample = sample_columns(grid.rows[grid.header + 1 :], len(headings))
+    layout = map_columns(headings, explicit_mapping(headings, options), grid.place, sample)
     columns = {
         key: column for key, column in layout.columns.items() if _is_wanted(key, column, options)
     }
-    _require_length(columns, layout, grid, options)
-    notes = [*grid.assumptions, *(() if options.booked_only else layout.assumptions)]
+    starts = sample[columns["booked_start"].index] if "booked_start" in columns else ()
+    if options.places_only or not any(map(is_slot, starts)):
+        _require_length(columns, layout, grid, options)
+    notes = [
+        *grid.assumptions,
+        *(() if options.booked_only else layout.assumptions),
+        *layout.guesses,
+    ]
     patient_cells = PatientCells(layout, grid.rows[grid.header + 1 :], options)
     rows = read_body(grid, layout, columns, patient_cells, options, notes)
     rows = choose_hospital(rows, columns, options, grid.place, notes)
     cases = [row for row in rows if row.is_case]
+    if grid.room and not any("room" in row.texts for row in cases):
+        for row in rows:
+            row.texts["room"] = grid.room
     if _only_counts_rows(columns.get("order"), cases, options):
         del columns["order"]
         for row in rows:
             row.texts.pop("order", None)
     translate_words(cases, columns, options, notes)
+    read_optional_cells(cases, columns, options.site, notes)
     move_shared_times_to_sessions(cases, notes)
     spellings = site_spellings(options.site) if options.site else {}
     respell([row.texts for row in rows], {**spellings, **options.spellings})
@@ -151,6 +164,7 @@ def _require_length(
             f"{grid.place}, row {grid.header + 1}: no column for {missing}. The columns are: "
             f'{", ".join(filter(None, layout.headings))}. Choose with --column {missing}="HEADING".'
             + "".join(f" {note}" for note in near_headings(layout, options) if missing in note)
+            + (_LEARN_LENGTHS if missing != "id" and "procedure" in keys else "")
         )
 
 

@@ -22,6 +22,7 @@ _OTHER_DATE_WORDS = re.compile(
     r"|(?<!\S)\d\d?(st|nd|rd|th)?( [a-z]{3,9})?( to |[-\u2013])\d\d?(st|nd|rd|th)? ",
     re.IGNORECASE,
 )
+_UP_TO_LIST_DATE = re.compile(r"(?i).*\b(?:schedule|list|slate) for:? (?=\d+[-/.]\d+[-/.]\d+)")
 _LONGEST_TITLE = 300
 
 
@@ -58,5 +59,6 @@ def title_date(grid: Grid, options: ReadOptions, notes: list[str]) -> dt.date | 
 
 def _list_dates(line: str) -> list[str]:
     """Return a line's dates that come before any word with another meaning, such as "printed"."""
+    line = _UP_TO_LIST_DATE.sub("", line)
     other = _OTHER_DATE_WORDS.search(line)
     return dates_within(line[: other.start()] if other else line)

@@ -1,6 +1,6 @@
 """The words that lists use for statuses, urgencies, sessions and breaks, in seven languages.
 
-Every pattern is for text that has been through `normalize`.
+Unless it says otherwise, a pattern is for text that has been through `normalize`.
 """
 
 import re
@@ -17,6 +17,12 @@ def normalize(text: str) -> str:
     letters = unicodedata.normalize("NFKD", text.casefold())
     bare = "".join(letter for letter in letters if not unicodedata.combining(letter))
     return " ".join(re.findall(r"[^\W_]+", bare))
+
+
+def spelled_out(heading: str) -> str:
+    """Return a heading less "(s)", and with a database's endings, such as "_DTTM", in words."""
+    heading = re.sub(r"(?i)\(s\)|_nm$", "", heading)
+    return re.sub(r"(?i)_dt$", " date", re.sub(r"(?i)_(?:dt_?)?tm$", " time", heading))
 
 
 def _any_of(*patterns: str) -> re.Pattern[str]:
@@ -61,7 +67,7 @@ def says_cancelled(text: str) -> bool:
 
 
 ADD_ON = _any_of(
-    r"add ?ons?|added on|will call|stand ?by|nachmeldung|nachgemeldet|auf abruf",
+    r"add ?ons?|added on|will call|^on call$|stand ?by|nachmeldung|nachgemeldet|auf abruf",
     r"anadid[oa]|rajout|ajout|aggiunt[oa]|encaixe",
 )
 ADD_ONS = re.compile(r"add ?ons?(?: cases| list)?|nachmeldungen")
@@ -117,6 +123,54 @@ LOCAL_ANAESTHETIC = re.compile(
     r"(?:la|al|l a|none|topical|drops|locale?|lokaa?l|local ana?esthe\w+|lokalanasthesie)"
     r"(?: only)?"
 )
+ANAESTHETIC = _any_of(
+    r"g ?a|l ?a|r ?a|sa|mac|gen|general|spi|spinal|sab|cse|epid\w*|local|loc|regional|block|sed\w*",
+    r"topical|sub tenons?|tiva|lma|ett|geta|choice|spray|entonox|midazolam|itn|spa|pda|ag|alr",
+    r"algehe\w+|spinaal|lokaa?l|\w*narkose|allgemein\w*|generale|locale",
+)
+"""A kind of anaesthetic, as against the name of who gives it."""
+SIDE = re.compile(
+    r"^(?:l|r|b|lt|rt|le|re|li|od|os|ou|left|right|both|b ?l|bilat\w*|links|rechts)(?: eyes?)?$"
+)
+CATEGORY = re.compile(r"^(?:(?:cat|category) ?)?([1-5])(?: (?=\D)|$)|^(?:cat|category) ?([1-5]) ")
+"""A numbered category of urgency, in which 1 comes first."""
+WARD = _any_of(r"ward ?\d*|bed|bay|home|itu|icu|hdu|ed|a e|sau")
+INFECTION = _any_of(
+    r"pos|positive?f?|mrsa|vre|cpe|cre|esbl|\d?mrgn|mro|brmo|c ?diff\w*|covid|tb|flu|hiv|hep \w",
+    r"hbsag|hcv|contact|droplet|airborne|enteric|barrier|isolat\w+|infect\w+",
+)
+NO_INFECTION = _any_of(_NOT, r"neg|negati\w+|clear|clean|standard|universal|routine|nr|nad|nil")
+_DESTINATIONS = {
+    "icu": _any_of(
+        r"\w{0,2}icu|itu|hdu|ccu|its|imc|uci|intensiv\w*|crit(?:ical)? ?care",
+        r"high (?:dependency|care)",
+    ),
+    "ward": _any_of(
+        r"ward ?\d*|in ?patient|ip|floor|admit|admission|overnight|o n|23 ?(?:h|hrs?|hours?)",
+        r"step ?down|telemetry|med surg|observation|\w*station|stationar",
+    ),
+    "home": _any_of(
+        r"home|day ?(?:case|surgery|only|stay|unit)|^day$|same day|out ?patient|discharge",
+        r"ds[uc]?|dcu?|sd[cs]|phase (?:ii|2)|ambulant|ambulatory",
+    ),
+}
+
+
+def destination(text: str) -> str | None:
+    """Return the most care that the text names: `icu`, `ward` or `home`. None is unknown."""
+    word = normalize(text).replace("day ward", "day unit")
+    found = (name for name, pattern in _DESTINATIONS.items() if pattern.search(word))
+    return None if NEGATION.search(word) else next(found, None)
+
+
+ROOM = re.compile(
+    r"(?i)(?:(?:main|day|operating|emergency|trauma|eye|op|dsu)[ -])?"
+    r"(?:theat(?:re|er)|room|suite|or|ot|op|ok|saal|salle|sala|quir[oó]fano|zaal)"
+    r"(?: ?#?\d{1,3}[a-z]?| [a-z])\b"
+    r"|(?:eye|obstetric|dental|cardiac|hybrid|day surgery) theat(?:re|er)\b"
+    r"|(?:n?cepod|emergency|trauma)(?: theat(?:re|er))?(?= *(?:$|[-\u2013\u2014|,:;(]))"
+)
+"""A room's name, in text as it is written."""
 NO_ROOM = re.compile(r"add ?ons?(?: room| or| \d+)?|unassigned|unallocated|any(?: room| theatre)?")
 EMERGENCY_ROOM = _any_of(r"n?cepod|emerg\w*|trauma|acute|notfall\w*|urgen[cz]\w*|spoed\w*")
 
@@ -150,7 +204,9 @@ _PLAIN_URGENCIES = {
 
 ANY_EMERGENCY = re.compile(r"emergency|emerg|notfall|emergencia|emergenza")
 """Says that a case is an emergency, and not how soon it is needed."""
-_HOURS = re.compile(r"(?:\D+ )?(\d{1,2}) ?(?:h|hrs?|hours?|std|stunden|horas?|heures?|uur|ore)")
+_HOURS = re.compile(
+    r"(?:(?:level \d )?\D+ )?(\d{1,2}) ?(?:h|hrs?|hours?|std|stunden|horas?|heures?|uur|ore)"
+)
 _GERMAN_CLASS_HOURS = {"n0": 0, "n1": 2, "n2": 6, "n3": 12, "n4": 24}
 
 

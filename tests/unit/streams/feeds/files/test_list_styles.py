@@ -1,0 +1,194 @@
+"""Made-up lists in the styles of many hospitals, whose headings and words are their own."""
+
+import datetime as dt
+import io
+
+import openpyxl
+import pytest
+
+from domain.errors import InputError
+from streams.feeds.files.options import ReadOptions
+from streams.feeds.files.reader import parse_cases
+from tests.support.lists import notes_of, read_list, site_with
+
+
+def column(heading, *cells, **options):
+    rows = "".join(f"C{number},60,{cell}\n" for number, cell in enumerate(cells))
+    return read_list(f"id,duration,{heading}\n{rows}", **options)
+
+
+@pytest.mark.parametrize(
+    ("heading", "cell", "key", "value"),
+    [
+        ("Proceduralist", "Ms A", "surgeon", "Ms A"),
+        ("Session Consultant", "Ms A", "surgeon", "Ms A"),
+        ("Name of Surgeon", "Dr. A/Dr. B", "co_surgeons", ("Dr. B",)),
+        ("Surgeon(s)", "Ms A", "surgeon", "Ms A"),
+        ("PRIMARY_PHYSICIAN_NM", "Ms A", "surgeon", "Ms A"),
+        ("Theatre / Session", "Theatre 1 AM", "room", "Theatre 1"),
+        ("Start", "On call", "booked_start", None),
+        ("Referring Doctor", "Dr A", "surgeon", None),
+        ("Attending", "Y", "surgeon", None),
+        ("Anaes", "Dr A", "anaesthetist", "Dr A"),
+        ("Anaes", "GA", "anaesthetic", "GA"),
+        ("Anaes,Anaes Type", "Ng,GA", "anaesthetist", "Ng"),
+        ("Anaes,Anaes Type", "Ng,GA", "anaesthetic", "GA"),
+        ("TheatreCode", "MT01", "room", "MT01"),
+        ("Patient Room", "12", "room", None),
+        ("Location", "Ward 9", "room", None),
+        ("Surgery,Treatment", "DT1,Extractions", "room", "DT1"),
+        ("Proc1Desc", "TKR", "procedure", "TKR"),
+        ("Health Plan", "Gold", "procedure", None),
+        ("Operation Type,Intended Procedure", "Elective,TKR", "procedure", "TKR"),
+        ("Operation Type", "Urgent", "urgency", "urgent"),
+        ("Eye", "LE", "side", "LE"),
+        ("Site", "Left", "side", "Left"),
+        ("Unit", "Urology", "service", "Urology"),
+        ("Unit", "4 West", "service", None),
+        ("Appt Time", "08:30", "booked_start", dt.time(8, 30)),
+        ("Admit Time", "06:30", "booked_start", None),
+        ("Appt Date", "16/03/2027", "date", None),
+        ("Start,FIN", "08:30,9001001", "booked_start", dt.time(8, 30)),
+        ("Post-op Bed", "DSU", "destination", "home"),
+        ("Post-op Bed", "23 hr", "destination", "ward"),
+        ("Post-op", "HDU then ward", "destination", "icu"),
+        ("HDU Bed", "Yes", "destination", "icu"),
+        ("Isolation", "Contact", "infected", True),
+        ("Infection Status", "MRSA -ve", "infected", False),
+        ("Infection Status", "MRSA neg; VRE", "infected", True),
+        ("Stay", "2-3 nights", "stay_days", 3),
+        ("Special Equip", "Laser; II", "equipment", ("Laser", "II")),
+        ("Special Equip", "No", "equipment", ()),
+    ],
+)
+def test_a_column_is_read_only_if_its_heading_and_its_cells_fit(heading, cell, key, value):
+    contents = column(heading, cell)
+
+    assert getattr(contents.cases[0], key) == value
+    assert "Not understood" not in notes_of(contents)
+
+
+@pytest.mark.parametrize(
+    ("headings", "cells", "start", "length"),
+    [
+        ("Proj Start,Proj End", "0730,1000", dt.time(7, 30), 150),
+        ("Time Slot", "1:30 - 3:00 PM", dt.time(13, 30), 90),
+        ("Time", "11:30 - 1:00 PM", dt.time(11, 30), 90),
+        ("Time", "9-10am", dt.time(9), 60),
+        ("SCHED_START_DTTM,SCHED_END_DTTM", "07:30,09:00", dt.time(7, 30), 90),
+        ("Slot (min)", "20", None, 20),
+        ("Time,Est. Theatre Time", "07h30,1h00", dt.time(7, 30), 60),
+        ("Approx Time", "1 1/2 hrs", None, 90),
+        ("Duration", "1½ hrs", None, 90),
+        ("Est time", "20-30 mins", None, 30),
+        ("Duration", "~45", None, 45),
+    ],
+)
+def test_times_and_lengths_are_found_in_many_forms(headings, cells, start, length):
+    (case,) = read_list(f"id,Room,{headings}\nA,T1,{cells}\n").cases
+
+    assert (case.booked_start, case.duration_min) == (start, length)
+
+
+@pytest.mark.parametrize("text", ["Wait Time\nA,T1,45", "Op Time\nA,T1,08:30"])
+def test_another_kind_of_time_is_no_length(text):
+    with pytest.raises(InputError, match="no column for duration_min"):
+        read_list(f"id,Room,{text}\n")
+
+
+@pytest.mark.parametrize(
+    ("heading", "key", "value"),
+    [
+        ("Post-op Bed", "destination", "home"),
+        ("Isolation", "infected", True),
+        ("LOS", "stay_days", None),
+        ("Prep", "prep_min", 0),
+        ("Not before", "earliest", None),
+    ],
+)
+def test_an_unknown_word_refuses_a_list_only_in_a_column_named_for_its_key(heading, key, value):
+    contents = column(heading, "ask sister")
+
+    assert getattr(contents.cases[0], key) == value
+    assert f'"{heading}": "ask sister" (row 2)' in notes_of(contents)
+    with pytest.raises(InputError, match="1 bad row"):
+        column(key, "ask sister")
+    with pytest.raises(InputError, match="1 bad row"):
+        column(heading, "ask sister", columns={key: heading})
+
+
+def test_kit_that_the_site_does_not_count_is_noted_and_holds_up_no_case():
+    contents = column("Kit", "laser; Hip tray", site=site_with(equipment=[{"id": "Laser"}]))
+
+    assert contents.cases[0].equipment == ("Laser",)
+    assert '"Hip tray"' in notes_of(contents)
+
+
+@pytest.mark.parametrize(
+    ("heading", "cells"),
+    [
+        ("Urgency", ["1", "2", "3"]),
+        ("Urgency Category", ["1"]),
+        ("Cat", ["Cat 1", "Cat 2", "Cat 3"]),
+        ("Cat,CEPOD", ["1,", "2,", "3,"]),
+        ("Clinical Urgency", ["1 - Urgent", "Category 2 (Semi-urgent)", "3 - Non-urgent"]),
+    ],
+)
+def test_numbered_categories_rank_electives(heading, cells):
+    cases = column(heading, *cells).cases
+
+    assert [case.priority for case in cases] == [7, 4, 2][: len(cells)]
+    assert not any(case.is_emergency for case in cases)
+
+
+def test_a_number_marks_an_emergency_as_a_yes_or_as_an_ncepod_class():
+    def urgencies(*arguments):
+        return [case.urgency for case in column(*arguments).cases]
+
+    assert urgencies("Emergency", "1", "0") == ["urgent", "elective"]
+    assert urgencies("NCEPOD", *"1234") == ["immediate", "urgent", "expedited", "elective"]
+
+
+@pytest.mark.parametrize(
+    ("heading", "cell"),
+    [
+        *((name, "Canary") for name in ("Name of Patient", "Child's Name", "Given Names")),
+        *((name, "Canary") for name in ("Pt Last", "Surname & Initials", "Person Name")),
+        ("Patient Name & DOB", "Canary"),
+        *((name, "9001001") for name in ("PHN", "UHID", "MR#", "Folder No", "CaseNoteNo")),
+    ],
+)
+def test_a_patient_under_any_usual_heading_is_taken_out_of_other_cells(heading, cell):
+    assert column(f"{heading},Procedure", f"{cell},TKR - {cell}").cases[0].procedure == "TKR"
+
+
+def test_a_title_may_give_the_lists_date_after_that_of_its_printing():
+    text = "RUN DATE: 03/15/27,OR SCHEDULE FOR 03/16/27\nid,duration\nA,60\n"
+
+    assert read_list(text).cases[0].date == dt.date(2027, 3, 16)
+
+
+def test_an_all_day_list_starts_with_an_early_first_case():
+    contents = read_list("Room,Session,Start,Mins\nT1,All day,08:30,60\nT2,All day,11:00,60\n")
+
+    assert [session.start for session in contents.sessions] == [510, 480]
+
+
+def test_sheets_that_are_named_for_rooms_are_read_together():
+    book, file = openpyxl.Workbook(), io.BytesIO()
+    for title, name in (("Theatre 1", "1"), ("Theatre 2", "1"), ("Theatre 3", "7"), ("Old", "9")):
+        sheet = book.create_sheet(title)
+        sheet.append(["Case No", "Mins"])
+        sheet.append([name, 60])
+    book.save(file)
+
+    contents = parse_cases(file.getvalue(), "list.xlsx")
+    chosen = parse_cases(file.getvalue(), "list.xlsx", ReadOptions(sheet="Theatre 3"))
+
+    assert [(case.id, case.room) for case in contents.cases] == [
+        ("Theatre 1 1", "Theatre 1"),
+        ("Theatre 2 1", "Theatre 2"),
+        ("7", "Theatre 3"),
+    ]
+    assert 'not "Old"' in notes_of(contents)
+    assert chosen.cases == contents.cases[2:]
