@@ -110,6 +110,9 @@ class Problem:
             )
             for one in self.builder.started_cases
         ]
+        # An elective that is left over is planned in its own date's hours.
+        dates = {job.case.date or day.date for job in self.jobs if not job.case.is_emergency}
+        earlier = [day.openings(date) for date in sorted(dates - {day.date})]
         question = (
             to_json(day.date),
             _array(jobs),
@@ -118,6 +121,7 @@ class Problem:
             to_json(day.outages),
             _sessions_json(day.site, self.builder.sessions),
             to_json([(stay.unit, stay.until) for stay in limited]),
+            *(to_json([one.limit for one in rooms.values()]) for rooms in earlier),
         )
         digest = _digest_of_site(day.site).copy()
         digest.update(_array(question).removeprefix(b"["))

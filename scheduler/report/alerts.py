@@ -28,7 +28,7 @@ def overrides_of(schedule: Schedule, slot: Slot, causes: Causes) -> dict[str, Al
         despite = listing(list(dict.fromkeys(cause.reason for cause in broken)))
         why = "Its pin comes first" if job.pinned_start else "Its target comes first"
         if is_forced := any(cause.rule in forced for cause in broken):
-            why = "The pin cannot be kept" if rule == "pin" else "It has no other place"
+            why = _why_not_as_pinned(schedule, slot) if rule == "pin" else "It has no other place"
         calls = listing(list(dict.fromkeys(cause.call for cause in broken if cause.call)))
         messages[rule] = f"{job.id} is planned in {place} although {despite}. {why}."
         messages[rule] += f" Call {calls}." if calls else ""
@@ -62,6 +62,22 @@ def overrides_of(schedule: Schedule, slot: Slot, causes: Causes) -> dict[str, Al
         )
         for rule, text in messages.items()
     }
+
+
+def _why_not_as_pinned(schedule: Schedule, slot: Slot) -> str:
+    """Return the words for a pin that was dropped, with the rules that forbid it."""
+    job, staffing = slot.option.job, slot.option.staffing
+    room = (job.state.pin and job.state.pin.room) or slot.room
+    if room not in schedule.lists:
+        return f"The pin cannot be kept: {room} is not a room of this site"
+    start = slot.start if job.pinned_start is None else job.pinned_start
+    aside = schedule.problem.overridden(job) | job.waived | job.may_override
+    reasons = [
+        cause.reason
+        for cause, _ in obstacles_at(Schedule(schedule.problem), staffing, room, start)
+        if cause.rule not in aside and public_name(cause.rule) != "pin"
+    ]
+    return because("The pin cannot be kept", listing(list(dict.fromkeys(reasons)))).rstrip(".")
 
 
 def _lost_place(schedule: Schedule, slot: Slot, freeze: Freeze, causes: Causes) -> str | None:
@@ -151,8 +167,9 @@ def alerts_of_started_cases(schedule: Schedule) -> Iterator[Alert]:
             expected = f", expected at {builder.site.clock(started.out_of_room)}" * (
                 unit == "recovery"
             )
+            must = "must" if started.state.surgery_end else "may have to"
             message = (
-                f"{started.id} must stay in {started.room} until {a_bed(unit)} is free{expected}."
+                f"{started.id} {must} stay in {started.room} until {a_bed(unit)} is free{expected}."
             )
             yield Alert(kind="waiting_for_bed", message=message, case=started.id, resource=unit)
         if not started.running:

@@ -84,9 +84,10 @@ class Delays:
         ahead, own_and_behind = slots[:place], slots[place:]
         free = self.free_from(room, ahead)
         clauses = self.in_room(job, room, ahead, due)
-        if max(due, free) <= -NOTABLE_MIN and job.told.in_room:
+        is_held = job.state.not_before is not None and job.state.not_before > self._problem.day.now
+        if max(due, free) <= -NOTABLE_MIN and job.told.in_room and not is_held:
             clauses.append(Clause(START_UNREPORTED, job))
-        if job.pinned_start is not None and job.pinned_start > max(due, 0):
+        if job.pinned_start is not None and max(due, 0) < job.pinned_start <= slot.start:
             return [Clause(f"it is pinned to {self._clock.text(job.pinned_start)}", job)]
         soonest, causes = max(due, free, 0), []
         self._schedule.swap(own_and_behind, ())
@@ -179,4 +180,8 @@ def _making_way(other: Job, room: str) -> Clause:
 
 
 def clauses_of(causes: Iterable[Cause], job: Job) -> list[Clause]:
-    return [Clause(cause.reason, job) for cause in causes]
+    """Return the causes as clauses. A room opens with its first session, so that is said once."""
+    causes = list(causes)
+    sessions = {cause.resource for cause in causes if cause.rule == "session"}
+    said = (one for one in causes if one.rule != "opening" or one.resource not in sessions)
+    return [Clause(cause.reason, job) for cause in said]

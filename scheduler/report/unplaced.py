@@ -82,9 +82,13 @@ def explain_all(schedule: Schedule) -> dict[Job, Explanation]:
 
 
 def _free_time(schedule: Schedule, job: Job) -> Explanation | None:
-    """Explain a job that only a quick repair left out, as there is a gap for it."""
+    """Explain a job that has a gap, but that a quick repair or advisory mode has left out."""
     if slot := next(earliest_slots(schedule, schedule.problem.options[job.index]), None):
         start = schedule.problem.clock.text(slot.start)
+        if schedule.problem.day.site.day.advisory and slot.room == job.told.room:
+            remedy = f"needs a move to {start} agreed"
+            reason = f"It cannot keep its turn in {slot.room}. It {remedy}."
+            return Explanation(reason, "advisory", slot.room, remedy)
         return Explanation(f"It has no place yet, but there is time in {slot.room} at {start}.")
     return None
 

@@ -15,6 +15,9 @@ from scheduler.model.resources import Cause
 
 
 def apply(builder: ProblemBuilder) -> None:
+    with_pins = {job.told.room for job in builder.jobs if job.state.pin and job.state.pin.start}
+    later_sessions = {one.id for own in builder.sessions.values() for one in own[1:]}
+    later_begun = later_sessions & {one.case.session for one in builder.started_cases}
     for job in builder.jobs:
         state = job.state
         is_held = builder.site.day.advisory or state.declined_at or state.deferred
@@ -26,6 +29,10 @@ def apply(builder: ProblemBuilder) -> None:
                 staffing.forbid(Cause("deferred", None, "it was deferred by staff"))
         elif (builder.site.day.advisory or is_declined) and job.told.room in builder.openings:
             _hold(job)
+            is_ordered = job.case.order is not None or job.case.last_on_list
+            if is_ordered or job.told.room in with_pins or job.case.session in later_begun:
+                # A rule sets its turn, so leaving it out is no way to keep the old order.
+                job.unplaced_penalty += weight(Rank.DECISIONS)
 
 
 def _hold(job: Job) -> None:
@@ -44,9 +51,6 @@ def _hold(job: Job) -> None:
             staffing.forbid(cause)
     if not job.was_at_risk:
         job.waived.add("overtime")
-    if job.case.order is not None or job.case.last_on_list:
-        # Its turn is the list's doing, so leaving it out must not pass for keeping the old order.
-        job.unplaced_penalty += weight(Rank.DECISIONS)
 
 
 def check(context: CheckContext) -> Iterator[Breach]:

@@ -3,7 +3,8 @@
 The next patient goes ahead only while the one before is delayed, or without a bed or equipment,
 and one who is last on the list never does. A move to another room takes a case from the end of an
 ordered list to the end of the other, and any case that is brought to a session follows its own.
-Emergencies and pinned starts have no turn.
+So does one whose own session has been overtaken by a later one. Emergencies and pinned starts have
+no turn.
 """
 
 from collections import defaultdict
@@ -11,6 +12,7 @@ from collections.abc import Callable, Collection, Iterator, Mapping
 from functools import partial
 from itertools import combinations
 
+from domain.sessions import Session
 from scheduler.checker.context import Breach, CheckContext, Entry
 from scheduler.model.job import ENTRY, Job, Staffing, Turn, Window
 from scheduler.model.problem_builder import ProblemBuilder, position_at
@@ -64,6 +66,7 @@ def apply(builder: ProblemBuilder) -> None:
         session = job.staffings[0].sessions.get(room or "")
         number = numbers[session.id] if session else int(job.case.date == builder.day.date)
         lists[number, room].append(job)
+    begun = _sessions_begun(builder)
     ranks: dict[Job, int] = {}
     free: dict[str | None, int] = {
         room: builder.clock.ceil(one.room_free) for room, one in builder.last_started.items()
@@ -83,6 +86,8 @@ def apply(builder: ProblemBuilder) -> None:
             _move_from_the_end(room, queue)
             for job in members:
                 _give_up_after_its_session(builder, room, number, job)
+                if _is_overtaken(builder, job.staffings[0], room, begun):
+                    job.passed_because = f"the next session in {room} has begun"
         ranks |= {job: rank for rank, job in enumerate(queue, 1)}
     ordered = {key for key, members in lists.items() if any(job in ranks for job in members)}
 
@@ -92,6 +97,8 @@ def apply(builder: ProblemBuilder) -> None:
             staffing.case.last_on_list and not staffing.job.state.agreed,
         )
         session = staffing.sessions.get(room)
+        if _is_overtaken(builder, staffing, room, begun):
+            return _turn(numbers[begun[room].id], rank, is_last, True)
         if room == home[1]:
             return _turn(numbers[session.id] if session else home[0], rank, is_last, False)
         is_at_end = session is not None or (1, room) in ordered
@@ -101,6 +108,33 @@ def apply(builder: ProblemBuilder) -> None:
     for key, members in lists.items():
         for staffing in (staffing for job in members for staffing in job.staffings):
             staffing.turns = _Turns(builder.openings, partial(turn_in, staffing, key))
+
+
+def _sessions_begun(builder: ProblemBuilder) -> dict[str, Session]:
+    """Return, by room, the last session that has had a patient in its own hours."""
+    last_entry = {
+        (one.room, one.case.session): one.in_room
+        for one in builder.started_cases
+        if one.room == one.case.room and not one.case.is_emergency
+    }
+    return {
+        room: one
+        for room, sessions in builder.sessions.items()
+        for one in sessions
+        if (entered := last_entry.get((room, one.id)))
+        if entered >= builder.site.at(one.date, one.start)
+    }
+
+
+def _is_overtaken(
+    builder: ProblemBuilder, staffing: Staffing, room: str, begun: Mapping[str, Session]
+) -> bool:
+    """Return whether a later session than the job's has begun, and staff chose no order since."""
+    own, running = staffing.sessions.get(room), begun.get(room)
+    if own is None or running is None or own.start >= running.start:
+        return False
+    chosen = staffing.job.state.reordered
+    return chosen is None or chosen.at < builder.site.at(running.date, running.start)
 
 
 def _has_a_turn(job: Job) -> bool:
@@ -151,6 +185,7 @@ def _with_passing(
         opens = builder.site.at(builder.day.date, sessions[number - 1].start)
     free = max(free, 0, builder.clock.ceil(opens) if number else 0)
     waiting, running = queue.copy(), []
+    needs_agreement = builder.site.day.advisory and builder.day.live
     holds = {job: list(_holds(builder, job)) for job in queue}
     frozen = [job for job in queue if _may_stay_ahead(job)]
     surgeon_free = {job: _surgeon_free(job, operating) for job in queue}
@@ -158,7 +193,7 @@ def _with_passing(
         job = _frozen_ahead(waiting[0], frozen) or waiting[0]
         start = _start(job, holds[job], max(free, surgeon_free[job]))
         passed: list[tuple[Job, Cause]] = []
-        for other in waiting if job is waiting[0] else ():
+        for other in waiting if job is waiting[0] and not needs_agreement else ():
             soonest = max(free, surgeon_free[other])
             others_start = _start(other, holds[other], soonest)
             if not other.case.last_on_list and start - others_start >= _least_gain(other, passed):
@@ -285,19 +320,57 @@ def check(context: CheckContext) -> Iterator[Breach]:
         by_room[entry.planned.room].append(entry)
         if entry.case.order is not None and entry.case.room and not entry.state.agreed:
             by_list[entry.case.room, entry.case.session].append(entry)
-    for entries in by_room.values():
-        for one, later in combinations(entries, 2):
-            starts = [sessions.get(entry.planned.session or "", 0) for entry in (one, later)]
-            if starts[0] > starts[1]:
-                yield one.breach("order", f"goes before {later.case.id} of an earlier session")
-            elif starts[0] == starts[1] and (fault := _out_of_turn(context, one, later)):
-                yield one.breach("order", fault)
+    for room, entries in by_room.items():
+        yield from _out_of_order(context, room, entries, sessions)
     for (room, _), entries in by_list.items():
         staying = [_stated(one) for one in entries if one.planned.room == room]
         for one in entries:
             is_from_middle = one.planned.room != room and staying and _stated(one) < max(staying)
             if is_from_middle and not _may_leave_early(context, one, room):
                 yield one.breach("order", f"is moved from the middle of the list in {room}")
+
+
+def _out_of_order(
+    context: CheckContext, room: str, entries: list[Entry], sessions: Mapping[str, int]
+) -> Iterator[Breach]:
+    running = _start_of_running_session(context, room, sessions)
+    since = context.site.at(context.day.date, running)
+    overtaken = {
+        entry.case.id
+        for entry in entries
+        if sessions.get(entry.planned.session or "", running) < running
+        if not (entry.state.reordered and entry.state.reordered.at >= since)
+    }
+    for one, later in combinations(entries, 2):
+        own, others = (
+            running if entry.case.id in overtaken else sessions.get(entry.planned.session or "", 0)
+            for entry in (one, later)
+        )
+        is_overtaken, fault = one.case.id in overtaken, None
+        if own > others:
+            fault = f"goes before {later.case.id} of an earlier session"
+        elif own < others:
+            continue
+        elif one.planned.session == later.planned.session:
+            is_one_list = not is_overtaken or one.case.room == later.case.room
+            fault = _out_of_turn(context, one, later) if is_one_list else None
+        elif is_overtaken and later.case.id not in overtaken:
+            is_own = later.state.list_room == room and not later.case.last_on_list
+            fault = f"interrupts the session of {later.case.id}" if is_own else None
+        if fault:
+            yield one.breach("order", fault)
+
+
+def _start_of_running_session(context: CheckContext, room: str, sessions: Mapping[str, int]) -> int:
+    """Return the start of the room's last session that has had a patient in its own hours."""
+    begun = [0]
+    for entry in context.lists.get(room, ()):
+        case, entered = entry.case, entry.state.in_room
+        if entered and case.room == room and not case.is_emergency:
+            start = sessions.get(case.session or "", 0)
+            if entered >= context.site.at(context.day.date, start):
+                begun.append(start)
+    return max(begun)
 
 
 def _stated(entry: Entry) -> tuple[bool, int]:

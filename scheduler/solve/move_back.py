@@ -106,7 +106,15 @@ def _are_back(trial: Schedule, schedule: Schedule, places: Places) -> bool:
         ahead = (one.option.job for one in trial.lists[slot.room] if one.start < slot.start)
         if any(one.told.room == was.room and not _stays_ahead(one, places, was) for one in ahead):
             return False
+        behind = (one.option.job for one in trial.lists[slot.room] if one.start > slot.start)
+        if job.told.room == was.room and any(_was_ahead(one, places, was) for one in behind):
+            return False
     return True
+
+
+def _was_ahead(other: Job, places: Places, was: Told) -> bool:
+    own = places.get(other, other.told)
+    return own.room == was.room and 0 < (own.position or 0) < (was.position or 0)
 
 
 def _is_as_good(trial: Schedule, schedule: Schedule) -> bool:

@@ -113,7 +113,7 @@ def test_a_patient_bound_for_a_full_icu_holds_the_room_while_a_bed_is_found():
     running = case("A", 60, "OR1", in_room="08:00", destination="icu")
     plan = best(day(site(1, beds={"icu": 1}), running, case("B"), now="08:10", beds=[bed("icu")]))
     assert starts(plan)["B"] == "09:50"
-    assert plan.alerts[0].message == "A must stay in OR1 until an ICU bed is free."
+    assert plan.alerts[0].message == "A may have to stay in OR1 until an ICU bed is free."
 
 
 def test_losing_a_room_or_surgeon_in_mid_case_raises_an_alert():

@@ -209,3 +209,52 @@ def test_an_added_case_whose_own_lists_are_full_is_not_blamed_on_the_room():
     cases = case("A", 200, session="am", priority=2), case("W", 60, service="eye")
     (left_out,) = best(day(ONE_ROOM, *cases, booked_sessions=sessions)).unplaced
     assert left_out.reason == "No list for eye has time for it. It needs staff to put it in OR1."
+
+
+def test_a_case_is_not_said_to_be_back_in_its_turn_while_it_is_still_out_of_it():
+    first, second = (case(name, 60, "OR1", order=turn) for turn, name in enumerate("AB", 1))
+    pinned = first | {"pin": {"start": "11:00"}}
+    plan = after(
+        day(ONE_ROOM, first, second),
+        day(ONE_ROOM, pinned, second, now="07:05"),
+        day(ONE_ROOM, pinned, second | {"duration_min": 70}, now="07:10"),
+    )
+    assert plan.changes == ()
+
+
+def test_a_pin_that_is_dropped_says_why_and_explains_no_time():
+    cases = case("A", 60, "OR1", "08:00"), case("B", 60, "OR1", "08:30", pin={"start": "19:00"})
+    plan = best(day(ONE_ROOM, *cases))
+    assert [one.message for one in plan.alerts] == [
+        "B is planned in OR1 at 09:20 although it is pinned to 19:00. The pin cannot be kept: "
+        "it would end after the overtime limit of 18:30 in OR1."
+    ]
+    assert "pinned" not in said(plan).get("B", "")
+
+
+def test_a_wait_for_a_bed_is_certain_only_once_surgery_has_ended():
+    hospital, full = site(1, beds={"recovery": 1}), [bed("recovery", "10:30")]
+    operating = RUNNING | {"recovery_min": 30, "surgery_start": "08:00"}
+    plans = [
+        repaired(day(hospital, one, now="09:30", beds=full))
+        for one in (operating, operating | {"surgery_end": "09:28"})
+    ]
+    assert [one.message for plan in plans for one in plan.alerts] == [
+        f"A {must} stay in OR1 until a recovery bed is free, expected at 10:30."
+        for must in ("may have to", "must")
+    ]
+
+
+def test_in_advisory_mode_a_case_that_cannot_keep_its_turn_asks_for_a_later_one():
+    hospital, details = site(1, day={"advisory": True}), {"booked_sessions": SESSIONS}
+    morning, first, second = (
+        case(name, 60, "OR1", start)
+        for name, start in (("A", "11:00"), ("P", "13:00"), ("Q", "14:20"))
+    )
+    plan = after(
+        day(hospital, morning, first, second, **details),
+        day(hospital, morning, first | {"in_room": "13:00"}, second, now="13:00", **details),
+    )
+    assert [one.reason for one in plan.unplaced] == [
+        "It cannot keep its turn in OR1. It needs a move to 15:40 agreed."
+    ]

@@ -9,6 +9,7 @@ import pytest
 
 from domain.events import parse_event
 from tests.support.days import lists, places, starts
+from tests.support.events import at, booked, event, make_site
 from tests.support.live_site import LiveSite
 from tests.support.paths import DATA
 
@@ -20,8 +21,8 @@ def plans_of(story, last_together=1):
     site = LiveSite((STORIES / story / "site.toml").read_text(), budget_s=0.05)
     lines = (STORIES / story / "events.jsonl").read_text().splitlines()
     events = [parse_event(json.loads(line)) for line in lines]
-    for event in events[:-last_together]:
-        site.post(event)
+    for one in events[:-last_together]:
+        site.post(one)
     site.post(*events[-last_together:])
     return site.plans
 
@@ -106,6 +107,27 @@ def test_a_second_operation_is_planned_beside_the_first():
 def test_a_night_list_runs_on_past_midnight():
     plan = plans_of("night-list-vanishes")[-1]
     assert [when(plan, case) for case in ("N2", "N3")] == ["03 00:10", "03 01:50"]
+
+
+def test_a_night_session_that_is_extended_after_midnight_takes_its_last_case_back():
+    site = LiveSite(make_site(), budget_s=0.05)
+    hours = {"room": "OR1", "date": "2027-03-02", "start": "20:00", "end": "01:00"}
+    site.post(event("session.booked", "18:00", id="late", **hours), booked("A", session="late"))
+    assert [one.id for one in site.post(event("clock.ticked", at("02:00", 1))).unplaced] == ["A"]
+    longer = event("session.amended", at("02:00", 1), id="late", date="2027-03-02", end="03:00")
+    assert starts(site.post(longer)) == {"A": "02:00"}
+
+
+def test_staff_may_put_a_morning_case_into_an_afternoon_list_that_has_begun():
+    site, place = LiveSite(make_site(rooms=[{"id": "OR1"}])), {"room": "OR1", "date": "2027-03-02"}
+    site.post(
+        event("session.booked", "06:00", id="am", start="08:00", end="12:00", **place),
+        event("session.booked", "06:00", id="pm", start="13:00", end="17:00", **place),
+        *(booked(name, session="am" if name == "A" else "pm") for name in "APQ"),
+    )
+    assert lists(site.post(event("case.in_room", "13:00", "P"))) == {"OR1": "P Q A"}
+    chosen = event("list.reordered", "13:10", room="OR1", cases=["A", "Q"])
+    assert lists(site.post(chosen)) == {"OR1": "P A Q"}
 
 
 def test_cases_go_back_once_a_silent_feed_has_caught_up():

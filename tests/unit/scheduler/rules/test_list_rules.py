@@ -350,3 +350,47 @@ def test_in_advisory_mode_a_case_that_is_made_last_on_its_list_keeps_a_place():
     before = best(day(hospital, first, second))
     plan = best(day(hospital, first | {"last_on_list": True}, second), before)
     assert lists(plan) == {"OR1": "A2 A1"}
+
+
+def test_in_advisory_mode_going_ahead_of_a_delayed_patient_is_a_proposal():
+    hospital, (first, second) = site(1, day={"advisory": True}), ordered("OR1", 60, 60)
+    before = best(day(hospital, first, second))
+    plan = best(day(hospital, first | {"not_before": "12:00"}, second), before)
+    assert starts(plan) == {"A1": "12:00", "A2": "13:20"}
+    assert [[move.case for move in one.moves] for one in plan.proposals] == [["A2", "A1"]]
+
+
+def test_in_advisory_mode_a_case_that_a_pin_displaces_keeps_a_place():
+    hospital = site(1, day={"advisory": True})
+    first, second = case("A", 60, "OR1", "08:00"), case("B", 60, "OR1", "09:20")
+    before = best(day(hospital, first, second))
+    plan = best(day(hospital, first, second | {"pin": {"start": "08:00"}}), before)
+    assert starts(plan) == {"B": "08:00", "A": "09:20"}
+
+
+@BOTH
+@pytest.mark.parametrize(("entered", "order"), [("13:30", "P1 P2 A1"), ("11:00", "P1 A1 P2")])
+def test_a_morning_case_does_not_interrupt_an_afternoon_list_that_has_begun(
+    plan_of, entered, order
+):
+    first, second = ordered("OR1", 60, 60, prefix="P", session="pm")
+    cases = *ordered("OR1", 45, session="am"), first | {"in_room": entered}, second
+    today = day(site(1), *cases, now=entered, booked_sessions=(AM, PM))
+    assert lists(plan_of(today)) == {"OR1": order}
+
+
+def test_a_case_that_interrupts_a_later_session_is_caught():
+    first, second = ordered("OR1", 60, 60, prefix="P", session="pm")
+    cases = *ordered("OR1", 45, session="am"), first | {"in_room": "13:30"}, second
+    today = day(site(1), *cases, now="13:30", booked_sessions=(AM, PM))
+    swapped = edited(edited(repaired(today), "A1", "14:50"), "P2", "16:00")
+    assert broken_rules(today, swapped) == {"order"}
+
+
+def test_in_advisory_mode_a_late_morning_patient_does_not_push_the_afternoon_out():
+    hospital, sessions = site(1, day={"advisory": True}), {"booked_sessions": (AM, PM)}
+    morning, first = case("A", 60, "OR1", "11:00"), case("P", 60, "OR1", "13:30")
+    second = case("Q", 60, "OR1", "14:50")
+    before = best(day(hospital, morning, first, second, **sessions))
+    cases = morning | {"ready": "13:30"}, first | {"in_room": "13:30"}, second
+    assert starts(best(day(hospital, *cases, now="13:30", **sessions), before))["Q"] == "14:50"
