@@ -15,7 +15,8 @@ from domain.values import BED_UNITS, DAY_MIN, BedUnit, minutes
 from domain.wording import counted
 from scheduler.checker.context import END_OF_TIME, Breach, CheckContext, Claim, Entry
 from scheduler.model.problem_builder import ProblemBuilder
-from scheduler.model.resources import Cause, Pool
+from scheduler.model.ranks import Rank, weight
+from scheduler.model.resources import Cause, Pool, short_of
 from scheduler.model.times import Span
 
 
@@ -79,6 +80,18 @@ def _fill(builder: ProblemBuilder, unit: BedUnit, pool: Pool, electives_only: bo
             continue
         if case.id not in in_bed and not (electives_only and case.is_emergency):
             staffing.use(pool, _stay(builder, case, unit, staffing.in_room.end))
+    if is_destination:
+        _keep_the_first_due(builder, pool)
+
+
+def _keep_the_first_due(builder: ProblemBuilder, pool: Pool) -> None:
+    """Where the beds may not go round, put the later of equal electives at risk."""
+    wanting = [job for job in builder.jobs if any(u.pool is pool for u in job.staffings[0].uses)]
+    if wanting and short_of(pool.load, len(wanting)):
+        booked = [(job.due, job.index) for job in wanting if job.due and not job.case.is_emergency]
+        for later_cases, (_, index) in enumerate(sorted(booked, reverse=True)):
+            # Each step outweighs having been in the last plan.
+            builder.jobs[index].unplaced_penalty += weight(Rank.AT_RISK_CHOICE, 2 * later_cases)
 
 
 def _soonest_entries(builder: ProblemBuilder) -> dict[str | None, dt.datetime]:

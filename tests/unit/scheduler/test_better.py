@@ -1,5 +1,7 @@
 """The three ranks, each cost term's exact amount, and ties."""
 
+import pytest
+
 from tests.support.days import at, best, case, day, outage, places, repaired, site, starts
 
 
@@ -28,6 +30,18 @@ def test_no_cost_is_too_high_to_place_a_case_and_priority_decides_who_is_left():
     plan = best(day(hospital, *cases))
     assert [left_out.id for left_out in plan.unplaced] == ["C"]
     assert terms(plan) == {"overtime": 4500}
+
+
+@pytest.mark.parametrize("unit", ["icu", "ward"])
+@pytest.mark.parametrize(("priority", "at_risk"), [(1, "C"), (2, "A")])
+def test_the_last_bed_goes_to_the_first_due_unless_another_has_priority(unit, priority, at_risk):
+    cases = (
+        case("A", 240, "OR1", "08:00", destination=unit),
+        case("B", 240, "OR2", "08:00"),
+        case("C", 60, "OR2", "13:00", destination=unit, priority=priority),
+    )
+    plan = best(day(site(2, beds={unit: 1}), *cases))
+    assert [one.id for one in plan.unplaced] == [at_risk]
 
 
 def test_a_ready_patient_is_the_last_put_at_risk_and_the_choice_then_holds():
