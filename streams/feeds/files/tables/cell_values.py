@@ -28,6 +28,8 @@ _ELECTIVE_CATEGORIES = {("1", "urgent"), ("2", "expedited")}
 _Numbering = Literal["elective", "ncepod"] | None
 _NCEPOD_LEVELS = {"1": "immediate", "2": "urgent", "3": "expedited", "4": ELECTIVE}
 _BETWEEN_NAMES = re.compile(r" (?:/|&|\+|and|und) | ?/ ?(?=(?:Dr|Mr|Ms|Miss|Prof)\b)")
+_BLEEP = re.compile(r"(?i)bleep|pager")
+_AFTER_SURGEON = re.compile(r"(?<=\S) ?(?:[/&+(]| and ).*")
 _TURN = re.compile(r"(?:no )?(\d{1,4})(?:st|nd|rd|th|o|a|er?)?")
 
 
@@ -45,7 +47,8 @@ def translate_words(
         if any(_says_last(text) for index, text in row.cells.items() if index not in read):
             row.texts.setdefault("last_on_list", "yes")
         if row.texts.get("surgeon") not in surgeons:
-            _read_surgeons(row)
+            _read_surgeons(row, columns["surgeon"].heading if "surgeon" in columns else "")
+    _read_worded_lengths(rows, notes)
     _read_turns(rows, columns, notes)
     _fill_recovery(rows, columns, options, notes)
     _read_statuses(rows, columns, options, notes)
@@ -97,11 +100,24 @@ def _says_last(text: str) -> bool:
     return bool(vocabulary.LAST_ON_LIST.search(note)) and not vocabulary.NOT_LAST.search(note)
 
 
-def _read_surgeons(row: Row) -> None:
+def _read_surgeons(row: Row, heading: str) -> None:
     """Read "A / B" as a surgeon and a co-surgeon, so that each is known in other rooms too."""
+    if "surgeon" in row.texts and (
+        vocabulary.AND_ASSISTANT.search(heading) or _BLEEP.search(heading)
+    ):
+        row.texts["surgeon"] = _AFTER_SURGEON.sub("", row.texts["surgeon"])
     first, *others = _BETWEEN_NAMES.split(row.texts.get("surgeon", ""))
     if others and "co_surgeons" not in row.texts:
         row.texts |= {"surgeon": first, "co_surgeons": "|".join(others)}
+
+
+def _read_worded_lengths(rows: Sequence[Row], notes: list[str]) -> None:
+    taken = {}
+    for row in rows:
+        word = vocabulary.normalize(row.texts.get("duration_min", ""))
+        if minutes := vocabulary.WORDED_LENGTHS_MIN.get(word):
+            row.texts["duration_min"] = taken[word] = f"{minutes} min"
+    notes += (f'The length "{word}" was taken as {length}.' for word, length in taken.items())
 
 
 def _read_turns(rows: Sequence[Row], columns: Mapping[str, Column], notes: list[str]) -> None:
@@ -174,9 +190,10 @@ def _read_urgencies(
     numbering = {key: _numbering(key, rows, columns) for key in ("priority", "urgency")}
     ranks = {vocabulary.normalize(row.texts["priority"]) for row in rows if "priority" in row.texts}
     # Beside "Routine", "Urgent" is a rank among electives, as it is on any waiting list.
-    ranks_electives = options.waiting_list or any(
-        rank == "routine" or vocabulary.PRESSING_ELECTIVE.search(rank) for rank in ranks
-    )
+    ranks_electives = {
+        "priority": options.waiting_list or any(map(_is_elective_rank, ranks)),
+        "urgency": _urgency_ranks_electives(rows, columns.get("urgency")),
+    }
     # Among P2 and P4, or under "P code", a bare 3 is P3.
     has_codes = any(map(_NHS_CODE.search, ranks)) or bool(
         ranks and _NHS_HEADING.search(vocabulary.normalize(columns["priority"].heading))
@@ -202,7 +219,7 @@ def _read_urgencies(
             ):
                 continue  # The priority has said how soon.
             row.is_add_on |= bool(vocabulary.ADD_ON.search(word))
-            is_rank = key == "priority" and ranks_electives
+            is_rank = ranks_electives[key] and (key == "priority" or "arrived" not in row.texts)
             is_rank &= not vocabulary.EMERGENCY_ROOM.search(
                 vocabulary.normalize(row.texts.get("room", ""))
             )
@@ -230,6 +247,19 @@ def _read_urgencies(
     # Many hospitals count the other way, and only our own heading shows that this one does not.
     if has_numbers and (heading := columns["priority"].heading) != "priority":
         notes.append(f'In the column "{heading}", 10 comes first and 1 comes last.')
+
+
+def _is_elective_rank(word: str) -> bool:
+    return word == "routine" or bool(vocabulary.PRESSING_ELECTIVE.search(word))
+
+
+def _urgency_ranks_electives(rows: Sequence[Row], column: Column | None) -> bool:
+    """Whether a hospital's own "Urgency" has a referral's words, and none for an emergency."""
+    if column is None or column.is_strict or "urgen" not in column.heading.lower():
+        return False
+    words = {vocabulary.normalize(row.texts["urgency"]) for row in rows if "urgency" in row.texts}
+    others = {word for word in words if not _is_elective_rank(word)}
+    return others != words and others <= {"urgent", "semi urgent"}
 
 
 def _numbering(key: str, rows: Sequence[Row], columns: Mapping[str, Column]) -> _Numbering:

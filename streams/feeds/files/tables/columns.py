@@ -9,11 +9,13 @@ from functools import cache, lru_cache
 from domain.errors import InputError, did_you_mean
 from domain.list_settings import KEYS, LIST_KEYS
 from streams.feeds.files.options import ReadOptions
+from streams.feeds.files.records import MILESTONES
 from streams.feeds.files.tables.cells import plain
-from streams.feeds.files.tables.column_contents import corrected_key, guessed_columns
+from streams.feeds.files.tables.column_contents import corrected_key, most
+from streams.feeds.files.tables.column_guesses import guessed_columns, may_be_guessed
 from streams.feeds.files.tables.headings import HEADINGS, HEADINGS_WITH_UNIT, VAGUE_HEADINGS
 from streams.feeds.files.tables.headings_translated import TRANSLATED_HEADINGS
-from streams.feeds.files.tables.vocabulary import normalize, spelled_out
+from streams.feeds.files.tables.vocabulary import BOOKED, normalize, spelled_out
 
 _RECORD_NUMBER = re.compile(
     r"(patients?|pt|pat|patienten|paciente|paziente)(id|no|nr|num|number|nummer|ref|identifier)"
@@ -38,7 +40,13 @@ _PERSONAL = re.compile(
 _CONTACT = re.compile(
     r".*(address|adres|postcode|zipcode|phone|telefo|email|nextofkin|guardian).*|(patient|pt)?mobile"
 )
+_OTHER_NUMBER = re.compile(
+    r"(patient|pt|pat)?(enc)?(fin|csn|har|ur|account|acct|visit|admission|national|passport)"
+    r"(id|no|nbr|num|number)?|(id|identity)(no|num|number)"
+)
+"""Identifies a patient, but some hospitals name their cases by it, so --column may read it."""
 _UNIT = re.compile(r"(.*?)(?:in)?(?:minutes|minut[eo][ns]|minuti|mins?|hours|hrs?|h|seconds|secs?)")
+_LONG_NUMBER = re.compile(r"\d{5}")
 _BRACKETS = re.compile(r"[(\[].*?[)\]]")
 _PARTICLES = {"the", "de", "del", "della", "dell", "di", "do", "da", "du", "d", "l", "la"}
 _ESTIMATE = re.compile(r"(est|estimated|expected)time")
@@ -67,6 +75,10 @@ class ColumnLayout:
     """Notes of the columns that were taken for actual times."""
     guesses: tuple[str, ...]
     """Notes of the columns whose cells decided their key."""
+    cells: Sequence[Sequence[str]]
+    """A sample of each column."""
+    other_numbers: frozenset[int]
+    """The unread columns of numbers such as an account's, which no other cell may repeat."""
 
     @property
     def has_identity(self) -> bool:
@@ -119,9 +131,15 @@ def keys_named(cells: Sequence[str], options: ReadOptions) -> set[str]:
     mapped = {
         squash(heading): key for key, heading in explicit_mapping(short, options).items() if heading
     }
-    return {mapped[name] for cell in short if (name := squash(cell)) in mapped} | {
+    keys = {mapped[name] for cell in short if (name := squash(cell)) in mapped} | {
         found[0] for cell in short if (found := _meaning(cell))
     }
+    # A case's row has figures, or a status such as "Booked".
+    if keys and not any(cell[0].isdigit() for cell in short):
+        unusual = [one for one in short if not (_meaning(one) or BOOKED.fullmatch(normalize(one)))]
+        for key in ("duration_min", "booked_end"):
+            keys.update(key for cell in unusual if may_be_guessed(cell, key))
+    return keys
 
 
 def key_of(heading: str) -> str | None:
@@ -191,7 +209,13 @@ def map_columns(
         for key, at in sorted((chosen | guessed).items(), key=lambda item: item[1])
     }
     actual = [key for key in settled if not key.startswith("booked")]
-    return ColumnLayout(headings, columns, _read_as(actual, columns), _read_as(guessed, columns))
+    numbers = frozenset(
+        index
+        for index in unread.keys() - guessed.values()
+        if _OTHER_NUMBER.fullmatch(names[index]) and most(cells[index], _LONG_NUMBER.search)
+    )
+    notes = _read_as(actual, columns), _read_as(guessed, columns)
+    return ColumnLayout(headings, columns, *notes, cells, numbers)
 
 
 def _read_as(keys: Iterable[str], columns: Mapping[str, Column]) -> tuple[str, ...]:
@@ -243,7 +267,9 @@ def _meaning(heading: str) -> tuple[str, int] | None:
     remark = "".join(_BRACKETS.findall(plain(heading)))
     if word := re.search(r"\b(actual|patient|booked|planned|scheduled)\b", remark):
         return usual.get(squash(word[1] + bare))
-    return usual.get(squash(bare)) or usual.get(_without_particles(bare))
+    found = usual.get(squash(bare)) or usual.get(_without_particles(bare))
+    is_forecast = re.search(r"\b(est|sched|expected|proj|plan)", remark)
+    return None if found and found[0] in MILESTONES and is_forecast else found
 
 
 def _without_particles(heading: str) -> str:

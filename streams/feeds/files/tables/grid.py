@@ -5,8 +5,8 @@ import datetime as dt
 import io
 import re
 import unicodedata
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from itertools import islice
 
 from domain.errors import InputError, did_you_mean
@@ -14,6 +14,7 @@ from streams.feeds.files.options import ReadOptions
 from streams.feeds.files.tables import vocabulary
 from streams.feeds.files.tables.cells import is_number, tidy
 from streams.feeds.files.tables.columns import LENGTH_KEYS, keys_named, squash
+from streams.feeds.files.tables.two_row_header import joined_header
 from streams.feeds.files.tables.xlsx_display import DamagedWorkbookError, DisplayedCells
 
 _WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
@@ -31,6 +32,8 @@ class Grid:
     assumptions: tuple[str, ...] = ()
     room: str | None = None
     """The sheet's title, if that is a room's name."""
+    lower_header: Sequence[str] = ()
+    """The second row of a header of two, as written. In `rows` it has the joined headings."""
 
 
 def is_workbook(data: bytes) -> bool:
@@ -45,7 +48,7 @@ def text_grid(text: str, name: str, options: ReadOptions) -> Grid:
         return *_best_header(top, options)[0], sum(map(len, top))
 
     rows = list(_text_rows(lines, max(_DELIMITERS, key=fit), name))
-    return Grid(name, rows, _header(rows, options, name))
+    return _grid(name, rows, options)
 
 
 def workbook_grids(data: bytes, name: str, options: ReadOptions) -> list[Grid]:
@@ -62,10 +65,17 @@ def workbook_grids(data: bytes, name: str, options: ReadOptions) -> list[Grid]:
     grids = []
     for title in titles:
         place, room = f'{name}, sheet "{title}"', title.strip() if title in rooms else None
-        grids.append(
-            Grid(place, sheets[title], _header(sheets[title], options, place), notes, room)
-        )
+        grids.append(replace(_grid(place, sheets[title], options), assumptions=notes, room=room))
     return grids
+
+
+def _grid(place: str, rows: list[list[str]], options: ReadOptions) -> Grid:
+    header = _header(rows, options, place)
+    if (joined := joined_header(rows, header, options)) is None:
+        return Grid(place, rows, header)
+    header, headings = joined
+    whole = [*rows[:header], headings, *rows[header + 1 :]]
+    return Grid(place, whole, header, lower_header=rows[header])
 
 
 def _is_room(title: str, options: ReadOptions) -> bool:

@@ -11,7 +11,13 @@ from streams.feeds.files.records import first_few
 from streams.feeds.files.tables import vocabulary
 from streams.feeds.files.tables.cells import is_blank, is_number
 from streams.feeds.files.tables.columns import is_identity, known_headings, squash
-from streams.feeds.files.tables.dates import WEEKDAY, dates_within, span_within, without_times
+from streams.feeds.files.tables.dates import (
+    WEEKDAY,
+    dates_within,
+    minute_in,
+    span_within,
+    without_times,
+)
 from streams.feeds.files.tables.grid import Grid
 from streams.feeds.files.tables.headings import CASE_LENGTH_KEYS
 
@@ -66,6 +72,11 @@ class GroupHeadings:
         is_case = any(texts[key][0].isdigit() for key in texts.keys() & CASE_LENGTH_KEYS)
         is_case |= (
             "room" in texts and len(shown) > 1 and not filled.keys().isdisjoint(self._identity)
+        )
+        is_case |= (
+            vocabulary.normalize(texts.get("duration_min", "")) in vocabulary.WORDED_LENGTHS_MIN
+            and "procedure" in texts
+            and minute_in(texts.get("booked_start", "")) is not None
         )
         if not self._is_on or is_case or not shown:
             return False

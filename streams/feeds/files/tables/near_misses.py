@@ -9,6 +9,7 @@ from streams.feeds.files.options import ReadOptions
 from streams.feeds.files.records import first_few
 from streams.feeds.files.tables import vocabulary
 from streams.feeds.files.tables.body import Row
+from streams.feeds.files.tables.column_contents import could_hold
 from streams.feeds.files.tables.columns import (
     Column,
     ColumnLayout,
@@ -41,22 +42,25 @@ def near_headings(
 
     A column that one of the `notes` is already about gets no second.
     """
-    read = {column.index for column in layout.columns.values()}
+    read = {column.index for column in layout.columns.values()} | layout.other_numbers
     needless = {*layout.columns, *options.columns, *LIST_KEYS, "actual start", "actual end"}
     needless.update(
         ACTUAL_KEYS if options.booked_only else (), () if options.waiting_list else WAITING_KEYS
     )
+    if layout.columns.keys().isdisjoint({"urgency", "priority"}):
+        needless.add("arrived")  # Only an emergency's arrival counts.
     for index, heading in enumerate(layout.headings[:_MOST_HEADINGS]):
         if heading and index not in read and not is_identity(heading):
-            key = None if key_of(heading) == "end" else _nearest_key(heading)
+            near = () if key_of(heading) == "end" else _near_keys(heading)
+            key = next((key for key in near if could_hold(key, layout.cells[index])), None)
             is_new = not any(note.startswith(f'The column "{heading}"') for note in notes)
             if key and key not in needless and is_new:
                 flag = f'--column {key}="{heading}"'
                 yield f'The column "{heading}" was not read. If it gives {key}, add {flag}.'
 
 
-def _nearest_key(heading: str) -> str | None:
-    """Return the key of a known heading that is spelt much like this one, or lies within it."""
+def _near_keys(heading: str) -> list[str]:
+    """Return the keys of known headings that are much like this one or lie in it, best first."""
     known, parts = known_headings(), vocabulary.normalize(heading).split()[:10]
     ends = range(len(parts) + 1)
     within = ("".join(parts[start:end]) for start in ends for end in ends[start + 1 :])
@@ -67,8 +71,7 @@ def _nearest_key(heading: str) -> str | None:
         (name for name in clues if known[name] not in _KEYS_OF_VAGUE), key=len, reverse=True
     )
     stems = (key for stem, key in _CLUE_WORDS.items() if stem in squash(heading))
-    key = next(stems, known[names[0]] if names else None)
-    return _KEYS_OF_VAGUE.get(key or "", key)
+    return [_KEYS_OF_VAGUE.get(key, key) for key in (*stems, *map(known.__getitem__, names))]
 
 
 def unread_words(

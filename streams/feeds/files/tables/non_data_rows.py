@@ -22,6 +22,8 @@ class NonDataRows:
     def __init__(self, grid: Grid) -> None:
         self._place = grid.place
         self._top = {_normalized(cells) for cells in grid.rows[: grid.header + 1]}
+        if grid.lower_header:
+            self._top.add(_normalized(grid.lower_header))
         self._headings = set(filter(None, _normalized(grid.rows[grid.header])))
 
     def holds(self, cells: Sequence[str], number: int) -> bool:

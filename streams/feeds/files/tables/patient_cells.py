@@ -27,6 +27,7 @@ class PatientCells:
             if holds_initials(layout.headings[index], texts):
                 self._identity.remove(index)
                 self._initials = index if self._initials is None else self._initials
+        self._identity += layout.other_numbers
         self._notes = _note_columns(layout, options)
         self._could_keep = not (options.waiting_list or options.places_only)
 

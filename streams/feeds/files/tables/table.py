@@ -62,13 +62,14 @@ _LEARN_LENGTHS = " If it has none, theatreflow learn can give them from a log (s
 
 def read_table(grid: Grid, options: ReadOptions) -> CaseFile:
     headings = grid.rows[grid.header]
-    sample = sample_columns(grid.rows[grid.header + 1 :], len(headings))
+    top = [*grid.rows[: grid.header + 1], grid.lower_header]  # Each page may repeat these.
+    sample = sample_columns([row for row in grid.rows if row not in top], len(headings))
     layout = map_columns(headings, explicit_mapping(headings, options), grid.place, sample)
     columns = {
         key: column for key, column in layout.columns.items() if _is_wanted(key, column, options)
     }
     starts = sample[columns["booked_start"].index] if "booked_start" in columns else ()
-    if options.places_only or not any(map(is_slot, starts)):
+    if any(map(any, sample)) and (options.places_only or not any(map(is_slot, starts))):
         _require_length(columns, layout, grid, options)
     notes = [
         *grid.assumptions,
@@ -118,7 +119,7 @@ def read_table(grid: Grid, options: ReadOptions) -> CaseFile:
         notes.append('No column gives ids, so they were made (see --column id="HEADING").')
     unused = {*PRIVATE_KEYS, *(() if any(session.staff for session in sessions) else STAFF_KEYS)}
     used = {column.index for key, column in columns.items() if key not in unused}
-    ignored = _ignored(grid, used | patient_cells.kept_columns())
+    ignored = _ignored(grid, layout, used | patient_cells.kept_columns())
     return CaseFile(
         tuple(records), ignored, tuple(notes), skipped, len(bad), sessions, faults_of(bad)
     )
@@ -296,11 +297,11 @@ def _records(
             yield row.place, record
 
 
-def _ignored(grid: Grid, read: set[int]) -> tuple[str, ...]:
+def _ignored(grid: Grid, layout: ColumnLayout, read: set[int]) -> tuple[str, ...]:
     body = grid.rows[grid.header + 1 :]
     return tuple(
         f"{heading} (patient identity)"
-        if is_identity(heading)
+        if is_identity(heading) or index in layout.other_numbers
         else heading or f"column {index + 1}"
         for index, heading in enumerate(grid.rows[grid.header])
         if index not in read and (heading or any(any(row[index : index + 1]) for row in body))

@@ -129,6 +129,18 @@ ANAESTHETIC = _any_of(
     r"algehe\w+|spinaal|lokaa?l|\w*narkose|allgemein\w*|generale|locale",
 )
 """A kind of anaesthetic, as against the name of who gives it."""
+ONLY_ANAESTHETICS = re.compile(rf"(?:{ANAESTHETIC.pattern}(?: (?:and |with |or )?|$))+")
+OPERATION = _any_of(
+    r"\w+(?:ectomy|otomy|ostomy|oscopy|plasty|pexy|desis|rrhaphy|gram|graphy)|angio|pci|ablation",
+    r"repair|replacement|excision|resection|insertion|removal|release|fusion|fixation|graft",
+    r"biopsy|injection|implant|bypass|hernia|cataract|phaco|lap|orif|t[hk][ra]|cabg|turp|turbt|eua|ogd",
+)
+AND_ASSISTANT = re.compile(r"(?i) ?(?:[/&+]|\band) ?(?:assist\w*|asst|resident|registrar)\W*$")
+"""Ends a heading, as it is written, whose cells name a surgeon and then a helper."""
+WORDED_LENGTHS_MIN = {
+    **dict.fromkeys(("all day", "full day", "whole day", "all day case"), 480),
+    **dict.fromkeys(("half day", "half a day", "all morning", "all afternoon"), 240),
+}
 SIDE = re.compile(
     r"^(?:l|r|b|lt|rt|le|re|li|od|os|ou|left|right|both|b ?l|bilat\w*|links|rechts)(?: eyes?)?$"
 )

@@ -59,6 +59,29 @@ def column(heading, *cells, **options):
         ("Stay", "2-3 nights", "stay_days", 3),
         ("Special Equip", "Laser; II", "equipment", ("Laser", "II")),
         ("Special Equip", "No", "equipment", ()),
+        ("List Owner", "Mr A", "surgeon", "Mr A"),
+        ("Surgeon/Assistant", "Ng/Roe", "surgeon", "Ng"),
+        ("Assistant Surgeon", "Roe", "surgeon", None),
+        ("Surgeon (bleep)", "Ng (1234)", "surgeon", "Ng"),
+        ("Gas", "Dr A", "anaesthetist", "Dr A"),
+        ("Gas", "Entonox", "anaesthetist", None),
+        ("GA/LA", "Spinal", "anaesthetic", "Spinal"),
+        ("Case Description", "Trigger finger", "procedure", "Trigger finger"),
+        ("opcs_desc", "TURBT", "procedure", "TURBT"),
+        ("Contemplated Procedure", "Colectomy", "procedure", "Colectomy"),
+        ("Previous Operation", "Colectomy", "procedure", None),
+        ("Case Details", "Ann Lee colectomy", "procedure", None),
+        ("Case Type", "Inpatient", "procedure", None),
+        ("Booked", "13:30", "booked_start", dt.time(13, 30)),
+        ("Booked at", "13:30", "booked_start", None),
+        ("NCEPOD,Booked at", "Urgent,06:10", "earliest", dt.time(6, 10)),
+        ("NCEPOD,Booked at", "Urgent,23:10", "earliest", None),
+        ("Priority", "2nd", "order", 2),
+        ("Pt Order", "2", "order", 2),
+        ("Listing Consultant", "Ms A", "surgeon", "Ms A"),
+        ("OT Table", "Table 1", "room", "Table 1"),
+        ("Resource", "OR 1", "room", "OR 1"),
+        ("Bed Required", "HDU", "destination", "icu"),
     ],
 )
 def test_a_column_is_read_only_if_its_heading_and_its_cells_fit(heading, cell, key, value):
@@ -82,6 +105,11 @@ def test_a_column_is_read_only_if_its_heading_and_its_cells_fit(heading, cell, k
         ("Duration", "1½ hrs", None, 90),
         ("Est time", "20-30 mins", None, 30),
         ("Duration", "~45", None, 45),
+        ("Sched In Room,Sched Out Room", "7:30 AM,9:45 AM", dt.time(7, 30), 135),
+        ("Wheels-in (est),Wheels-out (est)", "07:30,10:30", dt.time(7, 30), 180),
+        ("Projected Incision,Projected Close", "08:00,09:00", dt.time(8), 60),
+        ("Begins,Ends", "08:30,10:00", dt.time(8, 30), 90),
+        ("Procedure,Start,Duration", "Free flap,08:00,All day", dt.time(8), 480),
     ],
 )
 def test_times_and_lengths_are_found_in_many_forms(headings, cells, start, length):
@@ -160,6 +188,87 @@ def test_a_number_marks_an_emergency_as_a_yes_or_as_an_ncepod_class():
 )
 def test_a_patient_under_any_usual_heading_is_taken_out_of_other_cells(heading, cell):
     assert column(f"{heading},Procedure", f"{cell},TKR - {cell}").cases[0].procedure == "TKR"
+
+
+@pytest.mark.parametrize("heading", ["FIN", "CSN", "Acct #", "ID Number"])
+def test_an_account_number_is_taken_out_of_other_cells_but_may_be_named_as_the_id(heading):
+    text = f"{heading},Mins,Procedure\n9001001,60,TKR - 9001001\n"
+
+    assert read_list(text).cases[0].procedure == "TKR"
+    assert read_list(text, columns={"id": heading}).cases[0].id == "9001001"
+
+
+@pytest.mark.parametrize(
+    ("heading", "cells", "key", "value"),
+    [
+        ("Room,When", ["A,08:30", "A,10:00", "B,08:30"], "booked_start", dt.time(8, 30)),
+        ("Room,When", ["A,10:00", "A,08:30"], "booked_start", None),
+        ("Room,When,Then", ["A,08:30,09:00", "A,10:00,10:30"], "booked_start", None),
+        ("Room,Fasting", ["A,06:00", "A,08:00"], "booked_start", None),
+        ("Room,Code", ["A,1010", "A,1030"], "booked_start", None),
+        ("Type", ["GA + block", "LA"], "anaesthetic", "GA + block"),
+        ("Firm", ["General", "Urology"], "anaesthetic", None),
+        ("Which", ["Left", "Right"], "side", "Left"),
+        ("Dominant Hand", ["Left", "Right"], "side", None),
+    ],
+)
+def test_the_only_column_whose_cells_plainly_hold_a_key_is_read(heading, cells, key, value):
+    contents = column(heading, *cells)
+
+    assert getattr(contents.cases[0], key) == value
+    assert (f"was read as {key}" in notes_of(contents)) == (value is not None)
+
+
+@pytest.mark.parametrize(
+    ("heading", "cell"), [("Anaesthetic Time", "60"), ("Into Recovery", "10:22"), ("Surgoen", "7")]
+)
+def test_no_key_is_offered_for_a_column_whose_cells_do_not_fit_it(heading, cell):
+    assert "was not read" not in notes_of(column(heading, cell))
+
+
+@pytest.mark.parametrize(
+    ("heading", "others", "urgency"),
+    [
+        ("Urgency", ["Routine"], "elective"),
+        ("Urgency", ["Routine", "Immediate"], "urgent"),
+        ("Urgency", ["Elective"], "urgent"),
+        ("NCEPOD", ["Routine"], "urgent"),
+        ("urgency", ["Routine"], "urgent"),
+    ],
+)
+def test_urgent_is_an_elective_only_among_a_referrals_words(heading, others, urgency):
+    assert column(heading, "Urgent", *others).cases[0].urgency == urgency
+
+
+@pytest.mark.parametrize("heading", ["Appt Status", "is_cancelled"])
+def test_a_status_under_an_unusual_heading_leaves_its_case_out(heading):
+    cells = ("Confirmed", "Cancelled") if "Status" in heading else ("0", "1")
+
+    assert [case.id for case in column(heading, *cells).cases] == ["C0"]
+
+
+def test_a_header_alone_holds_no_cases():
+    with pytest.raises(InputError, match="holds no cases"):
+        read_list("Theatre,List Owner,Op,Time Req\n")
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "id,Room,SCHED_IN_OR_DTTM,SCHED_OUT_OR_DTTM,Pt In OR,Leave Theatre,Proc Start,Proc Comp",
+        "Case No,Room,Scheduled,,Actual,,Surgery,\n,,Start,End,In,Out,Start,End",
+        "Case,Room,Booked,,Patient in room,,Procedure time,\n,,Start,End,Start,End,Start,End",
+        ",,Planned,,Theatre,,Operation,\nCase No,Room,Start,Finish,In,Out,Start,Finish",
+    ],
+)
+def test_a_log_keeps_booked_and_actual_times_apart_on_every_page(header):
+    times = "T1,08:30,10:00,08:41,10:20,09:05,10:10"
+    first, _ = read_list(f"{header}\nA,{times}\n{header}\nB,{times}\n").records
+    actual = first.actual
+
+    assert (first.case.booked_start, first.case.duration_min) == (dt.time(8, 30), 90)
+    assert (actual.in_room, actual.out_of_room) == (dt.time(8, 41), dt.time(10, 20))
+    assert (actual.surgery_start, actual.surgery_end) == (dt.time(9, 5), dt.time(10, 10))
 
 
 def test_a_title_may_give_the_lists_date_after_that_of_its_printing():

@@ -220,17 +220,17 @@ def test_a_waiting_lists_deadline_and_outcome_are_read():
 
 
 @pytest.mark.parametrize(
-    ("heading", "key"),
+    ("heading", "cell", "key"),
     [
-        ("Surgoen", "surgeon"),
-        ("Allocated Theatre", "room"),
-        ("Status Today", "cancelled"),
-        ("Cancellation Reason", "cancelled"),
-        ("Treatment Deadline", "due_date"),
+        ("Surgoen", "Ms A", "surgeon"),
+        ("Allocated Theatre", "Main", "room"),
+        ("Status Today", "x", "cancelled"),
+        ("Cancellation Reason", "x", "cancelled"),
+        ("Treatment Deadline", "2027-06-30", "due_date"),
     ],
 )
-def test_a_heading_that_nearly_matches_is_pointed_out_with_its_flag(heading, key):
-    assert f'--column {key}="{heading}"' in notes_of(column(heading, "x", waiting_list=True))
+def test_a_heading_that_nearly_matches_is_pointed_out_with_its_flag(heading, cell, key):
+    assert f'--column {key}="{heading}"' in notes_of(column(heading, cell, waiting_list=True))
 
 
 @pytest.mark.parametrize("heading", ["Age", "Ward", "Patient Class", "Duration Source"])
