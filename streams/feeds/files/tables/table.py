@@ -29,7 +29,7 @@ from streams.feeds.files.records import (
 )
 from streams.feeds.files.tables.body import Row, footnotes_among, read_body
 from streams.feeds.files.tables.cell_values import translate_words
-from streams.feeds.files.tables.cells import are_days, items, plain
+from streams.feeds.files.tables.cells import are_days, is_number, items, number, plain
 from streams.feeds.files.tables.column_contents import is_slot, sample_columns
 from streams.feeds.files.tables.columns import (
     Column,
@@ -143,7 +143,8 @@ def _only_counts_rows(column: Column | None, rows: list[Row], options: ReadOptio
     ):
         return False
     firsts = {row.texts.get("room"): row.texts.get("order", "") for row in reversed(rows)}
-    return None in firsts or any(first.rstrip(".") != "1" for first in firsts.values())
+    texts = (first.rstrip(".") for first in firsts.values())
+    return None in firsts or not all(is_number(text) and number(text) == 1 for text in texts)
 
 
 def _require_length(
@@ -215,10 +216,8 @@ def _dates_in(row: Row) -> Iterator[str]:
 
 def _all_but_identity(grid: Grid) -> Iterator[str]:
     hidden = {index for index, heading in enumerate(grid.rows[grid.header]) if is_identity(heading)}
-    for number, cells in enumerate(grid.rows):
-        yield from (
-            c for index, c in enumerate(cells) if number < grid.header or index not in hidden
-        )
+    for at, cells in enumerate(grid.rows):
+        yield from (c for index, c in enumerate(cells) if at < grid.header or index not in hidden)
 
 
 def _warnings(read: Mapping[Row, Record], reader: RowReader) -> Iterator[str]:

@@ -77,6 +77,7 @@ def column(heading, *cells, **options):
         ("NCEPOD,Booked at", "Urgent,06:10", "earliest", dt.time(6, 10)),
         ("NCEPOD,Booked at", "Urgent,23:10", "earliest", None),
         ("Priority", "2nd", "order", 2),
+        ("Room,#", "T1,1.0", "order", 1),
         ("Pt Order", "2", "order", 2),
         ("Listing Consultant", "Ms A", "surgeon", "Ms A"),
         ("OT Table", "Table 1", "room", "Table 1"),
