@@ -8,6 +8,7 @@ import re
 from streamlit import net_util
 from streamlit.delta_generator import DeltaGenerator
 from streamlit.navigation.page import StreamlitPage
+from streamlit.runtime.app_session import AppSession
 
 Container = DeltaGenerator
 Page = StreamlitPage
@@ -86,3 +87,16 @@ def disable_address_lookups() -> None:
     """Stop Streamlit from looking up this machine's addresses, one of them at a public service."""
     for look_up in (net_util.get_external_ip, net_util.get_internal_ip):
         setattr(net_util, look_up.__name__, lambda: None)
+
+
+def deliver_every_refresh() -> None:
+    """Stop Streamlit from dropping a fragment's unsent output when its next run begins.
+
+    Runs that take longer than their interval follow with no gap, so none would reach the screen.
+    """
+    clear = AppSession._clear_queue
+
+    def clear_for_whole_pages(self: AppSession, fragment_ids: list[str] | None = None) -> None:
+        clear(self, None if fragment_ids is None else [])
+
+    setattr(AppSession, clear.__name__, clear_for_whole_pages)
