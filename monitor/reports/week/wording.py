@@ -101,7 +101,8 @@ def caveats(study: WeekStudy) -> list[str]:
     if left and study.least_unplaced is not None and study.least_unplaced >= left:
         notes.append("No plan can leave less priority on the list.")
     elif left and study.least_unplaced:
-        notes.append(f"Any plan leaves at least {study.least_unplaced} priority points waiting.")
+        points = counted(study.least_unplaced, "priority point")
+        notes.append(f"Any plan leaves at least {points} waiting.")
     if study.least_weighted and study.weighted > study.least_weighted and not study.proven:
         gap = math.ceil(1000 * (1 - study.least_weighted / study.weighted)) / 1000
         notes.append(

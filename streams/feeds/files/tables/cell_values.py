@@ -192,7 +192,7 @@ def _read_urgencies(
     # Beside "Routine", "Urgent" is a rank among electives, as it is on any waiting list.
     ranks_electives = {
         "priority": options.waiting_list or any(map(_is_elective_rank, ranks)),
-        "urgency": _urgency_ranks_electives(rows, columns.get("urgency")),
+        "urgency": _urgency_ranks_electives(rows),
     }
     # Among P2 and P4, or under "P code", a bare 3 is P3.
     has_codes = any(map(_NHS_CODE.search, ranks)) or bool(
@@ -253,13 +253,14 @@ def _is_elective_rank(word: str) -> bool:
     return word == "routine" or bool(vocabulary.PRESSING_ELECTIVE.search(word))
 
 
-def _urgency_ranks_electives(rows: Sequence[Row], column: Column | None) -> bool:
-    """Whether a hospital's own "Urgency" has a referral's words, and none for an emergency."""
-    if column is None or column.is_strict or "urgen" not in column.heading.lower():
-        return False
+def _urgency_ranks_electives(rows: Sequence[Row]) -> bool:
+    """Whether the urgencies are a referral's, such as 2WW, with none that only an emergency has.
+
+    Beside "Routine" alone, "Urgent" may well be an emergency, which is the safer reading.
+    """
     words = {vocabulary.normalize(row.texts["urgency"]) for row in rows if "urgency" in row.texts}
-    others = {word for word in words if not _is_elective_rank(word)}
-    return others != words and others <= {"urgent", "semi urgent"}
+    others = {word for word in words if not vocabulary.PRESSING_ELECTIVE.search(word)}
+    return others != words and others <= {"routine", "urgent", "semi urgent"}
 
 
 def _numbering(key: str, rows: Sequence[Row], columns: Mapping[str, Column]) -> _Numbering:

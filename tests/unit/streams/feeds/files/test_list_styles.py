@@ -230,8 +230,9 @@ def test_no_key_is_offered_for_a_column_whose_cells_do_not_fit_it(heading, cell)
 @pytest.mark.parametrize(
     ("heading", "others", "urgency"),
     [
-        ("Urgency", ["Routine"], "elective"),
-        ("Urgency", ["Routine", "Immediate"], "urgent"),
+        ("Urgency", ["Routine", "2WW"], "elective"),
+        ("Urgency", ["Routine"], "urgent"),
+        ("Urgency", ["Soon", "Immediate"], "urgent"),
         ("Urgency", ["Elective"], "urgent"),
         ("NCEPOD", ["Routine"], "urgent"),
         ("urgency", ["Routine"], "urgent"),
