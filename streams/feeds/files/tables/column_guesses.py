@@ -85,6 +85,7 @@ _OTHER_MATTERS = (
 # An earlier guess has the first choice of column, and bears on whether a later one is needed.
 _GUESSES = (
     _Guess("urgency", "case level", "", is_urgency),
+    _Guess("urgency", "type", f"{_OF_CASE}|booking", is_urgency),
     _Guess("priority", "priority", f"{_OF_CASE}|level|emergency", lambda text: not is_number(text)),
     _Guess("priority", "cat|category", "clinical|priority|wl", says(vocabulary.CATEGORY)),
     _Guess("in_room", f"{_IN} {_ROOM}|wheel(?:s|ed)|actual", _OF_MILESTONE, is_time),
@@ -117,7 +118,6 @@ _GUESSES = (
         is_length,
     ),
     _Guess("duration_min", "booked|planned|allocated|allocation|allowed|estimated", "", is_length),
-    _Guess("date", "date|day|dt", f"{_OF_CASE}|slate", is_date),
     _Guess(
         "room",
         "theatre|theater|th|room|or|ot|suite|lab",
@@ -126,14 +126,15 @@ _GUESSES = (
     ),
     _Guess(
         "order",
-        "order|seq|sequence",
-        f"{_OF_CASE}|no|list|session|on|in|pt|patient",
+        "order|seq|sequence|pos|position",
+        f"{_OF_CASE}|no|list|slate|session|on|in|pt|patient",
         lambda text: re.fullmatch(r"\d\d?(?:st|nd|rd|th)?", text),
     ),
+    _Guess("date", "date|day|dt", f"{_OF_CASE}|slate", is_date),
     _Guess("surgeon", "surgeons?|surg|operator|proceduralist", _IN_CHARGE, is_name),
     _Guess(
         "surgeon",
-        "consultant|cons|attending|smo|vmo|dr|doctor|physician|provider|clinician|specialist"
+        "consultant|cons|attending|smo|vmo|mrp|dr|doctor|physician|provider|clinician|specialist"
         "|dentist|obstetrician|(?:gyna?ec|ur|ophthalm|cardi|radi|gastroenter)ologist",
         _IN_CHARGE,
         is_name,
@@ -302,6 +303,8 @@ def _plainly_held(cells: Sequence[str], rooms: Sequence[str]) -> Iterator[str]:
         yield "room"
     if len(texts) < 2:
         return
+    if texts <= {"am", "pm", "all day"}:
+        yield "session"
     if all(map(is_clock, filled)) and _rise_in_each_room(cells, rooms):
         yield "booked_start"
     if all(is_length(cell) and re.search(r"\d ?[hm]", cell) for cell in filled):

@@ -18,7 +18,8 @@ from streams.feeds.files.tables.headings_translated import TRANSLATED_HEADINGS
 from streams.feeds.files.tables.vocabulary import BOOKED, normalize, spelled_out
 
 _RECORD_NUMBER = re.compile(
-    r"(patients?|pt|pat|patienten|paciente|paziente)(id|no|nr|num|number|nummer|ref|identifier)"
+    r"(local|hospital|district)?(patients?|pt|pat|patienten|paciente|paziente)"
+    r"(id|no|nr|num|number|nummer|ref|identifier)"
     r"|(hospital|hosp|unit|record|chart|nhs|chi|insurance|ur)(no|num|number|id)"
     r"|(casenotes?|folder|mr|ipd?|opd|cr|member|medicare|health(card|care)?)(no|num|number)"
     r"|phn|ohip|ramq|hcn|uhid|ihi|nric|healthcard"

@@ -32,6 +32,7 @@ from streams.feeds.files.tables.cell_values import translate_words
 from streams.feeds.files.tables.cells import are_days, is_number, items, number, plain
 from streams.feeds.files.tables.column_contents import is_slot, sample_columns
 from streams.feeds.files.tables.columns import (
+    LENGTH_KEYS,
     Column,
     ColumnLayout,
     explicit_mapping,
@@ -57,6 +58,7 @@ from streams.feeds.files.tables.spelling import respell, site_spellings
 from streams.feeds.files.tables.title import title_date
 
 _NIGHT_ENDS = dt.time(5)
+_BARE_IN_AND_OUT = ("in", "out", "timein", "timeout")
 _LEARN_LENGTHS = " If it has none, theatreflow learn can give them from a log (see --durations)."
 
 
@@ -68,6 +70,7 @@ def read_table(grid: Grid, options: ReadOptions) -> CaseFile:
     columns = {
         key: column for key, column in layout.columns.items() if _is_wanted(key, column, options)
     }
+    columns |= _in_and_out_as_booked(layout, options)
     starts = sample[columns["booked_start"].index] if "booked_start" in columns else ()
     if any(map(any, sample)) and (options.places_only or not any(map(is_slot, starts))):
         _require_length(columns, layout, grid, options)
@@ -145,6 +148,16 @@ def _only_counts_rows(column: Column | None, rows: list[Row], options: ReadOptio
     firsts = {row.texts.get("room"): row.texts.get("order", "") for row in reversed(rows)}
     texts = (first.rstrip(".") for first in firsts.values())
     return None in firsts or not all(is_number(text) and number(text) == 1 for text in texts)
+
+
+def _in_and_out_as_booked(layout: ColumnLayout, options: ReadOptions) -> dict[str, Column]:
+    """Return columns headed just In and Out as the booking, in a list that gives no other."""
+    times = [layout.columns.get(key) for key in ("in_room", "out_of_room")]
+    bare = [one for one in times if one and squash(one.heading) in _BARE_IN_AND_OUT]
+    is_unbooked = layout.columns.keys().isdisjoint({"booked_start", *LENGTH_KEYS})
+    if not (options.booked_only and is_unbooked and len(bare) == len(times)):
+        return {}
+    return {"booked_start": bare[0], "booked_end": bare[1]}
 
 
 def _require_length(

@@ -41,6 +41,10 @@ def column(heading, *cells, **options):
         ("Health Plan", "Gold", "procedure", None),
         ("Operation Type,Intended Procedure", "Elective,TKR", "procedure", "TKR"),
         ("Operation Type", "Urgent", "urgency", "urgent"),
+        ("Type of Op", "Urgent", "urgency", "urgent"),
+        ("Slate Pos", "2", "order", 2),
+        ("Slate Pos,Slate Date", "2,2027-03-16", "date", dt.date(2027, 3, 16)),
+        ("MRP", "Dr A", "surgeon", "Dr A"),
         ("Eye", "LE", "side", "LE"),
         ("Site", "Left", "side", "Left"),
         ("Unit", "Urology", "service", "Urology"),
@@ -303,3 +307,23 @@ def test_sheets_that_are_named_for_rooms_are_read_together():
     ]
     assert 'not "Old"' in notes_of(contents)
     assert chosen.cases == contents.cases[2:]
+
+
+def test_in_and_out_are_the_booking_only_in_a_list_that_has_no_other():
+    (case,) = read_list("id,In,Out\nA,0730,0915\n", booked_only=True).cases
+    assert (case.booked_start, case.duration_min) == (dt.time(7, 30), 105)
+    (case,) = read_list("id,Mins,In,Out\nA,60,0730,0915\n", booked_only=True).cases
+    assert (case.booked_start, case.duration_min) == (None, 60)
+
+
+def test_the_only_column_of_mornings_and_afternoons_gives_the_sessions():
+    listed = read_list(
+        "id,room,duration,When\nA,OR1,60,AM\nB,OR1,60,PM\n", date=dt.date(2027, 3, 1)
+    )
+    assert [session.name for session in listed.sessions] == ["AM", "PM"]
+
+
+def test_a_local_patient_id_is_identity():
+    assert column("Local Patient ID", "900111").ignored_columns == (
+        "Local Patient ID (patient identity)",
+    )
