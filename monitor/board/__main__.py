@@ -10,14 +10,14 @@ from starlette.middleware import Middleware
 from monitor.board.auth_middleware import AuthMiddleware
 from monitor.board.launch import this_launch
 from monitor.board.sign_in import ROUTES
-from monitor.board.streamlit_internals import deliver_every_refresh, disable_address_lookups
+from monitor.board.streamlit_internals import deliver_every_run, disable_address_lookups
 
 NICENESS = 5
 """The process's priority: below re-planning, and above the search."""
 
 os.nice(NICENESS)
 disable_address_lookups()
-deliver_every_refresh()
+deliver_every_run()
 auth = Middleware(AuthMiddleware, host=this_launch().host)
 server = st.App(Path(__file__).with_name("app.py"), routes=ROUTES, middleware=[auth])
 with contextlib.suppress(KeyboardInterrupt):

@@ -8,7 +8,8 @@ import re
 from streamlit import net_util
 from streamlit.delta_generator import DeltaGenerator
 from streamlit.navigation.page import StreamlitPage
-from streamlit.runtime.app_session import AppSession
+from streamlit.runtime.app_session import AppSession, AppSessionState
+from streamlit.runtime.scriptrunner import RerunData
 
 Container = DeltaGenerator
 Page = StreamlitPage
@@ -89,14 +90,32 @@ def disable_address_lookups() -> None:
         setattr(net_util, look_up.__name__, lambda: None)
 
 
-def deliver_every_refresh() -> None:
-    """Stop Streamlit from dropping a fragment's unsent output when its next run begins.
+def deliver_every_run() -> None:
+    """Stop Streamlit from dropping a run's output when a refresh comes right after it.
 
-    Runs that take longer than their interval follow with no gap, so none would reach the screen.
+    On a busy machine a screen would otherwise stay as it was, or keep a dialog that has closed.
     """
-    clear = AppSession._clear_queue
+    clear_queue, create_runner = AppSession._clear_queue, AppSession._create_scriptrunner
 
-    def clear_for_whole_pages(self: AppSession, fragment_ids: list[str] | None = None) -> None:
-        clear(self, None if fragment_ids is None else [])
+    def keep_fragments_output(session: AppSession, fragment_ids: list[str] | None = None) -> None:
+        clear_queue(session, None if fragment_ids is None else [])
 
-    setattr(AppSession, clear.__name__, clear_for_whole_pages)
+    def create_after_last_runners_output(session: AppSession, rerun: RerunData) -> None:
+        # Output of a runner that has been replaced is ignored, and some may be on the event loop.
+        ended = session._scriptrunner
+
+        def create() -> None:
+            if session._state == AppSessionState.SHUTDOWN_REQUESTED:
+                return
+            if (runner := session._scriptrunner) is None or runner is ended:
+                create_runner(session, rerun)
+            elif not runner.request_rerun(rerun):
+                create_after_last_runners_output(session, rerun)
+
+        if ended is None:
+            create()
+        else:
+            session._call_soon_on_event_loop(create)
+
+    setattr(AppSession, clear_queue.__name__, keep_fragments_output)
+    setattr(AppSession, create_runner.__name__, create_after_last_runners_output)
