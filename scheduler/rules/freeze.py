@@ -96,5 +96,7 @@ def _was_not_ahead(
         # One that was at risk may still have the place that it was last told.
         told = context.told_before(other.case.id)
         return other.state.list_room is None and not (told and told.room)
-    behind = other_was.room != frozen.room or other_was.in_room > frozen.in_room
-    return behind and other.stands_as_told(other_was)
+    own, others = (one.told and one.told.position for one in (frozen, other_was))
+    # A case that has just gone back has its old turn, but still the time that it had elsewhere.
+    is_later = others > own if own and others else other_was.in_room > frozen.in_room
+    return (other_was.room != frozen.room or is_later) and other.stands_as_told(other_was)

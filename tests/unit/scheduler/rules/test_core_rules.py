@@ -234,6 +234,15 @@ def test_a_case_due_soon_keeps_its_room_though_another_is_free():
     assert places(best(*_overrun("09:30", freeze_min=0)))["B"] == "OR2 09:20"
 
 
+def test_the_freeze_goes_by_the_turns_that_staff_were_told_and_not_by_stale_times():
+    today = day(site(1), case("A", 60, "OR1", "08:00"), case("B", 60, "OR1"), now="07:50")
+    previous = best(today)
+    swapped = edited(edited(previous, "B", "08:00"), "A", "09:20")
+    assert broken_rules(today, swapped, previous) == {"freeze"}
+    ahead = previous.case("B").told.model_copy(update={"position": 1})
+    assert broken_rules(today, swapped, edited(previous, "B", told=ahead)) == set()
+
+
 def test_a_frozen_case_that_has_slipped_far_may_move():
     plan = best(*_overrun("10:10"))
     assert places(plan)["B"] == "OR2 09:20"
