@@ -1,5 +1,7 @@
 """What a person does on the coordinator's view, for tests in a browser with a touch screen."""
 
+import time
+
 from playwright.sync_api import expect
 
 
@@ -32,7 +34,10 @@ def drag_by_finger(page, handle, x, y):
 
     def send(kind, *shares):
         points = [{"x": from_x + (x - from_x) * s, "y": from_y + (y - from_y) * s} for s in shares]
-        screen.send("Input.dispatchTouchEvent", {"type": kind, "touchPoints": points})
+        # The finger rests before it lifts. After a flick, Chromium would swallow the next tap.
+        at = time.time() - (0.5 if shares else 0)
+        touch = {"type": kind, "touchPoints": points, "timestamp": at}
+        screen.send("Input.dispatchTouchEvent", touch)
 
     send("touchStart", 0)
     for share in (0.25, 0.5, 1):
